@@ -1,0 +1,3 @@
+"""Derivative-free ask/tell optimizers over the unit box."""
+
+__all__: list[str] = []

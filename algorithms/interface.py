@@ -1,0 +1,75 @@
+"""What an optimizer and its caller exchange. Every optimizer minimizes over the unit box."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Matrix = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """What an optimizer knows before its first question."""
+
+    start: Vector
+    realizations: int = 1
+    """How many workers one candidate occupies."""
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A point to evaluate. Its number is unique among the candidates of one optimizer."""
+
+    number: int
+    point: Vector
+    realizations: tuple[int, ...] | None = None
+    """Positions in the ensemble, counted from 0; None asks for all of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """A candidate's finite value, and the value of each realization that it was run on."""
+
+    candidate: Candidate
+    value: float
+    values: Mapping[int, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Failed:
+    """A candidate that has no value."""
+
+    candidate: Candidate
+
+
+Result = Evaluated | Failed
+
+
+class Optimizer(Protocol):
+    """An ask/tell minimizer.
+
+    Its state follows from its search, its options and the sequence of calls alone, so that a
+    caller can rebuild it by repeating the calls.
+    """
+
+    def ask(self, idle: int) -> list[Candidate]:
+        """Propose candidates for `idle` free workers (at least one).
+
+        The caller queues what the workers cannot take yet. An empty list means that results are
+        awaited, or that the search has ended.
+        """
+
+    def tell(self, result: Result) -> None:
+        """Take the result of a proposed candidate. Results come in any order."""
+
+    def warm_start(self, cases: Sequence[Result]) -> None:
+        """Learn from results of an earlier search, before the first `ask`."""
+
+    @property
+    def finished(self) -> str | None:
+        """One sentence on why the search has ended, or None while it goes on."""

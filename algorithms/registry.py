@@ -1,0 +1,19 @@
+"""The optimizers, by the name that a job gives them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from algorithms.interface import Optimizer, Search
+from algorithms.options import Options
+
+
+@dataclass(frozen=True)
+class Method:
+    """An optimizer's options and its constructor, which takes a search and those options."""
+
+    options: type[Options]
+    create: Callable[[Search, Any], Optimizer]
+
+
+METHODS: dict[str, Method] = {}

@@ -1,0 +1,3 @@
+"""One run of one realization: decks, external simulators and the built-in solver."""
+
+__all__: list[str] = []

@@ -1,0 +1,29 @@
+"""The error for input that the user has to mend."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_NAMES_SHOWN = 12
+
+
+class InputError(Exception):
+    """Bad input. The message says what was found and what to do; `key` is the job's key at fault."""
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message, key)
+        self.message = message
+        self.key = key
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}" if self.key else self.message
+
+
+def suggestion(found: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `found`, or else lists the known names."""
+    names = {name.lower(): name for name in known}
+    if close := get_close_matches(found.lower(), names, n=1):
+        return f"Did you mean '{names[close[0]]}'?"
+    if not names:
+        return "There are none."
+    shown = ", ".join(list(names.values())[:_NAMES_SHOWN])
+    return f"Choose from: {shown}{', ...' if len(names) > _NAMES_SHOWN else ''}."

@@ -1,0 +1,134 @@
+"""What a simulator and its caller exchange."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+from simulators.plan import Plan
+
+Outputs = Mapping[str, NDArray[np.float64]]
+"""Named 1-D arrays. A reservoir run gives `TIME` and summary vectors (`FOPT`, `WBHP:PROD1`) at the
+timeline's output times; a single number is an array of length one."""
+
+
+class Table(BaseModel):
+    """Base of every table in a job file: frozen, and with no room for an unknown key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Site:
+    """What every kind of simulator is told besides its own options."""
+
+    base: Path
+    """The absolute folder that paths in the job are relative to."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """`ensemble.files`: a file's name in the input, to the path that replaces it."""
+    cores: int = 1
+
+    def path(self, template: str, realization: int) -> Path:
+        """The file that a path in the job names for one realization."""
+        text = template.replace("{realization}", str(realization)).replace("\\", "/")
+        return self.base / Path(text).expanduser()
+
+
+@dataclass(frozen=True)
+class Task:
+    """One simulation."""
+
+    plan: Plan
+    realization: int
+    required: tuple[str, ...] = ()
+    """Outputs that the objective needs, beyond those that the simulator always gives."""
+    fallback: bool = False
+    """Whether to use the job's fallback options, after a failure to converge."""
+
+
+class FailureKind(StrEnum):
+    """Why a simulation gave no result. The values are stored, so they never change."""
+
+    CRASH = "crash"
+    """Killed by a signal, or ended with an error that says nothing more."""
+    ERROR = "error"
+    """The simulator rejected its input or the function raised: it would happen again."""
+    CONVERGENCE = "convergence"
+    SHORT = "short"
+    """The run seemed to end well, but its results are missing or stop early."""
+    NAN = "nan"
+    LICENCE = "licence"
+    TIMEOUT = "timeout"
+    DISK = "disk"
+    """No room to write. This says nothing about the plan."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A simulation without a result, with the simulator's own words on why."""
+
+    kind: FailureKind
+    message: str
+
+
+Outcome = Outputs | Failure
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    """What a job needs to know of a deck."""
+
+    units: str
+    start: datetime
+    first_time: float
+    """The day on which a run begins: 0, or the day of the restart."""
+    report_times: tuple[float, ...]
+    """The deck's own, after `first_time`."""
+    wells: tuple[str, ...]
+    groups: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Description:
+    """The input of one realization."""
+
+    files: Mapping[str, str]
+    """Each input file, by a name that survives moving the project, to a digest of its content."""
+    reservoir: Reservoir | None = None
+
+
+class Simulator(Protocol):
+    """One kind of simulator, constructed cheaply from its options and a `Site`.
+
+    The coordinator calls `identity`, `describe` and `check` before any simulation; they raise
+    `InputError`. Workers call `run` in a guarded process of its own, which has no MPI or SLURM
+    variables in its environment, and is ended with all its descendants at a timeout.
+    """
+
+    @property
+    def has_fallback(self) -> bool:
+        """Whether `Task.fallback` changes anything."""
+
+    def identity(self) -> Mapping[str, str]:
+        """The version and the options that change results, each under a name that users know."""
+
+    def describe(self, realization: int) -> Description:
+        """Read one realization's input."""
+
+    def check(self, task: Task) -> list[str]:
+        """Refuse a task that cannot be run as it is meant; return warnings on one that can."""
+
+    def run(self, task: Task, folder: Path) -> Outcome:
+        """Simulate. `folder` does not exist yet: create it if needed, and the caller removes it.
+
+        The caller checks outputs for NaN and for missing names, and turns exceptions into failures.
+        """
+
+    def write_input(self, task: Task, folder: Path) -> None:
+        """Fill an empty folder with input that runs as it is, wherever the folder is moved."""

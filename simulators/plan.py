@@ -1,0 +1,54 @@
+"""What to simulate, in the deck's units. Times are days since the deck's START."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Mode = Literal["bhp", "rate", "oil-rate", "water-rate", "gas-rate", "liquid-rate", "reservoir-rate"]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """When the controls change and when results are wanted. The run ends at the last report."""
+
+    switches: tuple[float, ...]
+    """The start of each control step. The first is the start of the schedule."""
+    reports: tuple[float, ...]
+    """The end of each report interval; all are later than the start."""
+
+    @property
+    def start(self) -> float:
+        return self.switches[0]
+
+    @property
+    def end(self) -> float:
+        return self.reports[-1]
+
+    @property
+    def output_times(self) -> tuple[float, ...]:
+        """The times of a run's results: the reports, after the start if history precedes it."""
+        return (self.start, *self.reports) if self.start > 0 else self.reports
+
+
+@dataclass(frozen=True)
+class Control:
+    """The targets of one well or group, one for each control step."""
+
+    name: str
+    mode: Mode
+    targets: tuple[float, ...]
+    group: bool = False
+    bhp_limit: float | None = None
+    rate_limit: float | None = None
+    """On an injector's own phase or a producer's liquid."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One candidate in physical terms, the same for every realization."""
+
+    timeline: Timeline | None = None
+    """None for simulators that have no reservoir."""
+    controls: tuple[Control, ...] = ()
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """The job's `[[variables]]` in order of declaration, named `depth` or `x[3]`."""

@@ -1,0 +1,47 @@
+"""What tests need from outside the project. Without it they skip, except in CI, where a skip fails."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+PROGRAMS = {
+    "flow": ["flow"],
+    "slurm": ["slurmctld", "slurmd", "sbatch", "munged", "unshare", "nsenter", "ip"],
+    "openmpi": ["mpirun.openmpi"],
+    "namespaces": ["ip", "unshare", "nsenter"],
+}
+NEEDS_ROOT = {"slurm", "namespaces"}
+
+
+def pytest_runtest_setup(item):
+    for marker in item.iter_markers():
+        for program in PROGRAMS.get(marker.name, []):
+            if shutil.which(program) is None:
+                pytest.skip(f"{program} is not installed")
+        if marker.name in NEEDS_ROOT and os.geteuid() != 0:
+            pytest.skip("network namespaces need root")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"CI allows no skipped test: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of public decks and reference jobs beside the checkout."""
+    if not SHARED.is_dir():
+        pytest.skip("the public decks are not at ../shared")
+    return SHARED
