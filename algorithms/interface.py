@@ -20,6 +20,10 @@ class Search:
     """How many workers one candidate occupies."""
     seed: int = 0
 
+    def room(self, idle: int) -> int:
+        """The fewest candidates that leave none of `idle` workers without a task."""
+        return -(-idle // self.realizations)
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -33,7 +37,11 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Evaluated:
-    """A candidate's finite value, and the value of each realization that it was run on."""
+    """A candidate's finite value, and the value of each realization that succeeded.
+
+    `values` has the sign of `value` and is keyed by position in the ensemble. If it holds some
+    realizations but not all, the others failed and `value` counts them pessimistically.
+    """
 
     candidate: Candidate
     value: float

@@ -4,8 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from algorithms.apps import Apps, AppsOptions
 from algorithms.interface import Optimizer, Search
 from algorithms.options import Options
+from algorithms.pso import Pso, PsoOptions
 
 
 @dataclass(frozen=True)
@@ -16,4 +18,7 @@ class Method:
     create: Callable[[Search, Any], Optimizer]
 
 
-METHODS: dict[str, Method] = {}
+METHODS: dict[str, Method] = {
+    "apps": Method(AppsOptions, Apps),
+    "pso": Method(PsoOptions, Pso),
+}
