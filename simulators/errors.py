@@ -6,7 +6,7 @@ from difflib import get_close_matches
 _NAMES_SHOWN = 12
 
 
-class InputError(Exception):
+class InputError(ValueError):
     """Bad input. The message says what was found and what to do; `key` is the job's key at fault."""
 
     def __init__(self, message: str, key: str | None = None) -> None:

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
+from simulators.errors import InputError, suggestion
 from simulators.plan import Plan
 
 Outputs = Mapping[str, NDArray[np.float64]]
@@ -22,6 +23,17 @@ class Table(BaseModel):
     """Base of every table in a job file: frozen, and with no room for an unknown key."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys_and_stray_booleans(cls, table: Any) -> Any:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                raise InputError(f"unknown key. {suggestion(key, cls.model_fields)}", key)
+            # Left to pydantic, `true` would pass for the number 1.
+            if isinstance(value, bool) and "bool" not in str(cls.model_fields[key].annotation):
+                raise InputError(f"found {str(value).lower()}, but this key is not a switch.", key)
+        return table
 
 
 @dataclass(frozen=True)
@@ -56,9 +68,9 @@ class FailureKind(StrEnum):
     """Why a simulation gave no result. The values are stored, so they never change."""
 
     CRASH = "crash"
-    """Killed by a signal, or ended with an error that says nothing more."""
+    """Killed by a signal, or ended with an error or exception that may not happen again."""
     ERROR = "error"
-    """The simulator rejected its input or the function raised: it would happen again."""
+    """The simulator rejected its input: it would happen again."""
     CONVERGENCE = "convergence"
     SHORT = "short"
     """The run seemed to end well, but its results are missing or stop early."""
@@ -132,3 +144,11 @@ class Simulator(Protocol):
 
     def write_input(self, task: Task, folder: Path) -> None:
         """Fill an empty folder with input that runs as it is, wherever the folder is moved."""
+
+
+@runtime_checkable
+class Warming(Protocol):
+    """A simulator with start-up work, such as compiling, that no simulation's timeout should pay for."""
+
+    def warm_up(self) -> None:
+        """Called once in each worker, before its first `run`."""
