@@ -1,0 +1,1 @@
+"""Eclipse-format decks: reading them, merging a plan into their schedule, and writing them out."""

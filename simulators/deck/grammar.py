@@ -1,0 +1,66 @@
+"""How much data a keyword takes.
+
+Only keywords that we read, drop or could mistake are listed. The rest are passed on as they were
+written, so it does no harm if the scanner's guess at where one ends is wrong.
+"""
+
+import re
+from enum import Enum, auto
+
+SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION", "SUMMARY", "SCHEDULE")
+UNIT_SYSTEMS = ("METRIC", "FIELD", "LAB", "PVT-M")
+PHASES = ("OIL", "WATER", "GAS")
+FILE_KEYWORDS = frozenset({"INCLUDE", "IMPORT", "GDFILE", "RESTART", "LOAD"})
+"""Their first item names a file."""
+
+
+class Shape(Enum):
+    NONE = auto()
+    LINE = auto()
+    """The next line, with no slash."""
+    RECORD = auto()
+    LIST = auto()
+    """Records up to an empty one."""
+    UNKNOWN = auto()
+
+
+_NAMES = {
+    Shape.NONE: """
+        END ENDINC ENDBOX ENDACTIO ECHO NOECHO DISGAS VAPOIL UNIFIN UNIFOUT FMTIN FMTOUT MULTIN MULTOUT
+        NOSIM INIT SKIPREST RPTONLY RPTONLYO RUNSUM EXCEL SEPARATE NARROW NONNC NEWTRAN OLDTRAN
+    """,
+    Shape.LINE: "TITLE",
+    Shape.RECORD: """
+        START DIMENS TSTEP TIME WELLDIMS SMRYDIMS SUMTHIN RPTSMRY RPTRST RPTSOL RPTSCHED RPTGRID
+        RPTPROPS RPTREGS GRIDUNIT MAPUNITS GRIDOPTS EQLOPTS SATOPTS ENDSCALE SCALECRS WHISTCTL
+    """,
+    Shape.LIST: """
+        PATHS DATES WELSPECS WELSPECL COMPDAT COMPDATL COMPORD COMPLUMP WCONPROD WCONINJE WCONHIST
+        WCONINJH WELOPEN WELTARG WELCNTL WTMULT WLIST WECON WECONINJ CECON WTEST WEFAC WPIMULT WGRUPCON
+        WCUTBACK WRFTPLT GRUPTREE GCONPROD GCONINJE GRUPTARG GTMULT GECON GEFAC ACTIONX UDQ
+        EQUALS COPY ADD MULTIPLY OPERATE MINVALUE MAXVALUE EQUALREG FAULTS MULTFLT
+    """,
+}
+_SHAPES = (
+    {name: shape for shape, names in _NAMES.items() for name in names.split()}
+    | dict.fromkeys((*SECTIONS, *UNIT_SYSTEMS, *PHASES), Shape.NONE)
+    | dict.fromkeys(FILE_KEYWORDS, Shape.RECORD)
+)
+_FIELD_VECTOR = re.compile(r"F[A-Z0-9_]+")
+_NAMED_VECTOR = re.compile(r"(?!GMWSET|WARN)[WG][A-Z0-9_]+")
+
+
+def shape_of(name: str, section: str) -> Shape:
+    if name in _SHAPES:
+        return _SHAPES[name]
+    if section == "SUMMARY" and _FIELD_VECTOR.fullmatch(name):
+        return Shape.NONE
+    if section == "SUMMARY" and _NAMED_VECTOR.fullmatch(name) and not name.endswith("L"):
+        # With a final L it may be a vector of completions, which takes a list.
+        return Shape.RECORD
+    return Shape.UNKNOWN
+
+
+def is_listed(name: str) -> bool:
+    """Whether `name` is surely a keyword."""
+    return name in _SHAPES

@@ -1,0 +1,84 @@
+"""The mode, target and limits of a well or group, and the records that hold them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from simulators.deck.records import Item, Record, as_number, format_number
+
+RATES = frozenset({"ORAT", "WRAT", "GRAT", "LRAT", "CRAT", "RESV", "RATE", "REIN", "VREP"})
+RATE_OF_PHASE = {"OIL": "ORAT", "WATER": "WRAT", "GAS": "GRAT"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The item numbers of a keyword that sets controls. Item 1 is the name."""
+
+    mode: int
+    values: Mapping[str, int]
+    status: int = 0
+    phase: int = 0
+
+
+def _numbered(first: int, names: str) -> dict[str, int]:
+    return {name: number for number, name in enumerate(names.split(), first)}
+
+
+LAYOUTS = {
+    "WCONPROD": Layout(3, _numbered(4, "ORAT WRAT GRAT LRAT RESV BHP THP VFP LIFT"), status=2),
+    "WCONINJE": Layout(4, _numbered(5, "RATE RESV BHP THP VFP"), status=3, phase=2),
+    "WCONHIST": Layout(3, _numbered(4, "ORAT WRAT GRAT VFP LIFT"), status=2),
+    "WCONINJH": Layout(12, {"RATE": 4, "VFP": 7}, status=3, phase=2),
+    "GCONPROD": Layout(2, _numbered(3, "ORAT WRAT GRAT LRAT ACTION") | {"RESV": 14}),
+    "GCONINJE": Layout(3, _numbered(4, "RATE RESV REIN VREP"), phase=2),
+}
+PREDICTION_OF = {"WCONHIST": "WCONPROD", "WCONINJH": "WCONINJE"}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What one of the keywords in `LAYOUTS` says, as changed by WELTARG and its like since."""
+
+    keyword: str
+    mode: str
+    values: Mapping[str, str]
+    """By quantity, such as ORAT or BHP; a number, or the name of a user-defined quantity."""
+    phase: str = ""
+    """The injected phase; empty for production."""
+    others: Mapping[int, str] = field(default_factory=dict)
+    """The record's remaining items, by number."""
+
+    @property
+    def is_history(self) -> bool:
+        return self.keyword in PREDICTION_OF
+
+    def quantity(self, word: str) -> str:
+        """The key in `values` for a word of WELTARG, which calls an injector's RATE by its phase."""
+        return "RATE" if word == RATE_OF_PHASE.get(self.phase) else word
+
+    def with_value(self, quantity: str, value: Item) -> "Setting":
+        values = {name: text for name, text in self.values.items() if name != quantity}
+        return replace(self, values=values if value is None else values | {quantity: value})
+
+    def scaled(self, quantity: str, factor: float) -> "Setting":
+        value = as_number(self.values.get(quantity))
+        return self if value is None else self.with_value(quantity, format_number(value * factor))
+
+    def items(self, name: str, status: str = "") -> list[Item]:
+        """The record that says this."""
+        layout = LAYOUTS[self.keyword]
+        numbered = {**self.others, 1: name, layout.mode: self.mode}
+        numbered |= {layout.status: status, layout.phase: self.phase}
+        numbered |= {layout.values[key]: text for key, text in self.values.items() if key in layout.values}
+        return [numbered.get(number) or None for number in range(1, max(numbered) + 1)]
+
+
+def read_setting(keyword: str, record: Record) -> Setting:
+    layout = LAYOUTS[keyword]
+    values = {name: text for name, number in layout.values.items() if (text := record.item(number))}
+    known = {1, layout.mode, layout.status, layout.phase, *layout.values.values()}
+    others = {number: text for number, text in enumerate(record.items, 1) if text and number not in known}
+    phase = record.word(layout.phase) if layout.phase else ""
+    if layout.phase and not phase:
+        raise record.error(f"item {layout.phase} must name the injected phase.")
+    mode = record.word(layout.mode, "RATE" if keyword == "WCONINJH" else "")
+    return Setting(keyword, mode, values, "WATER" if phase.startswith("WAT") else phase, others)

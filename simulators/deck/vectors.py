@@ -1,0 +1,76 @@
+"""Summary vectors: those that every run gives, and how a deck asks for one."""
+
+import re
+from collections.abc import Iterable
+
+from simulators.deck.deck import Deck
+from simulators.deck.field import Field
+from simulators.deck.keywords import Keyword, make_keyword
+from simulators.errors import InputError, suggestion
+
+FIELD_VECTORS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT", "FOPR", "FWPR", "FWIR", "FPR")
+WELL_VECTORS = ("WOPT", "WWPT", "WWIT", "WBHP")
+
+_CELL = r"(?P<cell>[0-9]{1,9},[0-9]{1,9},[0-9]{1,9})"
+_FORMS = {
+    "F": ("", "FOPT"),
+    "W": (r":(?P<well>[^:']+)", "WBHP:PROD1"),
+    "G": (r":(?P<group>[^:']+)", "GOPT:NORTH"),
+    "R": (r":(?P<number>[1-9][0-9]{0,8})", "RPR:2"),
+    "A": (r":(?P<number>[1-9][0-9]{0,8})", "AAQT:1"),
+    "B": (f":{_CELL}", "BPR:10,12,3"),
+    "C": (rf":(?P<well>[^:']+):{_CELL}", "COPR:PROD1:10,12,3"),
+}
+_MNEMONIC = r"[A-Z][A-Z0-9_]{1,7}"
+
+
+def default_vectors(wells: Iterable[str]) -> list[str]:
+    """The outputs of every reservoir run, besides TIME."""
+    return [*FIELD_VECTORS, *(f"{vector}:{well}" for well in wells for vector in WELL_VECTORS)]
+
+
+def require_vector(name: str, deck: Deck, field: Field) -> None:
+    """Refuse a name that is not a summary vector's, or is that of a well, group or cell not in the deck."""
+    if name == "TIME":
+        return
+    if name[:1] not in _FORMS:
+        examples = ", ".join(example for _, example in _FORMS.values())
+        raise InputError(f"'{name}' is not a summary vector. They are written like {examples}.")
+    form, example = _FORMS[name[0]]
+    if not (match := re.fullmatch(_MNEMONIC + form, name)):
+        raise InputError(
+            f"'{name}' is not a summary vector. One that starts with {name[0]} is like {example}."
+        )
+    parts = match.groupdict()
+    for kind, known in (("well", list(field.wells)), ("group", list(field.parents))):
+        if kind in parts and parts[kind] not in known:
+            raise InputError(
+                f"{name}: the deck has no {kind} '{parts[kind]}'. {suggestion(parts[kind], known)}"
+            )
+    if "cell" in parts and (dimensions := deck.find("DIMENS")):
+        sizes = [int(dimensions.record.number(axis)) for axis in (1, 2, 3)]
+        if not all(
+            1 <= int(index) <= size for index, size in zip(parts["cell"].split(","), sizes, strict=True)
+        ):
+            raise InputError(f"{name}: the cell is outside the grid of {' x '.join(map(str, sizes))} cells.")
+
+
+def requests(names: Iterable[str]) -> list[Keyword]:
+    """The SUMMARY keywords that ask for some vectors."""
+    subjects: dict[str, list[list[str]]] = {}
+    for name in dict.fromkeys(names):
+        mnemonic, *parts = name.split(":")
+        if mnemonic[0] in "BC":
+            parts = [*parts[:-1], *parts[-1].split(",")]
+        subjects.setdefault(mnemonic, []).append(parts)
+    subjects.pop("TIME", None)
+    return [_request(mnemonic, records) for mnemonic, records in subjects.items()]
+
+
+def _request(mnemonic: str, records: list[list[str]]) -> Keyword:
+    if mnemonic[0] in "BC":
+        return make_keyword(mnemonic, "SUMMARY", [*records, []])
+    if mnemonic[0] in "RA":
+        return make_keyword(mnemonic, "SUMMARY", [[number for (number,) in records]])
+    # An empty list asks for every well or group, even one that is not declared before the run ends.
+    return make_keyword(mnemonic, "SUMMARY", [] if mnemonic[0] == "F" else [[]])

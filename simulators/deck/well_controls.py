@@ -1,0 +1,70 @@
+"""Puts the job's well targets into a schedule."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field
+from simulators.deck.keywords import Keyword, make_keyword
+from simulators.deck.records import Item, Record
+from simulators.deck.settings import RATE_OF_PHASE, Setting
+from simulators.deck.targets import controlled, dropped_quantities, job_values
+from simulators.plan import Control
+
+Entry = tuple[str, list[Item]]
+"""A keyword's name and one record for it."""
+
+
+def as_keywords(entries: Iterable[Entry]) -> Iterator[Keyword]:
+    for name, run in groupby(entries, key=lambda entry: entry[0]):
+        yield make_keyword(name, "SCHEDULE", [items for _, items in run])
+
+
+class WellControls:
+    """A full record also opens or shuts its well, so it is written only where the deck has one or
+    the job takes over. New targets go in WELTARG, which leaves a well as the simulator has it."""
+
+    keywords = (*WELL_SETTINGS, *WELL_ADJUSTMENTS)
+
+    def __init__(self, controls: Iterable[Control], field: Field) -> None:
+        self._controls = {control.name: control for control in controls}
+        self._field = field
+        self._targets: dict[str, float] = {}
+
+    def concerns(self, record: Record) -> bool:
+        return any(name in self._controls for name in self._field.match_wells(record.item(1)))
+
+    def rewrite(self, keyword: str, record: Record, step: int) -> Iterator[Entry]:
+        """A record of the deck, already applied to the field, as one for each of its wells."""
+        for name in self._field.match_wells(record.item(1)):
+            setting = self._field.wells[name].setting
+            if name not in self._controls or setting is None:
+                yield keyword, [name, *record.items[1:]]
+            elif keyword in WELL_SETTINGS:
+                yield self._full_record(name, setting, step)
+            elif not self._is_overridden(name, setting, record, step):
+                yield "WELTARG" if keyword == "WELCNTL" else keyword, [name, *record.items[1:]]
+
+    def update(self, step: int) -> Iterator[Entry]:
+        """What brings every well to its target, after the deck's keywords for the same time."""
+        for name, control in self._controls.items():
+            well = self._field.wells.get(name)
+            if well is None or well.setting is None:
+                continue
+            if name not in self._targets:
+                yield self._full_record(name, well.setting, step)
+            elif self._targets[name] != control.targets[step]:
+                self._targets[name] = control.targets[step]
+                quantity, value = next(iter(job_values(control, step, well.setting.phase).items()))
+                word = RATE_OF_PHASE.get(well.setting.phase, "") if quantity == "RATE" else quantity
+                yield "WELTARG", [name, word, value]
+
+    def _full_record(self, name: str, setting: Setting, step: int) -> Entry:
+        control = self._controls[name]
+        self._targets[name] = control.targets[step]
+        merged = controlled(setting, control, step)
+        return merged.keyword, merged.items(name, self._field.wells[name].status)
+
+    def _is_overridden(self, name: str, setting: Setting, record: Record, step: int) -> bool:
+        quantity = setting.quantity(record.word(2))
+        values = job_values(self._controls[name], step, setting.phase)
+        return record.item(3) is None or quantity in values or quantity in dropped_quantities(setting)

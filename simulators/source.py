@@ -1,0 +1,109 @@
+"""Where the simulators of decks get a realization's deck, and what they all do with it."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from simulators.deck import field
+from simulators.deck.assembly import assemble
+from simulators.deck.deck import Deck
+from simulators.deck.merge import merge
+from simulators.deck.reader import parse_deck, read_deck
+from simulators.deck.schedule import Schedule, read_schedule
+from simulators.deck.vectors import default_vectors, require_vector
+from simulators.deck.writer import write_deck
+from simulators.errors import InputError
+from simulators.generated import GeneratedModel
+from simulators.interface import Description, Reservoir, Site, Table, Task
+
+# A deck on disk holds little but its schedule, and reading one again takes milliseconds.
+_CACHED_DECKS = 16
+
+
+class SourceOptions(Table):
+    """The keys that `flow`, `eclipse` and `builtin` share."""
+
+    deck: str | None = Field(
+        default=None, description="An Eclipse-format deck; `{realization}` may stand in the path."
+    )
+    model: GeneratedModel | None = Field(
+        default=None, description="A generated reservoir, in place of a deck."
+    )
+
+    @model_validator(mode="after")
+    def _require_one_source(self) -> Self:
+        if (self.deck is None) == (self.model is None):
+            raise ValueError("give either `deck` or `model`")
+        return self
+
+
+@dataclass(frozen=True)
+class Case:
+    """One realization's deck, with its own schedule."""
+
+    deck: Deck
+    schedule: Schedule
+
+    @cached_property
+    def field(self) -> field.Field:
+        """Every well and group of the deck."""
+        return field.final_field(self.schedule)
+
+    def vectors(self, task: Task) -> list[str]:
+        """The outputs of a task, besides TIME."""
+        names = dict.fromkeys([*default_vectors(self.field.wells), *task.required])
+        return [name for name in names if name != "TIME"]
+
+
+class DeckSource:
+    def __init__(self, options: SourceOptions, site: Site) -> None:
+        self._options = options
+        self._site = site
+        self.load = lru_cache(maxsize=_CACHED_DECKS)(self._load)
+
+    def _load(self, realization: int) -> Case:
+        deck = self._read(realization)
+        return Case(deck, read_schedule(deck))
+
+    def _read(self, realization: int) -> Deck:
+        replacements = {name: self._site.path(path, realization) for name, path in self._site.files.items()}
+        if self._options.model is not None:
+            return parse_deck(self._options.model.deck_text(realization), replacements=replacements)
+        path = self._site.path(self._options.deck or "", realization)
+        if not path.is_file():
+            raise InputError(
+                f"there is no file {path}. Paths are relative to the job file.", "simulator.deck"
+            )
+        return read_deck(path, replacements)
+
+    def describe(self, realization: int) -> Description:
+        case = self.load(realization)
+        reservoir = Reservoir(
+            units=case.deck.units,
+            start=case.deck.start,
+            first_time=case.schedule.first_time,
+            report_times=case.schedule.report_times,
+            wells=tuple(case.field.wells),
+            groups=tuple(case.field.parents),
+        )
+        return Description(case.deck.digests, reservoir)
+
+    def schedule(self, task: Task) -> Schedule:
+        """The schedule that a task runs."""
+        return merge(self.load(task.realization).schedule, task.plan)
+
+    def check(self, task: Task) -> list[str]:
+        """Refuse controls and outputs that do not fit the deck; warn of what could override a target."""
+        case = self.load(task.realization)
+        for name in task.required:
+            require_vector(name, case.deck, case.field)
+        self.schedule(task)
+        return []
+
+    def write_input(self, task: Task, folder: Path) -> None:
+        case = self.load(task.realization)
+        keywords = assemble(case.deck, self.schedule(task), case.vectors(task), lean=False)
+        write_deck(case.deck, keywords, folder, link=False)
