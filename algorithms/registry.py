@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from algorithms.apps import Apps, AppsOptions
+from algorithms.dftr import Dftr, DftrOptions
 from algorithms.interface import Optimizer, Search
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
@@ -20,5 +21,6 @@ class Method:
 
 METHODS: dict[str, Method] = {
     "apps": Method(AppsOptions, Apps),
+    "dftr": Method(DftrOptions, Dftr),
     "pso": Method(PsoOptions, Pso),
 }

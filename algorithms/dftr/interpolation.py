@@ -1,0 +1,136 @@
+"""The interpolation set, chosen among the cached points by pivot polynomials, in blocks.
+
+This is the pivoting of Conn, Scheinberg and Vicente (2009, chapter 6). The pivot polynomial of a point
+vanishes at all points chosen before it, as a Newton fundamental polynomial does, and its value at the
+point, the pivot, says how much the point adds. Quadratic polynomials come after all n linear ones.
+
+Each polynomial is the one of unit norm with the largest pivot. The linear block is then a pivoted QR
+factorization, and the quadratic one a pivoted Cholesky factorization of inner products, which never
+forms the n(n + 1)/2 monomials. All points are steps (see `Region`); the centre, 0, is always in the set.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack, qr
+
+from algorithms.interface import Matrix, Vector
+
+Indices = NDArray[np.intp]
+
+GOOD_PIVOT = 0.1
+LINEAR_PIVOT = 1e-4
+QUADRATIC_PIVOT = 1e-5
+POINTS_PER_VARIABLE = 6
+QPOW = 3
+LPOW = 2
+DENSE = 0
+
+
+@dataclass(frozen=True, eq=False)
+class LinearBlock:
+    """Up to n points, in the order of their pivots."""
+
+    members: Indices
+    polynomials: Matrix
+    """(n, n), orthonormal. Column i is the gradient of member i's pivot polynomial."""
+    good: int
+    """How many of the members are near enough, and apart enough, to certify the model."""
+    weights: Matrix
+    """(members, n). `weights @ step` combines the members into the part of a step that they span."""
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticBlock:
+    """The points beyond the linear block, in the order of their pivots."""
+
+    members: Indices
+    factor: Matrix
+    """Lower Cholesky factor of the inner products of the members' reduced quadratic terms."""
+
+
+@dataclass(frozen=True, eq=False)
+class InterpolationSet:
+    """The set Y: the centre, and the rows of `steps` that the two blocks name."""
+
+    steps: Matrix
+    linear: LinearBlock
+    quadratic: QuadraticBlock
+
+    @property
+    def size(self) -> int:
+        return 1 + self.linear.members.size + self.quadratic.members.size
+
+    @property
+    def fully_linear(self) -> bool:
+        """Whether a model on this set has the error bounds (8)."""
+        return bool(self.linear.good == self.steps.shape[1])
+
+
+def capacity(variables: int) -> int:
+    """The most points in a set: those of a full quadratic, or of a set that stays cheap to factorize."""
+    return min((variables + 1) * (variables + 2) // 2, POINTS_PER_VARIABLE * variables + 6)
+
+
+def choose(steps: Matrix) -> InterpolationSet:
+    """Choose among cached points, (m, n). Old points give way, since distance discounts a pivot."""
+    nearness = 1 / np.maximum(np.abs(steps).max(axis=1), 1.0)
+    linear = _linear_block(steps, nearness)
+    return InterpolationSet(steps, linear, _quadratic_block(steps, nearness, linear))
+
+
+def _linear_block(steps: Matrix, nearness: Vector) -> LinearBlock:
+    """The error that a point brings to a linear model grows as its distance squared."""
+    discount = nearness**LPOW
+    polynomials, triangle, order = qr(steps.T * discount, pivoting=True, check_finite=False)
+    pivots = np.abs(np.diag(triangle))
+    count = int((pivots >= LINEAR_PIVOT).sum())
+    members = order[:count].astype(np.intp)
+    weights = discount[members, None] * np.linalg.solve(triangle[:count, :count], polynomials[:, :count].T)
+    return LinearBlock(members, polynomials, int((pivots >= GOOD_PIVOT).sum()), weights)
+
+
+def _quadratic_block(steps: Matrix, nearness: Vector, linear: LinearBlock) -> QuadraticBlock:
+    """The error that a point brings to a quadratic model grows as its distance cubed."""
+    count, variables = steps.shape
+    others = np.delete(np.arange(count), linear.members)
+    if linear.members.size < variables or not others.size:
+        return QuadraticBlock(others[:0], np.zeros((0, 0)))
+    discount = nearness[others] ** QPOW
+    products = _reduced_products(steps[others], steps[linear.members], linear.weights)
+    products *= np.outer(discount, discount)
+    factor, order, rank, _ = lapack.dpstrf(products, tol=QUADRATIC_PIVOT**2, lower=True)
+    pivots = np.diag(factor)[: min(rank, capacity(variables) - variables - 1)]
+    kept = order[: int((pivots >= QUADRATIC_PIVOT).sum())] - 1
+    return QuadraticBlock(others[kept], np.tril(factor[: kept.size, : kept.size]) / discount[kept, None])
+
+
+def _reduced_products(steps: Matrix, basis: Matrix, weights: Matrix) -> Matrix:
+    """Inner products of the matrices s sᵀ, each less its linear interpolant on `basis`.
+
+    The Frobenius inner product of s sᵀ and t tᵀ is (s · t)².
+    """
+    shares = steps @ weights.T
+    cross = (steps @ basis.T) ** 2 @ shares.T
+    products: Matrix = (steps @ steps.T) ** 2 - cross - cross.T + shares @ (basis @ basis.T) ** 2 @ shares.T
+    return products
+
+
+def improving_steps(linear: LinearBlock, lower: Vector, upper: Vector) -> Iterator[list[Vector]]:
+    """Steps that would give a good pivot where one is missing: for each polynomial, those on either side.
+
+    The polynomials are the variables themselves, less their interpolants on the good points. A step
+    follows the gradient of one to the edge of the region, so a first simplex moves one variable at a time.
+    """
+    missing = linear.polynomials[:, linear.good :]
+    if DENSE:
+        missing = missing
+    # Rounded, so that rounding errors do not decide between variables that are equally unknown.
+    for variable in np.argsort(-(missing**2).sum(axis=1).round(6), kind="stable")[: missing.shape[1]]:
+        gradient = missing @ missing[variable]
+        heading = gradient / np.abs(gradient).max()
+        sides = [np.clip(sign * heading, lower, upper) for sign in (1.0, -1.0)]
+        pivots = [float(np.linalg.norm(side @ missing)) for side in sides]
+        yield [side for side, pivot in zip(sides, pivots, strict=True) if pivot >= 0.5 * max(pivots)]
