@@ -74,3 +74,9 @@ def _request(mnemonic: str, records: list[list[str]]) -> Keyword:
         return make_keyword(mnemonic, "SUMMARY", [[number for (number,) in records]])
     # An empty list asks for every well or group, even one that is not declared before the run ends.
     return make_keyword(mnemonic, "SUMMARY", [] if mnemonic[0] == "F" else [[]])
+
+
+def is_zero_without(name: str, phases: frozenset[str]) -> bool:
+    """Whether a vector is a rate or total of a phase that the deck lacks, which simulators may leave out."""
+    flow = re.match(r"[FWG]([OWG])[PI][RT](:|$)", name)
+    return flow is not None and flow[1] not in {phase[0] for phase in phases}

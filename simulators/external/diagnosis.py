@@ -1,0 +1,63 @@
+"""Tells from a program's own words why it gave no result."""
+
+import re
+import shutil
+import signal
+from pathlib import Path
+
+from simulators.external.programs import Exit
+from simulators.interface import Failure, FailureKind
+
+# A simulator that runs out of room does not always say so.
+_FULL_DISK_BYTES = 2**20
+_LINES_SHOWN = 12
+
+_DISK = re.compile(r"No space left on device|Disk quota exceeded", re.IGNORECASE)
+_LICENCE = re.compile(
+    r"licen[cs]e (error|failure|checkout failed|server (is )?(down|not))|not allowed in licen[cs]e"
+    r"|(no|unable to \w+( out)?|cannot \w+( out)?|failed to \w+( out)?) (a |the |valid )*licen[cs]e"
+    r"|Licensed number of users already reached|FLEX(lm|net) (licensing )?error",
+    re.IGNORECASE,
+)
+# Only last words: simulators mention convergence at each time step that they cut and then pass.
+_CONVERGENCE = re.compile(
+    r"Solver failed to converge after|failed to converge after cutting|Time step too small"
+    r"|TOO MANY PROBLEMS|LIMIT (ON|FOR) (THE )?(NUMBER OF )?PROBLEM",
+    re.IGNORECASE,
+)
+_OUT_OF_MEMORY = re.compile(r"bad_alloc|Cannot allocate memory|out of memory", re.IGNORECASE)
+_ERROR = re.compile(
+    r"^ ?@-- *ERROR|^Error: |^Unrecoverable errors|^Failed to create valid|^Program threw an exception",
+    re.MULTILINE,
+)
+_FATAL_SIGNALS = {signal.SIGKILL, signal.SIGTERM, signal.SIGSEGV, signal.SIGBUS}
+
+
+def diagnose(ended: Exit, folder: Path, problem: str = "", report: str = "") -> Failure:
+    """`problem` is what is wrong with the results; `report` is the end of the simulator's print file."""
+    kind, words = _classify(ended, f"{ended.log}\n{report}")
+    if shutil.disk_usage(folder).free < _FULL_DISK_BYTES:
+        kind = FailureKind.DISK
+    summary = f"{ended}{', but' if ended.status == 0 else ';'} {problem}" if problem else str(ended)
+    return Failure(kind, f"{summary}.\n{words}".strip())
+
+
+def _classify(ended: Exit, text: str) -> tuple[FailureKind, str]:
+    signs = [(_DISK, FailureKind.DISK), (_LICENCE, FailureKind.LICENCE)]
+    # An error that the simulator went on from says nothing about why it was killed later.
+    if -ended.status not in _FATAL_SIGNALS:
+        signs += [
+            (_OUT_OF_MEMORY, FailureKind.CRASH),
+            (_CONVERGENCE, FailureKind.CONVERGENCE),
+            (_ERROR, FailureKind.ERROR),
+        ]
+    for pattern, kind in signs:
+        if match := pattern.search(text):
+            return kind, "\n".join(_lines(text[text.rfind("\n", 0, match.start()) + 1 :])[:_LINES_SHOWN])
+    kind = FailureKind.CRASH if ended.status else FailureKind.SHORT
+    return kind, "\n".join(_lines(ended.log)[-_LINES_SHOWN:])
+
+
+def _lines(text: str) -> list[str]:
+    """Without blank and repeated lines: the log and the print file say much the same."""
+    return list(dict.fromkeys(line.rstrip()[:300] for line in text.splitlines() if line.strip()))

@@ -1,0 +1,117 @@
+"""OPM Flow, as a child of the worker."""
+
+import os
+import re
+import tempfile
+from functools import cached_property
+from pathlib import Path
+
+from pydantic import Field
+
+from simulators.deck.vectors import FIELD_VECTORS, WELL_VECTORS
+from simulators.errors import InputError
+from simulators.external.deck_program import DeckProgram, DeckProgramOptions
+from simulators.external.launchers import find_launcher
+from simulators.external.programs import Exit, Words, ask, execute
+from simulators.interface import Site, Task
+from simulators.registry import Kind
+
+_INSTALL = (
+    "Install OPM Flow (Debian and Ubuntu: apt install libopm-simulators-bin; others: opm-project.org), "
+    'give its path here, or use kind = "builtin".'
+)
+# Open MPI then starts no daemon and looks for no network, which halves Flow's start-up.
+_SERIAL = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+# Shared memory on this node only, with no need of ssh.
+_PARALLEL = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader", "OMPI_MCA_plm_rsh_agent": "false"}
+_AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+
+
+class FlowOptions(DeckProgramOptions):
+    executable: str = Field(default="flow", min_length=1, description="Flow's name on PATH, or its path.")
+    launcher: Words = Field(
+        default=(),
+        description="The MPI launcher for `cores` above 1, to which `-n` and the number are added. "
+        "By default, the one that belongs to Flow's MPI library.",
+    )
+
+
+class Flow(DeckProgram):
+    def __init__(self, options: FlowOptions, site: Site) -> None:
+        super().__init__(options, site)
+        self._options = options
+        self._cores = site.cores
+        self._known_vectors = {"TIME", *FIELD_VECTORS, *WELL_VECTORS}
+
+    def check(self, task: Task) -> list[str]:
+        warnings = super().check(task)
+        self._require_vectors(task)
+        return warnings
+
+    def _version(self) -> str:
+        return self._reported_version
+
+    @cached_property
+    def _reported_version(self) -> str:
+        answer = ask([*self._command(()), "--version"], _SERIAL)
+        if not (versions := re.findall(r"^flow\S* (\d.*)$", answer.log, re.MULTILINE)):
+            raise InputError(
+                f"asked for Flow's version, {answer} and said: {answer.log.strip()[-400:] or 'nothing'}",
+                "simulator.prefix" if self._options.prefix else "simulator.executable",
+            )
+        if self._cores > 1:
+            self._require_parallel()
+        return str(versions[0]).strip()
+
+    def _command(self, launcher: tuple[str, ...]) -> list[str]:
+        executable = self._commands.resolve([self._options.executable], {}, "simulator.executable")
+        if launcher:
+            return self._commands.prefixed([*launcher, *executable], "simulator.launcher")
+        return self._commands.prefixed(executable, "simulator.executable", _INSTALL)
+
+    @cached_property
+    def _launcher(self) -> tuple[str, ...]:
+        if self._options.prefix and not self._options.launcher:
+            raise InputError("behind a prefix, Flow's MPI launcher has to be named.", "simulator.launcher")
+        named = self._commands.resolve(self._options.launcher, {}, "simulator.launcher")
+        return (*(named or find_launcher(self._command(())[0])), "-n", str(self._cores))
+
+    @property
+    def _parallel_environment(self) -> dict[str, str]:
+        return _PARALLEL | (_AS_ROOT if os.geteuid() == 0 else {})
+
+    def _require_parallel(self) -> None:
+        """Only the first process of a parallel Flow prints its help, while each of a set of copies does."""
+        answer = ask([*self._command(self._launcher), "--help"], self._parallel_environment)
+        if (copies := answer.log.count("Usage:")) != 1:
+            problem = "starts separate copies of Flow" if copies else f"failed: {answer.log.strip()[-400:]}"
+            raise InputError(
+                f"{self._launcher[0]} {problem}. Name the launcher of the MPI that Flow was built with.",
+                "simulator.launcher",
+            )
+
+    def _simulate(self, deck: Path, arguments: tuple[str, ...]) -> Exit:
+        # Flow refuses an option that is given twice; the later one is meant to win.
+        options = {word.partition("=")[0]: word for word in ("--threads-per-process=1", *arguments)}
+        parallel = self._cores > 1
+        command = [*self._command(self._launcher if parallel else ()), deck.name, *options.values()]
+        return execute(command, deck.parent, "flow.log", self._parallel_environment if parallel else _SERIAL)
+
+    def _require_vectors(self, task: Task) -> None:
+        """Ask Flow, in a run that only reads the deck, whether it has vectors beyond the usual ones."""
+        doubtful = {name.partition(":")[0] for name in task.required} - self._known_vectors
+        if not doubtful:
+            return
+        with tempfile.TemporaryDirectory(prefix="wellfleet-check-") as folder:
+            deck = self._write(task, self._source.schedule(task), Path(folder))
+            self._prepare(task, Path(folder))
+            log = self._simulate(deck, (*self._options.arguments, "--enable-dry-run=true")).log
+        for mnemonic in sorted(doubtful):
+            if re.search(rf"(Unknown|Unhandled summary) keyword:? {mnemonic}\b", log):
+                raise InputError(
+                    f"{self._version()} of Flow has no summary vector {mnemonic}. Check its name."
+                )
+        self._known_vectors |= doubtful
+
+
+KIND = Kind(FlowOptions, Flow)

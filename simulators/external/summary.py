@@ -1,0 +1,144 @@
+"""Reads a summary in the Eclipse format: unified or one file a step, binary or formatted."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import resfo
+from numpy.typing import NDArray
+
+from simulators.deck.dates import SECOND
+
+# Summaries hold single precision, and simulators count time in whole seconds.
+_RELATIVE_TIME_TOLERANCE = 2 * float(np.finfo(np.float32).eps)
+_TIME_TOLERANCE = 2 * SECOND
+_NO_NAME = ":+:+:+:+"
+_NAME_LENGTH = 8
+_UNREADABLE = (resfo.ResfoParsingError, ValueError, LookupError, OSError)
+
+
+class IncompleteError(Exception):
+    """The results are missing or stop early. The message is a clause."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    columns: Mapping[str, int]
+    """By the vector's name, such as `WBHP:PROD1`."""
+    times: NDArray[np.float64]
+    """In days."""
+    rows: Sequence[NDArray[np.float32]]
+    reports: tuple[int, ...]
+    """The rows that end a report step."""
+
+    def column(self, name: str) -> int | None:
+        """Simulators may write a well's name in upper case, or cut it short."""
+        cut = ":".join(part if "," in part else part[:_NAME_LENGTH] for part in name.split(":"))
+        spellings = (name, name.upper(), cut, cut.upper())
+        return next((self.columns[each] for each in spellings if each in self.columns), None)
+
+    def rows_at(self, times: Sequence[float]) -> list[int]:
+        rows = []
+        for time in times:
+            distances = np.abs(self.times - time)
+            # The last of equals: in single precision, a short step can have the time of the one before.
+            row = len(distances) - 1 - int(np.argmin(distances[::-1]))
+            if not distances[row] <= _TIME_TOLERANCE + _RELATIVE_TIME_TOLERANCE * time:
+                if time > self.times[-1]:
+                    raise IncompleteError(f"its summary ends on day {self.times[-1]:g} of {times[-1]:g}")
+                raise IncompleteError(f"its summary has nothing for day {time:g}")
+            rows.append(row)
+        return rows
+
+    def values(self, names: Sequence[str], rows: Sequence[int]) -> dict[str, NDArray[np.float64]]:
+        """Those of the named vectors that the summary has."""
+        columns = {name: column for name in names if (column := self.column(name)) is not None}
+        picked = np.array(list(columns.values()), dtype=np.intp)
+        table = np.array([self.rows[row][picked] for row in rows], dtype=np.float64)
+        return dict(zip(columns, table.T.copy(), strict=True))
+
+
+def read_summary(case: Path) -> Summary:
+    """`case` is the path of the files without their suffix. A torn end is left out."""
+    files = _files_by_suffix(case)
+    specification = files.get("SMSPEC") or files.get("FSMSPEC")
+    if specification is None:
+        raise IncompleteError("it wrote no summary")
+    try:
+        header = {name.strip(): np.asarray(array) for name, array in resfo.read(specification)}
+        names = _vector_names(header)
+        time_column = names.index("TIME")
+        hours = _texts(header["UNITS"])[time_column] == "HOURS"
+    except _UNREADABLE as error:
+        raise IncompleteError(f"{specification.name} cannot be read ({error})") from None
+    rows, reports = _read_rows(files, len(names))
+    if not rows:
+        raise IncompleteError("its summary is empty")
+    times = np.array([row[time_column] for row in rows], dtype=np.float64) / (24 if hours else 1)
+    return Summary(_columns(names), times, rows, reports)
+
+
+def _columns(names: list[str]) -> dict[str, int]:
+    columns = {name: column for column, name in enumerate(names) if name}
+    # Long names that were cut alike cannot be told apart, and a wrong well is worse than none.
+    cut = [name for name in names if name[:1] in ("W", "G") and len(name.partition(":")[2]) == _NAME_LENGTH]
+    for first, second in zip(sorted(cut), sorted(cut)[1:], strict=False):
+        if first == second:
+            columns.pop(first, None)
+    return columns
+
+
+def _files_by_suffix(case: Path) -> dict[str, Path]:
+    entries = case.parent.iterdir() if case.parent.is_dir() else ()
+    return {path.suffix[1:].upper(): path for path in entries if path.stem.upper() == case.name.upper()}
+
+
+def _texts(array: NDArray[Any]) -> list[str]:
+    return [(text.decode("utf-8", "replace") if isinstance(text, bytes) else text).strip() for text in array]
+
+
+def _vector_names(header: Mapping[str, NDArray[Any]]) -> list[str]:
+    mnemonics = _texts(header["KEYWORDS"])
+    subjects = _texts(header["NAMES" if "NAMES" in header else "WGNAMES"])
+    numbers = header.get("NUMS", np.zeros(len(mnemonics), dtype=int))
+    columns, rows = (int(size) for size in header["DIMENS"][1:3])
+
+    def name(mnemonic: str, subject: str, number: int) -> str:
+        kind = mnemonic[:1]
+        if kind in "WG":
+            return f"{mnemonic}:{subject}" if subject not in ("", _NO_NAME) else ""
+        if kind in "BC" and number > 0:
+            index = number - 1
+            cell = f"{index % columns + 1},{index // columns % rows + 1},{index // (columns * rows) + 1}"
+            return f"{mnemonic}:{cell}" if kind == "B" else f"{mnemonic}:{subject}:{cell}"
+        if kind == "S" and number > 0:
+            return f"{mnemonic}:{subject}:{number}"
+        return f"{mnemonic}:{number}" if kind in "RA" and number > 0 else mnemonic
+
+    return [name(*vector) for vector in zip(mnemonics, subjects, map(int, numbers), strict=True)]
+
+
+def _data_files(files: Mapping[str, Path]) -> Iterator[Path]:
+    if unified := files.get("UNSMRY") or files.get("FUNSMRY"):
+        yield unified
+    else:
+        steps = [suffix for suffix in files if re.fullmatch(r"[SA][0-9]{4,}", suffix)]
+        yield from (files[suffix] for suffix in sorted(steps, key=lambda suffix: int(suffix[1:])))
+
+
+def _read_rows(files: Mapping[str, Path], width: int) -> tuple[list[NDArray[np.float32]], tuple[int, ...]]:
+    rows: list[NDArray[np.float32]] = []
+    ends: list[int] = []
+    with suppress(*_UNREADABLE):
+        for path in _data_files(files):
+            for entry in resfo.lazy_read(path):
+                keyword = entry.read_keyword().strip()
+                if keyword == "SEQHDR":
+                    ends.append(len(rows) - 1)
+                elif keyword == "PARAMS":
+                    rows.append(np.asarray(entry.read_array(), dtype=np.float32).reshape(width))
+    return rows, tuple(dict.fromkeys(end for end in (*ends, len(rows) - 1) if end >= 0))
