@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.cases import is_complete, ranked, spacing
+from algorithms.cases import improves, is_complete, ranked, spacing
 from algorithms.interface import Candidate, Evaluated, Result, Search, Vector
 from algorithms.options import Options, option
 
@@ -73,7 +73,7 @@ class Apps:
     def warm_start(self, cases: Sequence[Result]) -> None:
         """Go on from the best case, at the step that its neighbours suggest, and repeat no case."""
         self._visited.update(_fingerprint(case.candidate.point) for case in cases)
-        if valued := ranked(cases):
+        if valued := ranked(cases, self._search):
             self._best = valued[0]
             step = spacing(valued, self._best, self._options.step)
             self._steps[:] = max(step, self._options.tolerance)
@@ -97,7 +97,7 @@ class Apps:
         trial = self._running.pop(result.candidate.number)
         if not isinstance(result, Evaluated):
             self._contract(trial, CONTRACTION)
-        elif self._best is None or result.value < self._best.value:
+        elif self._best is None or improves(result, self._best, self._search):
             self._recentre(result, trial)
         else:
             self._contract(trial, RETRY if self._was_unlucky(result, self._best) else CONTRACTION)
@@ -111,8 +111,8 @@ class Apps:
 
     def _next_trial(self) -> tuple[Vector, Trial]:
         """The start; then the queued directions; then random ones, for workers that would stand idle."""
-        if self._best is None and _fingerprint(self._centre) not in self._visited:
-            return self._centre, Trial(None, float(self._steps.max()), self._generation)
+        if not self._proposed and _fingerprint(self._search.start) not in self._visited:
+            return self._search.start, Trial(None, self._options.step, self._generation)
         if not self._queue:
             return self._spare_trial()
         direction = self._queue.popleft()

@@ -16,9 +16,23 @@ def is_complete(result: Evaluated, search: Search) -> bool:
     return not result.values or len(result.values) >= search.realizations
 
 
-def ranked(cases: Sequence[Result]) -> list[Evaluated]:
+def standing(result: Evaluated, search: Search) -> tuple[bool, float]:
+    """A key that sorts the best result first, and any complete result before those that are not.
+
+    Only a complete result can be the answer. A search that followed the others could end in a region
+    where some realization always fails, far from anything that it can report.
+    """
+    return not is_complete(result, search), result.value
+
+
+def improves(result: Evaluated, best: Evaluated | None, search: Search) -> bool:
+    return best is None or standing(result, search) < standing(best, search)
+
+
+def ranked(cases: Sequence[Result], search: Search) -> list[Evaluated]:
     """The cases that have a value, best first."""
-    return sorted((case for case in cases if isinstance(case, Evaluated)), key=lambda case: case.value)
+    valued = (case for case in cases if isinstance(case, Evaluated))
+    return sorted(valued, key=lambda case: standing(case, search))
 
 
 def distances(cases: Sequence[Result], centre: Evaluated) -> list[float]:

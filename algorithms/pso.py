@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from algorithms.cases import ranked
+from algorithms.cases import improves, ranked
 from algorithms.interface import Candidate, Evaluated, Result, Search, Vector
 from algorithms.options import Options, option
 
@@ -65,7 +65,7 @@ class Pso:
 
     def warm_start(self, cases: Sequence[Result]) -> None:
         """Give half of the particles the best cases as memories; the others keep the swarm wide."""
-        elite = ranked(cases)[: len(self._particles) // 2]
+        elite = ranked(cases, self._search)[: len(self._particles) // 2]
         if elite:
             self._best = elite[0]
         for particle, case in zip(reversed(self._particles), elite, strict=False):
@@ -109,9 +109,9 @@ class Pso:
         self._stalled += 1
         if not isinstance(result, Evaluated):
             return
-        if particle.best is None or result.value < particle.best.value:
+        if improves(result, particle.best, self._search):
             particle.best = result
-        if self._best is None or result.value < self._best.value:
+        if improves(result, self._best, self._search):
             self._best, self._stalled = result, 0
 
     def _move(self, particle: Particle) -> None:

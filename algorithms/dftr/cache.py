@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.dftr.imputation import Imputer
+from algorithms.dftr.interpolation import Indices, capacity
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
 
 
@@ -14,7 +15,7 @@ class Sample:
 
     point: Vector
     value: float
-    """As told: pessimistic if realizations failed. The centre only moves to a better one of these."""
+    """As told: pessimistic if realizations failed."""
     estimate: float
     """What the value would have been had none failed. Models interpolate this."""
     lost: frozenset[int]
@@ -22,15 +23,27 @@ class Sample:
 
 
 class Cache:
-    """Samples and failed points. Past `limit` of either, those farthest from the centre are dropped."""
+    """Samples and failed points. When there are too many, those farthest from the best are dropped."""
 
-    def __init__(self, search: Search, limit: int) -> None:
+    def __init__(self, search: Search) -> None:
+        variables = search.start.size
+        # A full set, and room to choose a better one from.
+        self.limit = 3 * capacity(variables) // 2 + 10
         self.samples: list[Sample] = []
-        self.points: Matrix = np.zeros((0, search.start.size))
+        self.points: Matrix = np.zeros((0, variables))
         self.estimates: Vector = np.zeros(0)
-        self.failures: Matrix = np.zeros((0, search.start.size))
-        self._limit = limit
-        self._imputer = Imputer(search, limit)
+        self.failures: Matrix = np.zeros((0, variables))
+        self._imputer = Imputer(search, self.limit)
+
+    @property
+    def best(self) -> Sample:
+        """The first of the best samples, in the order of `cases.standing`."""
+        return min(self.samples, key=lambda sample: (bool(sample.lost), sample.value))
+
+    @property
+    def is_full(self) -> bool:
+        """With some slack, so that trimming is not needed at every iteration."""
+        return max(len(self.samples), len(self.failures)) > self.limit + 10
 
     def add(self, result: Result) -> Sample | None:
         """Keep a result, and return its sample if it has a value."""
@@ -49,17 +62,22 @@ class Cache:
 
     def holds(self, point: Vector, within: float) -> bool:
         """Whether a point this near has been tried, so that evaluating it would teach nothing."""
-        return any(
-            (np.abs(tried - point).max(axis=1) <= within).any() for tried in (self.points, self.failures)
-        )
+        return any((_distances(tried, point) <= within).any() for tried in (self.points, self.failures))
 
-    def trim(self, centre: Vector) -> None:
-        if len(self.samples) > self._limit:
-            kept = self._nearest(self.points, centre)
-            self.samples = [self.samples[index] for index in kept]
-            self.points, self.estimates = self.points[kept], self.estimates[kept]
-        if len(self.failures) > self._limit:
-            self.failures = self.failures[self._nearest(self.failures, centre)]
+    def trim(self, in_use: Indices) -> None:
+        """Drop what is over the limit, but not the samples `in_use`."""
+        centre = self.best.point
+        distances = _distances(self.points, centre)
+        distances[in_use] = 0.0
+        kept = self._least(distances)
+        self.samples = [self.samples[index] for index in kept]
+        self.points, self.estimates = self.points[kept], self.estimates[kept]
+        self.failures = self.failures[self._least(_distances(self.failures, centre))]
 
-    def _nearest(self, points: Matrix, centre: Vector) -> list[int]:
-        return sorted(np.argsort(np.abs(points - centre).max(axis=1), kind="stable")[: self._limit].tolist())
+    def _least(self, distances: Vector) -> Indices:
+        return np.sort(np.argsort(distances, kind="stable")[: self.limit])
+
+
+def _distances(points: Matrix, centre: Vector) -> Vector:
+    distances: Vector = np.abs(points - centre).max(axis=1)
+    return distances

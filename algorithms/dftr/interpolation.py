@@ -9,7 +9,6 @@ factorization, and the quadratic one a pivoted Cholesky factorization of inner p
 forms the n(n + 1)/2 monomials. All points are steps (see `Region`); the centre, 0, is always in the set.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +25,6 @@ QUADRATIC_PIVOT = 1e-5
 POINTS_PER_VARIABLE = 6
 QPOW = 3
 LPOW = 2
-DENSE = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +58,30 @@ class InterpolationSet:
     quadratic: QuadraticBlock
 
     @property
+    def members(self) -> Indices:
+        return np.concatenate([self.linear.members, self.quadratic.members])
+
+    @property
     def size(self) -> int:
-        return 1 + self.linear.members.size + self.quadratic.members.size
+        return 1 + self.members.size
+
+    @property
+    def variables(self) -> int:
+        return int(self.steps.shape[1])
+
+    @property
+    def directions(self) -> int:
+        """The dimension of the space that the points span."""
+        return self.linear.members.size
+
+    @property
+    def is_sub_basis(self) -> bool:
+        return self.directions < self.variables
 
     @property
     def fully_linear(self) -> bool:
         """Whether a model on this set has the error bounds (8)."""
-        return bool(self.linear.good == self.steps.shape[1])
+        return self.linear.good == self.variables
 
 
 def capacity(variables: int) -> int:
@@ -118,19 +133,17 @@ def _reduced_products(steps: Matrix, basis: Matrix, weights: Matrix) -> Matrix:
     return products
 
 
-def improving_steps(linear: LinearBlock, lower: Vector, upper: Vector) -> Iterator[list[Vector]]:
-    """Steps that would give a good pivot where one is missing: for each polynomial, those on either side.
+def improving_steps(linear: LinearBlock, lower: Vector, upper: Vector) -> list[Vector]:
+    """One or two opposite steps, each of which would give a good pivot where one is missing.
 
-    The polynomials are the variables themselves, less their interpolants on the good points. A step
-    follows the gradient of one to the edge of the region, so a first simplex moves one variable at a time.
+    The pivot polynomial is the least known variable, less its interpolant on the good points. The steps
+    follow its gradient to the edge of the region, so a first simplex moves one variable at a time.
     """
     missing = linear.polynomials[:, linear.good :]
-    if DENSE:
-        missing = missing
     # Rounded, so that rounding errors do not decide between variables that are equally unknown.
-    for variable in np.argsort(-(missing**2).sum(axis=1).round(6), kind="stable")[: missing.shape[1]]:
-        gradient = missing @ missing[variable]
-        heading = gradient / np.abs(gradient).max()
-        sides = [np.clip(sign * heading, lower, upper) for sign in (1.0, -1.0)]
-        pivots = [float(np.linalg.norm(side @ missing)) for side in sides]
-        yield [side for side, pivot in zip(sides, pivots, strict=True) if pivot >= 0.5 * max(pivots)]
+    gradient = missing @ missing[(missing**2).sum(axis=1).round(6).argmax()]
+    heading = gradient / np.abs(gradient).max()
+    heading[np.abs(heading) < 1e-9] = 0.0
+    sides = [np.clip(sign * heading, lower, upper) for sign in (1.0, -1.0)]
+    pivots = [float(np.linalg.norm(side @ missing)) for side in sides]
+    return [side for side, pivot in zip(sides, pivots, strict=True) if pivot >= 0.4 * max(pivots)]

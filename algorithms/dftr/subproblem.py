@@ -2,8 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from algorithms.dftr.model import Model
+from algorithms.dftr.wall import Wall
 from algorithms.interface import Matrix, Vector
 
 # Slopes and curvatures below this share of the model's largest coefficient are rounding errors.
@@ -31,6 +33,19 @@ def solve(model: Model, lower: Vector, upper: Vector) -> Vector:
         if before - model.change(step) <= 1e-6 * abs(before):
             break
     return step
+
+
+def solve_behind(wall: Wall, model: Model, blocked: Vector, lower: Vector, upper: Vector) -> Vector:
+    """A local minimizer on the near side of a wall, given the minimizer that it blocks."""
+    start = blocked * wall.offset / (wall.normal @ blocked)
+    scale = -model.change(blocked)
+    model = Model(model.gradient / scale, model.hessian / scale)
+    limit = LinearConstraint(wall.normal, ub=wall.offset)
+    found = minimize(
+        model.change, start, jac=model.slope, method="SLSQP", bounds=Bounds(lower, upper), constraints=limit
+    )
+    step: Vector = np.clip(found.x, lower, upper)
+    return step if model.change(step) < model.change(start) else start
 
 
 def _steepest_descent(model: Model, step: Vector, lower: Vector, upper: Vector) -> Vector:

@@ -3,118 +3,170 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
-from algorithms.cases import distances, ranked, spacing
-from algorithms.dftr import interpolation, subproblem
 from algorithms.dftr.cache import Cache, Sample
-from algorithms.dftr.model import fit
+from algorithms.dftr.detour import Detour
+from algorithms.dftr.interpolation import improving_steps
+from algorithms.dftr.iterate import Iterate, rebuild
 from algorithms.dftr.options import DftrOptions
-from algorithms.dftr.region import Region, length
+from algorithms.dftr.region import length
+from algorithms.dftr.start import fill_cache
 from algorithms.interface import Result, Search, Vector
 from algorithms.sequential import Sequential, Steps
 
 SUCCESS = 0.1
-LARGEST = 0.5
-SHRINK = 0.5
+AGREEMENT = 0.7
+LARGEST_RADIUS = 0.5
+SHRINKAGE = 0.5
 CRITICAL = 0.02
-OMEGA = 0.25
-BETA = 10
-SAME = 1e-3
-CACHED = 2
-DEFER = 1
-MOVE = 1
-GROW = 0.1
+CRITICAL_SHRINKAGE = 0.25
+CRITICAL_REACH = 10.0
+SAME_POINT = 1e-3
+BACKTRACK = 0.8
+SUB_BASIS_GROWTH = 2
+DEFER = 0
+FULL = 1
+GROWTH = 2
 ALWAYS = 0
 SHORT = 0
-FIRST = 0
-LEAST = 0
+
 
 class Dftr(Sequential):
+    """The trust-region method as an ask/tell optimizer."""
+
     def __init__(self, search: Search, options: DftrOptions) -> None:
         super().__init__(partial(_minimize, search, options))
 
 
-def _minimize(search, options, earlier):
-    cache = Cache(search, CACHED * interpolation.capacity(search.start.size)+10)
-    (result,) = yield [search.start]
-    centre = cache.add(result)
-    if centre is None:
+def _minimize(search: Search, options: DftrOptions, earlier: Sequence[Result]) -> Steps[str]:
+    cache = Cache(search)
+    radius = yield from fill_cache(cache, search, earlier, min(options.radius, LARGEST_RADIUS))
+    del earlier  # possibly very many, and the cache has what is needed of them
+    if not cache.samples:
         return "Every candidate failed."
-    return (yield from TrustRegion(cache, centre, options.radius, options.tolerance).run())
+    yield from TrustRegion(cache, max(radius, options.tolerance), options.tolerance).run()
+    return "The trust region has shrunk below the tolerance."
 
 
 class TrustRegion:
-    def __init__(self, cache, centre, radius, tolerance):
+    """The iterations, from a cache that holds at least one sample."""
+
+    def __init__(self, cache: Cache, radius: float, tolerance: float) -> None:
         self._cache = cache
         self._tolerance = tolerance
-        self._rebuild(centre, radius)
+        self._detour = Detour(cache)
+        self._iterate = rebuild(cache, radius)
+        self._directions_due = 1
 
-    def _rebuild(self, centre, radius):
-        self._centre = centre
-        self._region = Region(centre.point, radius)
-        self._cache.trim(centre.point)
-        self._set = interpolation.choose(self._region.steps(self._cache.points))
-        H = LEAST * getattr(self, "_H", np.zeros((centre.point.size,) * 2)) * radius**2
-        S = self._set.steps
-        m = fit(self._set, self._cache.estimates - centre.estimate - 0.5 * ((S @ H) * S).sum(1))
-        self._model = type(m)(m.gradient, m.hessian + H)
-        self._H = self._model.hessian / radius**2
+    def run(self) -> Steps[None]:
+        """Algorithm 2. Every pass evaluates a new point or shrinks the radius."""
+        while not self._has_converged():
+            if self._iterate.points.directions < self._directions_due:
+                yield from self._improve_model()
+            elif not self._is_critical():
+                yield from self._take_step()
+            elif self._iterate.points.is_sub_basis:
+                self._widen_sub_basis()
+            else:
+                yield from self._criticality_step()
+                if FULL and not self._has_converged():
+                    yield from self._take_step()
 
-    def _step(self):
-        return subproblem.solve(self._model, self._region.lower, self._region.upper)
+    @property
+    def _radius(self) -> float:
+        return self._iterate.region.radius
 
-    def run(self):
-        yield from self._improve()
-        while self._region.radius >= self._tolerance:
-            if FIRST == 1 and self._set.linear.members.size < self._centre.point.size:
-                yield from self._improve()
-                continue
-            step = self._step()
-            critical = length(step) < CRITICAL
-            if critical:
-                if not self._set.fully_linear:
-                    yield from self._improve()
-                else:
-                    self._rebuild(self._centre, OMEGA * self._region.radius)
-                continue
-            if FIRST == 2 and self._set.linear.members.size < self._centre.point.size:
-                miss = self._set.linear.polynomials[:, self._set.linear.members.size:]
-                v = np.argmax((miss**2).sum(1).round(6))
-                if step[v]==0: step = step.copy(); step[v] = self._region.upper[v] if self._region.upper[v] > .5 else self._region.lower[v]
-            point = self._region.point(step)
-            fl, size, radius = self._set.fully_linear, self._set.size, self._region.radius
-            predicted = -self._model.change(step)
-            sample = None
-            if not self._cache.holds(point, SAME * radius):
-                sample = yield from self._evaluate(point)
-            ratio = (self._centre.estimate - sample.estimate) / predicted if sample else -1
-            if ratio >= SUCCESS:
-                self._rebuild(sample, min(max(radius, (2 if ratio>=GROW else 1) * radius * length(step)), LARGEST))
-                continue
-            good = self._set.linear.good
-            self._rebuild(sample if ratio > 0 and (fl or MOVE) else self._centre, radius)
-            added = self._set.size > size
-            if fl:
-                if not (added and DEFER):
-                    self._rebuild(self._centre, radius * (max(min(SHRINK, SHORT*length(step)),.1) if SHORT else SHRINK))
-            elif not self._set.fully_linear and (ALWAYS or not (added or self._set.linear.good > good)):
-                yield from self._improve()
-        return "The trust region has shrunk below the tolerance."
+    def _has_converged(self) -> bool:
+        return self._radius < self._tolerance
 
-    def _evaluate(self, point):
-        (result,) = yield [point]
-        return self._cache.add(result)
+    def _is_critical(self) -> bool:
+        return self._iterate.criticality < CRITICAL * self._radius
 
-    def _improve(self):
-        region = self._region
-        for sides in interpolation.improving_steps(self._set.linear, region.lower, region.upper):
-            for step in sorted(sides, key=self._model.change):
-                point = region.point(step)
-                if not self._cache.holds(point, SAME * region.radius):
-                    sample = yield from self._evaluate(point)
-                    if sample:
-                        self._rebuild(sample if MOVE and sample.value < self._centre.value else self._centre, region.radius)
-                        return
-            break
-        self._rebuild(self._centre, SHRINK * region.radius)
+    def _criticality_step(self) -> Steps[None]:
+        """Algorithm 1: shrink the radius until a fully linear model has a step of comparable length."""
+        if not FULL:
+            if not self._iterate.points.fully_linear:
+                yield from self._improve_model()
+            else:
+                self._resize(CRITICAL_SHRINKAGE * self._radius)
+            return
+        before = self._radius
+        yield from self._make_fully_linear()
+        while self._is_critical() and not self._has_converged():
+            self._resize(CRITICAL_SHRINKAGE * self._radius)
+            yield from self._make_fully_linear()
+        radius = min(max(self._radius, CRITICAL_REACH * self._iterate.criticality), before)
+        self._resize(radius)
+
+    def _take_step(self) -> Steps[None]:
+        """Evaluate the trial point x_k + s_k, and act on the ratio (10)."""
+        iterate = self._iterate
+        step = self._untried(self._detour.step(iterate))
+        if step is None:
+            self._resize(SHRINKAGE * self._radius)
+            return
+        sample = yield from self._evaluate(step)
+        if sample is None or self._lost_by_failures(sample):
+            if self._detour.note_setback(sample):
+                self._resize(SHRINKAGE * self._radius)
+            return
+        self._detour.note_passage()
+        ratio = (sample.estimate - iterate.centre.estimate) / iterate.model.change(step)
+        if ratio >= AGREEMENT:
+            self._resize(min(self._radius * max(1.0, GROWTH * length(step)), LARGEST_RADIUS))
+        if iterate.points.is_sub_basis:
+            self._widen_sub_basis()
+        elif ratio < SUCCESS:
+            yield from self._recover(iterate, step)
+
+    def _recover(self, failed: Iterate, step) -> Steps[None]:
+        """After a poor step: blame the radius if the model was fully linear, and the model otherwise."""
+        points = self._iterate.points
+        if failed.points.fully_linear:
+            if not (DEFER and points.size > failed.points.size and points.size <= DEFER * step.size + 1):
+                self._resize(self._radius * (max(min(SHRINKAGE, SHORT*length(step)),.1) if SHORT else SHRINKAGE))
+        elif not points.fully_linear and (ALWAYS or points.linear.good <= failed.points.linear.good):
+            yield from self._improve_model()
+
+    def _widen_sub_basis(self) -> None:
+        points = self._iterate.points
+        self._directions_due = min(max(SUB_BASIS_GROWTH * points.directions, 1), points.variables)
+
+    def _make_fully_linear(self) -> Steps[None]:
+        while not self._iterate.points.fully_linear and not self._has_converged():
+            yield from self._improve_model()
+
+    def _improve_model(self) -> Steps[None]:
+        """Add one point where a pivot is missing: on the model's better side, or else where it can be had."""
+        iterate = self._iterate
+        sides = improving_steps(iterate.points.linear, iterate.region.lower, iterate.region.upper)
+        sides.sort(key=iterate.model.change)
+        for step in (share * side for share in (1.0, 0.5) for side in sides):
+            if not self._was_tried(step) and (yield from self._evaluate(step)):
+                return
+        self._resize(SHRINKAGE * self._radius)
+
+    def _untried(self, step: Vector) -> Vector | None:
+        """The step, shortened until it leads to a new point: a known one would only fail again."""
+        while length(step) >= CRITICAL / 2 and self._iterate.model.change(step) < 0:
+            if not self._was_tried(step):
+                return step
+            step = BACKTRACK * step
+        return None
+
+    def _was_tried(self, step: Vector) -> bool:
+        return self._cache.holds(self._iterate.region.point(step), SAME_POINT * self._radius)
+
+    def _evaluate(self, step: Vector) -> Steps[Sample | None]:
+        """Cache the result of a step. If it is the best so far, it becomes the centre."""
+        (result,) = yield [self._iterate.region.point(step)]
+        sample = self._cache.add(result)
+        self._iterate = rebuild(self._cache, self._radius)
+        return sample
+
+    def _resize(self, radius: float) -> None:
+        if radius != self._radius:
+            self._iterate = rebuild(self._cache, radius)
+
+    def _lost_by_failures(self, sample: Sample) -> bool:
+        """Whether a sample would have become the centre, but for its failed realizations."""
+        return bool(sample.lost) and sample.estimate < self._iterate.centre.estimate

@@ -1,0 +1,63 @@
+"""How trial steps go round failures. The paper has none, and without any this changes no step."""
+
+import numpy as np
+
+from algorithms.dftr import subproblem
+from algorithms.dftr.cache import Cache, Sample
+from algorithms.dftr.iterate import Iterate
+from algorithms.dftr.wall import Wall, locate
+from algorithms.interface import Vector
+
+# One failure may be chance. This many in a row are taken for a region where simulations fail.
+STRIKES = 2
+# A wall that leaves less than this share of the model's promise is put to the test: it may be imagined.
+WORTHWHILE = 0.05
+
+
+class Detour:
+    """Tells chance failures from regions of failure, and steers along the edge of the latter."""
+
+    def __init__(self, cache: Cache) -> None:
+        self._cache = cache
+        self._strikes = 0
+        self._wary = False
+        self._testing = False
+        self._suspects: frozenset[int] = frozenset()
+
+    def step(self, iterate: Iterate) -> Vector:
+        """The model's step, or the best one on this side of a wall."""
+        wall = self._wall(iterate) if self._wary else None
+        self._testing = False
+        if wall is None or not wall.blocks(iterate.step):
+            return iterate.step
+        model, region = iterate.model, iterate.region
+        step = subproblem.solve_behind(wall, model, iterate.step, region.lower, region.upper)
+        self._testing = model.change(step) >= WORTHWHILE * model.change(iterate.step)
+        return iterate.step if self._testing else step
+
+    def note_passage(self) -> None:
+        """A trial was judged on its merits."""
+        self._strikes = 0
+        self._wary = self._wary and not self._testing
+
+    def note_setback(self, sample: Sample | None) -> bool:
+        """A trial failed, or lost only by its failed realizations. Return whether to shrink the radius."""
+        if sample is not None:
+            repeated, self._suspects = sample.lost & self._suspects, sample.lost
+            if not repeated:
+                return False
+            self._cache.add_failure(sample.point)
+        self._strikes += 1
+        if self._strikes < STRIKES:
+            return False
+        shrink = self._testing or not self._wary or self._strikes % PERSISTENCE == 0
+        self._wary = True
+        return shrink
+
+    def _wall(self, iterate: Iterate) -> Wall | None:
+        passed = [sample.point for sample in self._cache.samples if not sample.lost]
+        region = iterate.region
+        wall = locate(region.steps(np.array([region.centre, *passed])), region.steps(self._cache.failures))
+        self._wary = wall is not None
+        return wall
+PERSISTENCE = 4
