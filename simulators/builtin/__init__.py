@@ -1,0 +1,1 @@
+"""The built-in oil-water simulator. Only `kernels` and `solver` import numba."""

@@ -1,0 +1,1 @@
+"""Compiled loops over named arrays, grouped by physics. They allocate nothing."""

@@ -1,0 +1,1 @@
+"""From a deck's keywords to the arrays that the solver works on."""

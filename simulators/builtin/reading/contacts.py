@@ -1,0 +1,108 @@
+"""Which cells touch, and over what area. Across a fault, a cell may touch several in the next column."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulators.builtin.arrays import Flags, Floats, Integers
+from simulators.builtin.reading.geometry import Geometry
+
+# Bounds the memory that the search for overlaps takes.
+_PAIRS_AT_ONCE = 2_000_000
+_FACES_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True)
+class Contacts:
+    """Pairs of cells by flat index, with `second` on the far side of `first` along one axis."""
+
+    first: Integers
+    second: Integers
+    area: Floats
+    """The vector normal to each shared face, as long as the face is large."""
+
+
+def lateral_contacts(geometry: Geometry, active: Flags, axis: int) -> Contacts:
+    """Between neighbouring columns along x (axis 0) or y (axis 1)."""
+    nz, ny, nx = geometry.shape
+    j, i = (indices.ravel() for indices in np.indices((ny - axis, nx - 1 + axis)))
+    next_j, next_i = j + axis, i + 1 - axis
+    # Each side is indexed [column pair, k, top or bottom, pillar].
+    near = np.moveaxis(geometry.depths.take(1, axis=5 - axis)[:, j, i], 0, 1)
+    far = np.moveaxis(geometry.depths.take(0, axis=5 - axis)[:, next_j, next_i], 0, 1)
+    pair, near_k, far_k = _overlapping(near, far)
+    first = (near_k * ny + j[pair]) * nx + i[pair]
+    second = (far_k * ny + next_j[pair]) * nx + next_i[pair]
+    kept = np.flatnonzero(active[first] & active[second])
+
+    area = np.empty((kept.size, 3))
+    for start in range(0, kept.size, _FACES_AT_ONCE):
+        some = kept[start : start + _FACES_AT_ONCE]
+        pillar_j = next_j[pair[some], None] + [0, 1 - axis]
+        pillar_i = next_i[pair[some], None] + [0, axis]
+        sides = near[pair[some], near_k[some]], far[pair[some], far_k[some]]
+        area[start : start + some.size] = _shared_area(geometry, pillar_j, pillar_i, *sides)
+    return Contacts(first[kept], second[kept], area)
+
+
+def horizontal_area(geometry: Geometry, cells: Integers, side: int) -> Floats:
+    """The normal vector of some cells' top (side 0) or bottom (side 1) faces."""
+    k, j, i = np.unravel_index(cells, geometry.shape)
+    corner = {
+        (up, right): geometry.on_pillars(j + up, i + right, geometry.depths[k, j, i, side, up, right])
+        for up, right in np.ndindex(2, 2)
+    }
+    return _quadrilateral(corner[0, 0], corner[0, 1], corner[1, 1], corner[1, 0])
+
+
+def _quadrilateral(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
+    area: Floats = np.cross(c - a, d - b) / 2
+    return area
+
+
+def _overlapping(near: Floats, far: Floats) -> tuple[Integers, Integers, Integers]:
+    """The column pair and the two layers of each pair of faces that may overlap."""
+    layers = near.shape[1]
+    faulted = (near != far).any(axis=(1, 2, 3))
+    level = np.flatnonzero(~faulted)
+    same_layer = np.tile(np.arange(layers), level.size)
+    found = [(np.repeat(level, layers), same_layer, same_layer)]
+    offset, at_once = np.flatnonzero(faulted), max(1, _PAIRS_AT_ONCE // layers**2)
+    for start in range(0, offset.size, at_once):
+        pairs = offset[start : start + at_once]
+        ours, theirs = near[pairs, :, None], far[pairs, None, :]
+        reaches_down = (ours[..., 1, :] > theirs[..., 0, :]).any(axis=-1)
+        reaches_up = (ours[..., 0, :] < theirs[..., 1, :]).any(axis=-1)
+        pair, near_k, far_k = np.nonzero(reaches_down & reaches_up)
+        found.append((pairs[pair], near_k, far_k))
+    pair, near_k, far_k = (np.concatenate(part) for part in zip(*found, strict=True))
+    return pair, near_k, far_k
+
+
+def _shared_area(geometry: Geometry, j: Integers, i: Integers, near: Floats, far: Floats) -> Floats:
+    """The overlap of two faces between the same two pillars, in strips on which no two edges cross."""
+    edges = np.concatenate([near, far], axis=1)
+    gaps = (near[:, :, None] - far[:, None, :]).reshape(-1, 4, 2)
+    crossing = gaps[..., 0] * gaps[..., 1] < 0
+    cuts = np.divide(gaps[..., 0], gaps[..., 0] - gaps[..., 1], out=np.ones(crossing.shape), where=crossing)
+    cuts = np.sort(cuts, axis=1)[:, : crossing.sum(axis=1).max()]
+    along = np.pad(cuts, ((0, 0), (1, 1)), constant_values=(0, 1))
+
+    near_top, near_bottom, far_top, far_bottom = np.moveaxis(
+        edges[..., :1] * (1 - along[:, None]) + edges[..., 1:] * along[:, None], 1, 0
+    )
+    top = np.maximum(near_top, far_top)
+    bottom = np.maximum(np.minimum(near_bottom, far_bottom), top)
+
+    def points(depth: Floats) -> Floats:
+        start, end = (geometry.on_pillars(j[:, [side]], i[:, [side]], depth) for side in (0, 1))
+        between: Floats = start + along[..., None] * (end - start)
+        return between
+
+    upper, lower = points(top), points(bottom)
+    strips = _quadrilateral(upper[:, :-1], upper[:, 1:], lower[:, 1:], lower[:, :-1])
+    height = bottom - top
+    # Edges that meet at a cut leave a height of rounding error, which must not make a connection.
+    is_open = height[:, :-1] + height[:, 1:] > 1e-12 * np.abs(top[:, 1:])
+    area: Floats = (strips * is_open[..., None]).sum(axis=1)
+    return area

@@ -1,0 +1,177 @@
+"""What a deck does to transmissibilities after the geometry has given them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from simulators.builtin.arrays import Flags, Floats
+from simulators.builtin.reading.coverage import BOX_OPERATIONS, TRANSMISSIBILITIES, unsupported
+from simulators.builtin.reading.geometry import Shape
+from simulators.builtin.reading.numbers import read_array, whole_number
+from simulators.builtin.reading.properties import MULTIPLIERS, Properties
+from simulators.builtin.reading.transmissibility import NO_AXIS, Connections
+from simulators.deck.deck import Deck
+from simulators.deck.records import Record
+
+Box = tuple[slice, ...]
+"""Indexes an array of the grid's shape."""
+
+_FAULT_FACES = {
+    f"{letter}{sign}": f"MULT{axis}{sign.strip('+')}"
+    for letter, axis in zip("XYZIJK", "XYZXYZ", strict=True)
+    for sign in ("", "+", "-")
+}
+_REGION_ARRAYS = {"M": "MULTNUM", "F": "FLUXNUM", "O": "OPERNUM"}
+_OPERATORS = {
+    "EQUALS": lambda _, value: value,
+    "ADD": np.add,
+    "MULTIPLY": np.multiply,
+    "MINVALUE": np.maximum,
+    "MAXVALUE": np.minimum,
+}
+
+
+def as_the_deck_has_them(
+    connections: Connections, deck: Deck, shape: Shape, properties: Properties
+) -> Connections:
+    """Apply multipliers by cell, fault and region, then the EDIT section, and add the deck's own NNCs."""
+    connections = connections.scaled(_face_multipliers(connections, deck, shape, properties))
+    connections = connections.scaled(_region_multipliers(connections, deck, shape, properties))
+    connections = _edited(connections, deck, shape).joined(_listed(deck, shape))
+    return connections.scaled(_listed_multipliers(connections, deck, shape))
+
+
+def _records(deck: Deck, name: str) -> Iterator[Record]:
+    for keyword in deck.section("GRID", "EDIT"):
+        if keyword.name == name:
+            yield from (record for record in keyword.records if record.items)
+
+
+def _factor(record: Record, item: int, default: float | None = None) -> float:
+    if (value := record.number(item, default)) < 0:
+        raise record.error(f"item {item} cannot be negative.")
+    return value
+
+
+def _box(record: Record, first_item: int, shape: Shape, default: Box | None = None) -> Box:
+    """Items i1 i2 j1 j2 k1 k2. With none of them given, the box is `default`."""
+    if default and not any(record.item(first_item + offset) for offset in range(6)):
+        return default
+    ranges = []
+    for item, size in zip(range(first_item, first_item + 6, 2), reversed(shape), strict=True):
+        low = whole_number(record, item, 1, size, 1)
+        ranges.append(slice(low - 1, whole_number(record, item + 1, low, size, size)))
+    return tuple(reversed(ranges))
+
+
+def _are_neighbours(connections: Connections, shape: Shape) -> Flags:
+    strides = np.array([1, shape[2], shape[2] * shape[1], 0])
+    neighbours: Flags = connections.second - connections.first == strides[connections.axis]
+    return neighbours
+
+
+def _face_multipliers(connections: Connections, deck: Deck, shape: Shape, properties: Properties) -> Floats:
+    by_face = np.array([properties[name] for name in MULTIPLIERS])
+    faults = list(_records(deck, "FAULTS"))
+    factors = _fault_factors(deck, {record.item(1) or "" for record in faults})
+    for record in faults:
+        if record.word(8) not in _FAULT_FACES:
+            raise record.error("item 8 must be a face: X, Y, Z, X-, Y- or Z-.")
+        face = MULTIPLIERS.index(_FAULT_FACES[record.word(8)])
+        by_face[face].reshape(shape)[_box(record, 2, shape)] *= factors.get(record.item(1) or "", 1.0)
+    factor: Floats = (
+        by_face[connections.axis, connections.first] * by_face[connections.axis + 3, connections.second]
+    )
+    return factor
+
+
+def _fault_factors(deck: Deck, faults: set[str]) -> dict[str, float]:
+    """Within a section, a fault's last multiplier stands; that of EDIT applies on top of that of GRID."""
+    factors = dict.fromkeys(faults, 1.0)
+    for section in ("GRID", "EDIT"):
+        latest: dict[str, float] = {}
+        for keyword in deck.section(section):
+            for record in keyword.records if keyword.name == "MULTFLT" else ():
+                named = [fault for fault in faults if fnmatchcase(fault, record.item(1) or "")]
+                if not named:
+                    raise record.error(f"FAULTS defines no fault '{record.item(1)}'.")
+                latest |= dict.fromkeys(named, _factor(record, 2, 1.0))
+        factors = {fault: factor * latest.get(fault, 1.0) for fault, factor in factors.items()}
+    return factors
+
+
+def _region_multipliers(connections: Connections, deck: Deck, shape: Shape, properties: Properties) -> Floats:
+    """MULTREGT. The last record for a pair of regions stands."""
+    factors = np.ones(connections.first.size)
+    records = list(_records(deck, "MULTREGT"))
+    if len({record.word(6, "M") for record in records}) > 1:
+        raise unsupported(records[0].place, "MULTREGT on more than one kind of region")
+    for record in records:
+        if (array := _REGION_ARRAYS[record.word(6, "M")]) not in properties.arrays:
+            raise record.error(f"it needs {array}, which the deck does not give.")
+        one, other = record.number(1, -1), record.number(2, -1)
+        if one == other and one >= 0:
+            raise unsupported(record.place, "MULTREGT within one region")
+        near, far = properties[array][connections.first], properties[array][connections.second]
+        forward = ((near == one) | (one < 0)) & ((far == other) | (other < 0))
+        backward = ((far == one) | (one < 0)) & ((near == other) | (other < 0))
+        between = (near != far) & (forward | backward)
+        applies = np.array([axis in record.word(4, "XYZ") for axis in "XYZ"])[connections.axis]
+        if record.word(5, "ALL") != "ALL":
+            applies &= _are_neighbours(connections, shape) == (record.word(5) == "NONNC")
+        factors[between] = np.where(applies[between], _factor(record, 3), 1.0)
+    return factors
+
+
+def _edited(connections: Connections, deck: Deck, shape: Shape) -> Connections:
+    """TRANX, TRANY and TRANZ, which stand for the connections of each cell with its next neighbour."""
+    neighbours = _are_neighbours(connections, shape)
+    places = connections.axis[neighbours], connections.first[neighbours]
+    values = np.zeros((3, *shape))
+    values.reshape(3, -1)[places] = connections.transmissibility[neighbours]
+    arrays = dict(zip(TRANSMISSIBILITIES, values, strict=True))
+    box = whole = (slice(None),) * 3
+    for keyword in deck.section("EDIT"):
+        if keyword.name in ("BOX", "ENDBOX"):
+            box = _box(keyword.record, 1, shape) if keyword.name == "BOX" else whole
+        elif keyword.name in arrays:
+            part = arrays[keyword.name][box]
+            given = read_array(keyword, part.size).reshape(part.shape)
+            part[...] = np.where(np.isnan(given), part, given)
+        elif keyword.name in BOX_OPERATIONS:
+            current = box
+            for record in keyword.records:
+                current = _box(record, 3, shape, current)
+                if (array := arrays.get(record.word(1))) is not None:
+                    array[current] = _OPERATORS[keyword.name](array[current], record.number(2))
+    edited = connections.transmissibility.copy()
+    edited[neighbours] = values.reshape(3, -1)[places]
+    return replace(connections, transmissibility=edited)
+
+
+def _cell_pair(record: Record, shape: Shape) -> list[int]:
+    """The flat indices of the cells in items 1 to 3 and 4 to 6, the lower first."""
+    indices = [whole_number(record, item, 1, shape[-1 - (item - 1) % 3]) - 1 for item in range(1, 7)]
+    return sorted(int(np.ravel_multi_index(ijk[::-1], shape)) for ijk in (indices[:3], indices[3:]))
+
+
+def _listed(deck: Deck, shape: Shape) -> Connections:
+    records = list(_records(deck, "NNC"))
+    if records and deck.find("MULTREGT"):
+        raise unsupported(records[0].place, "NNC together with MULTREGT")
+    first, second = np.array([_cell_pair(record, shape) for record in records], np.int64).reshape(-1, 2).T
+    values = np.array([_factor(record, 7, 0.0) for record in records])
+    return Connections(first, second, np.full(first.size, NO_AXIS), values)
+
+
+def _listed_multipliers(connections: Connections, deck: Deck, shape: Shape) -> Floats:
+    """EDITNNC."""
+    factors = np.ones(connections.first.size)
+    distant = np.flatnonzero(~_are_neighbours(connections, shape))
+    low, high = np.sort([connections.first[distant], connections.second[distant]], axis=0)
+    for record in _records(deck, "EDITNNC"):
+        one, other = _cell_pair(record, shape)
+        factors[distant[(low == one) & (high == other)]] *= _factor(record, 7, 1.0)
+    return factors

@@ -1,0 +1,219 @@
+"""A schedule as periods, in each of which the wells are run in one way."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simulators.builtin.arrays import Floats, Perforations, Wells
+from simulators.builtin.reading.completions import Bore, names_completions
+from simulators.builtin.reading.model import Model
+from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits, Limits, read_limits
+from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field
+from simulators.deck.keywords import Keyword
+from simulators.deck.records import Record
+from simulators.deck.schedule import Schedule
+from simulators.deck.settings import LAYOUTS
+from simulators.errors import InputError, suggestion
+
+_WELL_KEYWORDS = {*WELL_SETTINGS, *WELL_ADJUSTMENTS, "COMPDAT", "WELOPEN", "WPIMULT", "WEFAC", "WECON"}
+_ACTING_KEYWORDS = _WELL_KEYWORDS | {"WELSPECS", "WLIST", "GRUPTREE", "GEFAC", "WHISTCTL"}
+
+
+@dataclass(frozen=True)
+class WellState:
+    """One well during one period."""
+
+    limits: Limits = SHUT_IN
+    factors: Mapping[int, float] = field(default_factory=dict)
+    """The connection factor in each cell that it is open to; none if the well is shut."""
+    injector: bool = False
+    crossflow: bool = True
+    stops_when_closed: bool = False
+    reference_depth: float = 0.0
+    efficiency: float = 1.0
+    """The share of the time that it runs."""
+    group_efficiency: float = 1.0
+    economics: EconomicLimits | None = None
+    reopened: bool = False
+    """Whether the period begins with an order to open it, which undoes a closure by economic limits."""
+    reopened_cells: frozenset[int] = frozenset()
+
+    @property
+    def uptime(self) -> float:
+        return self.efficiency * self.group_efficiency
+
+
+@dataclass(frozen=True)
+class Period:
+    start: float
+    wells: Mapping[str, WellState]
+
+
+@dataclass(frozen=True)
+class Operations:
+    periods: tuple[Period, ...]
+    report_times: tuple[float, ...]
+    names: tuple[str, ...]
+    perforations: Perforations
+
+    def arrays(self, states: list[WellState], gravity: float) -> Wells:
+        """The states of all wells, in the order of `names`, as kernels take them."""
+        start, cells = self.perforations.start.tolist(), self.perforations.cell.tolist()
+        factors = [
+            state.uptime * state.factors.get(cell, 0.0)
+            for well, state in enumerate(states)
+            for cell in cells[start[well] : start[well + 1]]
+        ]
+        limits: Floats = np.array([[state.uptime * rate for rate in state.limits.rates] for state in states])
+        return Wells(
+            factor=np.array(factors, np.float64),
+            injector=np.array([state.injector for state in states], np.bool_),
+            crossflow=np.array([state.crossflow for state in states], np.bool_),
+            reference_drop=gravity * np.array([state.reference_depth for state in states]),
+            pressure_limit=np.array([state.limits.pressure for state in states]),
+            limits=limits.reshape(-1, 4),
+        )
+
+
+def read_operations(schedule: Schedule, model: Model, names: tuple[str, ...]) -> Operations:
+    """`names` are all the deck's wells, even those that it declares after the schedule's end."""
+    if not schedule.report_times:
+        raise InputError(
+            "the deck's schedule has no time step. Add TSTEP or DATES, or a [schedule] to the job."
+        )
+    reader = _Reader(model)
+    periods: list[Period] = []
+    for step in schedule.steps[:-1]:
+        acting = [keyword for keyword in step.keywords if keyword.name in _ACTING_KEYWORDS]
+        if acting or not periods:
+            periods.append(Period(step.time, reader.read_step(acting, names)))
+    cells = [reader.cells_from_the_top(name) for name in names]
+    flat = np.array([cell for each in cells for cell in each], np.uint32)
+    start = np.cumsum([0, *map(len, cells)]).astype(np.uint32)
+    perforations = Perforations(start, flat, model.units.gravity * model.layout.depth[flat])
+    return Operations(tuple(periods), schedule.report_times, names, perforations)
+
+
+@dataclass
+class _Well:
+    """What the schedule has said of a well, beyond what `Field` follows."""
+
+    bore: Bore = field(default_factory=Bore)
+    place: str = ""
+    efficiency: float = 1.0
+    economics: EconomicLimits | None = None
+    plugged: bool = False
+    """Whether it was shut for having no open completion. Opening one does not open the well again."""
+    reopened: bool = False
+    reopened_cells: set[int] = field(default_factory=set)
+    productivity: float = 1.0
+    """Of a step's WPIMULT records for the whole well only the last counts, at the step's end."""
+
+
+class _Reader:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._field = Field()
+        self._wells: dict[str, _Well] = {}
+        self._group_efficiency: dict[str, float] = {}
+        self._history_mode = "NONE"
+
+    def read_step(self, keywords: list[Keyword], names: tuple[str, ...]) -> dict[str, WellState]:
+        for keyword in keywords:
+            for record in keyword.records:
+                self._read(keyword.name, record)
+            for well in self._wells.values() if keyword.name == "COMPDAT" else ():
+                well.bore.settle_reference_depth(self._model)
+        return {name: self._end_step(name) if name in self._wells else WellState() for name in names}
+
+    def cells_from_the_top(self, name: str) -> list[int]:
+        cells = self._wells[name].bore.completions if name in self._wells else {}
+        return sorted(cells, key=lambda cell: self._model.layout.depth[cell])
+
+    def _read(self, keyword: str, record: Record) -> None:
+        if keyword in (*WELL_SETTINGS, *WELL_ADJUSTMENTS, "WELSPECS", "WELOPEN", "WLIST", "GRUPTREE"):
+            self._field.apply_record(keyword, record)
+        if keyword == "WHISTCTL":
+            self._history_mode = record.word(1, "NONE")
+        elif keyword == "GEFAC":
+            groups = self._field.match_groups(record.item(1))
+            if not groups:
+                raise record.error(f"there is no group '{record.item(1)}' yet.")
+            self._group_efficiency |= dict.fromkeys(groups, _efficiency(record))
+        elif keyword == "WELSPECS":
+            for name in self._field.match_wells(record.item(1)):
+                self._wells.setdefault(name, _Well()).bore.specify(record, self._model)
+        elif keyword in _WELL_KEYWORDS:
+            for name in self._named_wells(record):
+                self._change(self._wells[name], keyword, record)
+
+    def _named_wells(self, record: Record) -> list[str]:
+        pattern = record.item(1) or "*"
+        names = self._field.match_wells(pattern)
+        if not names and "*" not in pattern:
+            raise record.error(
+                f"WELSPECS has declared no well '{pattern}' yet. {suggestion(pattern, self._wells)}"
+            )
+        return names
+
+    def _change(self, well: _Well, keyword: str, record: Record) -> None:
+        match keyword:
+            case "COMPDAT":
+                well.reopened_cells.update(well.bore.complete(record, self._model))
+            case "WELOPEN" if names_completions(record):
+                for cell, completion in well.bore.selected(record).items():
+                    completion.is_open = record.word(2, "OPEN") == "OPEN"
+                    well.reopened_cells.add(cell)
+            case "WPIMULT" if record.number(2, 1.0) < 0:
+                raise record.error("item 2 cannot be negative.")
+            case "WPIMULT" if names_completions(record):
+                for completion in well.bore.selected(record).values():
+                    completion.factor *= record.number(2, 1.0)
+            case "WPIMULT":
+                well.productivity = record.number(2, 1.0)
+            case "WEFAC":
+                well.efficiency = _efficiency(record)
+            case "WECON":
+                well.economics = EconomicLimits.read(record)
+            case "WELTARG" | "WTMULT":
+                well.place = record.place
+            case _:
+                well.place = well.place if keyword == "WELOPEN" else record.place
+                if record.word(2 if keyword == "WELOPEN" else LAYOUTS[keyword].status, "OPEN") != "SHUT":
+                    well.reopened, well.plugged = True, False
+
+    def _end_step(self, name: str) -> WellState:
+        well, known = self._wells[name], self._field.wells[name]
+        for completion in well.bore.completions.values():
+            completion.factor *= well.productivity
+        factors = {cell: each.factor for cell, each in well.bore.completions.items() if each.is_open}
+        well.plugged = well.plugged or not factors
+        limits = SHUT_IN
+        if known.setting and known.status == "OPEN":
+            limits = read_limits(known.setting, self._history_mode, self._model.units, well.place)
+        is_shut = known.setting is None or known.status == "SHUT" or well.plugged
+        is_forecast = known.setting is not None and known.setting.keyword == "WCONPROD"
+        groups = self._field.lineage(known.group)
+        state = WellState(
+            limits=limits,
+            factors={} if is_shut or (limits is SHUT_IN and not well.bore.crossflow) else factors,
+            injector=bool(known.setting and known.setting.phase),
+            crossflow=well.bore.crossflow,
+            stops_when_closed=well.bore.stops_when_closed,
+            reference_depth=well.bore.reference_depth or 0.0,
+            efficiency=well.efficiency,
+            group_efficiency=math.prod(self._group_efficiency.get(group, 1.0) for group in groups),
+            economics=well.economics if is_forecast and known.status == "OPEN" else None,
+            reopened=well.reopened,
+            reopened_cells=frozenset(well.reopened_cells),
+        )
+        well.productivity, well.reopened, well.reopened_cells = 1.0, False, set()
+        return state
+
+
+def _efficiency(record: Record) -> float:
+    if not 0 < (value := record.number(2, 1.0)) <= 1:
+        raise record.error(f"the efficiency factor must be above 0 and at most 1, but is {value:g}.")
+    return value

@@ -1,0 +1,83 @@
+"""Grid arrays as the `opm` package evaluates them, with their boxes and operations. Nothing else uses it."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from simulators.builtin.reading.coverage import GEOMETRY, GRID_ARRAYS, OPERATIONS, TRANSMISSIBILITIES
+from simulators.builtin.reading.geometry import read_shape
+from simulators.builtin.reading.properties import MULTIPLIERS, PERMEABILITIES, REGIONS, Properties
+from simulators.builtin.reading.units import Units
+from simulators.deck.deck import Deck, flatten
+from simulators.deck.keywords import Keyword, make_keyword
+from simulators.deck.records import format_record
+from simulators.errors import InputError
+
+_SETUP = {"DIMENS", "METRIC", "FIELD", "OIL", "WATER", "TABDIMS", "EQLDIMS", "REGDIMS", "GRIDOPTS"}
+_SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")
+_HANDED_OVER = _SETUP | GEOMETRY | GRID_ARRAYS | {"BOX", "ENDBOX"}
+# `opm` gives values for active cells without saying which they are. This array, otherwise refused, tells.
+_CELL_NUMBERS = "MISCNUM"
+
+
+def read_properties(deck: Deck, units: Units) -> Properties:
+    size = math.prod(read_shape(deck))
+    scales = dict.fromkeys(("NTG", "SWAT", *MULTIPLIERS), 1.0) | dict.fromkeys(
+        PERMEABILITIES, units.permeability
+    )
+    scales |= {"PORV": units.volume, "PRESSURE": units.pressure}
+    try:
+        found = _evaluate(flatten(_keywords(deck, size)))
+        active = found.get_int_array(_CELL_NUMBERS) - 1
+        values = {
+            name: found.get_double_array(name) / scale for name, scale in scales.items() if name in found
+        }
+        values |= {name: found.get_int_array(name) for name in REGIONS if name in found}
+    except (ValueError, RuntimeError, IndexError, KeyError) as error:
+        # Its line numbers are those of the text that it was handed, not of the user's files.
+        words = " ".join(re.sub(r"(?i)\bin (file:? )?<memory string>,? line:? \d+", "", str(error)).split())
+        raise InputError(f"{deck.name}: the grid's arrays cannot be read. {words}") from None
+    if missing := [name for name in ("PORV", *PERMEABILITIES) if name not in values]:
+        name = missing[0].replace("PORV", "PORO")
+        raise InputError(f"{deck.name} does not give {name} for every active cell. Add it.")
+    arrays = {name: np.full(size, 0.0 if name == "PORV" else 1.0) for name in values}
+    for name, array in arrays.items():
+        array[active] = values[name]
+    return Properties(arrays)
+
+
+def _evaluate(text: str) -> Any:
+    try:
+        from opm.io import action
+        from opm.io.ecl_state import EclipseState
+        from opm.io.parser import ParseContext, Parser
+    except ImportError:
+        raise InputError(
+            "the builtin simulator reads a deck's grid with the Python package `opm`, which is not installed "
+            "(it exists for x86-64 Linux only). Install it, use `simulator.model`, or use `flow`.",
+            "simulator.deck",
+        ) from None
+    # Left to itself, the parser ends the whole process on some errors.
+    context = ParseContext([("*", action.throw), ("PARSE_RANDOM_SLASH", action.ignore)])
+    return EclipseState(Parser().parse_string(text, context)).field_props()
+
+
+def _keywords(deck: Deck, size: int) -> Iterator[Keyword]:
+    for section in _SECTIONS:
+        yield make_keyword(section, section)
+        if section == "REGIONS":
+            numbers = "\n".join(map(str, range(1, size + 1)))
+            yield Keyword(_CELL_NUMBERS, section, f"{_CELL_NUMBERS}\n{numbers} /\n")
+        for keyword in deck.section(section):
+            if keyword.name in OPERATIONS:
+                records = [each.items for each in keyword.records if each.word(1) not in TRANSMISSIBILITIES]
+                yield Keyword(keyword.name, section, _list_text(keyword.name, records))
+            elif keyword.name in _HANDED_OVER:
+                yield keyword
+
+
+def _list_text(name: str, records: list[tuple[str | None, ...]]) -> str:
+    return f"{name}\n{''.join(map(format_record, records))}/\n"

@@ -1,0 +1,37 @@
+"""The values that the deck's grid arrays give each cell, once all edits to them have been made."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulators.builtin.arrays import Floats
+from simulators.generated.channels import ChannelField
+from simulators.generated.text import VERTICAL_PERMEABILITY_RATIO
+
+PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
+MULTIPLIERS = ("MULTX", "MULTY", "MULTZ", "MULTX-", "MULTY-", "MULTZ-")
+REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "MULTNUM", "FLUXNUM", "OPERNUM")
+
+
+@dataclass(frozen=True)
+class Properties:
+    """Flat arrays over the whole grid, by keyword, in the deck's units. PORV is 0 in inactive cells."""
+
+    arrays: dict[str, Floats]
+
+    def __getitem__(self, name: str) -> Floats:
+        """An array; a multiplier, a ratio or a region that the deck does not give is 1."""
+        return self.arrays.get(name, np.broadcast_to(1.0, self.arrays["PORV"].shape))
+
+
+def generated_properties(field: ChannelField) -> Properties:
+    """What `opm` would make of the field's deck."""
+    horizontal = field.permeability.ravel()
+    return Properties(
+        {
+            "PORV": field.porosity.ravel() * np.prod(field.cell_size),
+            "PERMX": horizontal,
+            "PERMY": horizontal,
+            "PERMZ": horizontal * VERTICAL_PERMEABILITY_RATIO,
+        }
+    )

@@ -1,0 +1,101 @@
+"""Two-point transmissibilities, by the formulas that Flow uses."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulators.builtin.arrays import Flags, Floats, Integers
+from simulators.builtin.reading.contacts import horizontal_area, lateral_contacts
+from simulators.builtin.reading.geometry import Geometry
+from simulators.builtin.reading.properties import PERMEABILITIES, Properties
+
+NO_AXIS = 3
+"""The axis of a connection that the deck lists itself."""
+
+
+@dataclass(frozen=True)
+class Connections:
+    """Pairs of cells by flat index; `second` lies beyond `first` along `axis` (0, 1, 2 for x, y, z)."""
+
+    first: Integers
+    second: Integers
+    axis: Integers
+    transmissibility: Floats
+
+    def scaled(self, factors: Floats) -> "Connections":
+        return replace(self, transmissibility=self.transmissibility * factors)
+
+    def joined(self, other: "Connections") -> "Connections":
+        return Connections(
+            np.concatenate([self.first, other.first]),
+            np.concatenate([self.second, other.second]),
+            np.concatenate([self.axis, other.axis]),
+            np.concatenate([self.transmissibility, other.transmissibility]),
+        )
+
+
+@dataclass(frozen=True)
+class Pinch:
+    """The PINCH keyword: which inactive cells let the cells above and below them connect."""
+
+    thickness: float
+    across_small_cells: bool = True
+    """Whether cells that MINPV removed are bridged, however thick they are."""
+    widest_gap: float = math.inf
+
+
+def geometric_connections(
+    geometry: Geometry, properties: Properties, active: Flags, pinch: Pinch | None, darcy: float
+) -> Connections:
+    """Every pair of active cells that touch, before any multiplier."""
+
+    def half(axis: int, cells: Integers, area: Floats) -> Floats:
+        reach = geometry.spans[axis, cells] / 2
+        net = properties["NTG"][cells] if axis < 2 else 1.0
+        conductivity = darcy * net * properties[PERMEABILITIES[axis]][cells]
+        return _ratio(conductivity * np.abs((area * reach).sum(axis=1)), (reach**2).sum(axis=1))
+
+    def in_series(axis: int, first: Integers, second: Integers, areas: tuple[Floats, Floats]) -> Connections:
+        near, far = half(axis, first, areas[0]), half(axis, second, areas[1])
+        return Connections(first, second, np.full(first.size, axis), _ratio(near * far, near + far))
+
+    above, below = _stacked_cells(geometry, properties["PORV"] > 0, active, pinch)
+    areas = horizontal_area(geometry, above, 1), horizontal_area(geometry, below, 0)
+    connections = in_series(2, above, below, areas)
+    for axis in (0, 1):
+        contacts = lateral_contacts(geometry, active, axis)
+        connections = connections.joined(
+            in_series(axis, contacts.first, contacts.second, (contacts.area,) * 2)
+        )
+    return connections
+
+
+def _ratio(numerator: Floats, denominator: Floats) -> Floats:
+    result: Floats = np.divide(numerator, denominator, out=np.zeros_like(numerator), where=denominator > 0)
+    return result
+
+
+def _stacked_cells(
+    geometry: Geometry, porous: Flags, active: Flags, pinch: Pinch | None
+) -> tuple[Integers, Integers]:
+    """Each active cell and the next one down its column, where the two are connected."""
+    nz, ny, nx = geometry.shape
+    column, layer = np.nonzero(active.reshape(nz, -1).T)
+    cells = layer * ny * nx + column
+    same_column = column[:-1] == column[1:]
+    above, below = cells[:-1][same_column], cells[1:][same_column]
+
+    faces = geometry.depths.reshape(-1, 2, 4)
+    touching = (faces[above, 1] == faces[below, 0]).all(axis=1)
+    adjacent = below - above == ny * nx
+    if pinch is None:
+        connected = adjacent & touching
+    else:
+        thickness = geometry.face_depths[:, 1] - geometry.face_depths[:, 0]
+        bridged = (thickness <= pinch.thickness) | (porous & pinch.across_small_cells)
+        barriers_so_far = np.cumsum((~active & ~bridged).reshape(nz, -1), axis=0).ravel()
+        gap = geometry.face_depths[below, 0] - geometry.face_depths[above, 1]
+        clear = (barriers_so_far[above] == barriers_so_far[below]) & (gap <= pinch.widest_gap)
+        connected = np.where(adjacent, touching, clear)
+    return above[connected], below[connected]

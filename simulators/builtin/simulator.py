@@ -1,0 +1,99 @@
+"""The `builtin` kind of simulator."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from simulators.builtin.reading.coverage import require_covered
+from simulators.builtin.reading.model import Model, read_model
+from simulators.builtin.reading.operations import Operations, read_operations
+from simulators.builtin.reading.opm_properties import read_properties
+from simulators.builtin.reading.properties import generated_properties
+from simulators.builtin.reading.units import UNITS
+from simulators.builtin.store import Store
+from simulators.builtin.vectors import History, require_vector, summary
+from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
+from simulators.registry import Kind
+from simulators.source import DeckSource, SourceOptions
+
+# Stored results are reused only by the same version: raise it with any change that moves an answer.
+SOLVER_VERSION = "1"
+
+# A realization of the Egg model takes about 5 MB, so a hundred of them fit.
+_KEPT_BYTES = 512 * 2**20
+
+
+class BuiltinOptions(SourceOptions):
+    """The built-in oil-water simulator."""
+
+
+class BuiltinSimulator:
+    """Only `warm_up`, `run` and `history` import numba, so the coordinator never compiles."""
+
+    has_fallback = False
+
+    def __init__(self, options: BuiltinOptions, site: Site) -> None:
+        self._options = options
+        self._source = DeckSource(options, site)
+        self._store = Store(_KEPT_BYTES)
+
+    def identity(self) -> Mapping[str, str]:
+        return {"solver version": SOLVER_VERSION}
+
+    def describe(self, realization: int) -> Description:
+        require_covered(self._source.load(realization).deck)
+        return self._source.describe(realization)
+
+    def check(self, task: Task) -> list[str]:
+        warnings = self._source.check(task)
+        for name in task.required:
+            require_vector(name)
+        self._operations(task)
+        return warnings
+
+    def write_input(self, task: Task, folder: Path) -> None:
+        self._source.write_input(task, folder)
+
+    def warm_up(self) -> None:
+        from simulators.builtin.solver.warming import load_kernels
+
+        load_kernels()
+
+    def run(self, task: Task, folder: Path) -> Outcome:
+        from simulators.builtin.solver.step import NotConvergedError
+
+        try:
+            history = self.history(task)
+        except NotConvergedError as error:
+            return Failure(FailureKind.CONVERGENCE, str(error))
+        case = self._source.load(task.realization)
+        times = task.plan.timeline.output_times if task.plan.timeline else case.schedule.report_times
+        return summary(history, case.vectors(task), times)
+
+    def history(self, task: Task) -> History:
+        """Simulate, and give the results at the solver's own steps."""
+        from simulators.builtin.solver.run import simulate
+        from simulators.builtin.solver.workspace import well_hierarchy
+
+        self.warm_up()
+        model, operations = self.model(task.realization), self._operations(task)
+        perforations = operations.perforations
+        key = task.realization, perforations.start.tobytes(), perforations.cell.tobytes()
+        return simulate(model, operations, self._store.get(key, lambda: well_hierarchy(model, perforations)))
+
+    def model(self, realization: int) -> Model:
+        """One realization's cells, faces, fluids and initial state."""
+        return self._store.get(realization, lambda: self._read_model(realization))
+
+    def _read_model(self, realization: int) -> Model:
+        deck = self._source.load(realization).deck
+        require_covered(deck)
+        if self._options.model is not None:
+            return read_model(deck, generated_properties(self._options.model.field(realization)))
+        return read_model(deck, read_properties(deck, UNITS[deck.units]))
+
+    def _operations(self, task: Task) -> Operations:
+        wells = tuple(self._source.load(task.realization).field.wells)
+        return read_operations(self._source.schedule(task), self.model(task.realization), wells)
+
+
+KIND = Kind(BuiltinOptions, BuiltinSimulator)

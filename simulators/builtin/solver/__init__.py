@@ -1,0 +1,1 @@
+"""Time stepping: the kernels put together into a simulation."""
