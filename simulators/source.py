@@ -11,6 +11,7 @@ from simulators.deck import field
 from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
 from simulators.deck.merge import merge
+from simulators.deck.overrides import control_warnings
 from simulators.deck.reader import parse_deck, read_deck
 from simulators.deck.schedule import Schedule, read_schedule
 from simulators.deck.vectors import default_vectors, require_vector
@@ -49,8 +50,8 @@ class Case:
 
     @cached_property
     def field(self) -> field.Field:
-        """Every well and group of the deck."""
-        return field.final_field(self.schedule)
+        """Every well and group of the deck, without their controls."""
+        return field.declared_field(self.schedule)
 
     def vectors(self, task: Task) -> list[str]:
         """The outputs of a task, besides TIME."""
@@ -63,6 +64,8 @@ class DeckSource:
         self._options = options
         self._site = site
         self.load = lru_cache(maxsize=_CACHED_DECKS)(self._load)
+        self._checked: object = None
+        self._warnings: list[str] = []
 
     def _load(self, realization: int) -> Case:
         deck = self._read(realization)
@@ -100,8 +103,12 @@ class DeckSource:
         case = self.load(task.realization)
         for name in task.required:
             require_vector(name, case.deck, case.field)
-        self.schedule(task)
-        return []
+        # Realizations mostly share their schedule, and going through a long one takes seconds.
+        checked = (task.plan, case.schedule.wording())
+        if checked != self._checked:
+            self._warnings = control_warnings(self.schedule(task), task.plan)
+            self._checked = checked
+        return list(self._warnings)
 
     def write_input(self, task: Task, folder: Path) -> None:
         case = self.load(task.realization)

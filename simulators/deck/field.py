@@ -13,6 +13,8 @@ WELL_SETTINGS = ("WCONPROD", "WCONINJE", "WCONHIST", "WCONINJH")
 WELL_ADJUSTMENTS = ("WELTARG", "WELCNTL", "WTMULT")
 GROUP_SETTINGS = ("GCONPROD", "GCONINJE")
 ACTIONS = ("ACTIONX", "ACTION", "ACTIONG", "ACTIONR", "ACTIONS", "ACTIONW", "DELAYACT")
+_DECLARING = ("WELSPECS", "WELSPECL", "GRUPTREE", *ACTIONS, "ENDACTIO")
+_ECONOMIC_LIMITS = ("WECON", "WECONINJ", "CECON", "GECON")
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,8 @@ class Field:
         self.parents |= restarted.parents
         self.group_settings = restarted.group_settings | self.group_settings
         for name, well in restarted.wells.items():
-            self.wells[name] = replace(self.wells.get(name, well), status=well.status)
+            declared = self.wells.get(name, well)
+            self.wells[name] = replace(declared, status=well.status, setting=declared.setting or well.setting)
 
     def _declare_well(self, record: Record) -> None:
         name = _name(record)
@@ -113,6 +116,13 @@ def _name(record: Record) -> str:
     raise record.error("item 1 must be a name.")
 
 
+def _status(record: Record, number: int) -> str:
+    status = record.word(number, "OPEN")
+    if status not in ("OPEN", "SHUT", "STOP", "AUTO", "POPN"):
+        raise record.error(f"item {number} must be OPEN, SHUT, STOP or AUTO, but is {status}.")
+    return "OPEN" if status == "POPN" else status
+
+
 def _match(pattern: str, names: Iterable[str]) -> list[str]:
     return [name for name in names if name == pattern or fnmatchcase(name, pattern)]
 
@@ -124,10 +134,10 @@ def _changed(well: Well, keyword: str, record: Record) -> Well:
             # History records keep the lift table, and a pressure limit that WELTARG gave.
             kept = {key: text for key, text in well.setting.values.items() if key in ("BHP", "VFP", "LIFT")}
             setting = replace(setting, values={**kept, **setting.values})
-        return replace(well, status=record.word(LAYOUTS[keyword].status, "OPEN"), setting=setting)
+        return replace(well, status=_status(record, LAYOUTS[keyword].status), setting=setting)
     if keyword == "WELOPEN":
         names_connections = any(record.number(number, -1) >= 0 for number in range(3, 8))
-        return well if names_connections else replace(well, status=record.word(2, "OPEN"))
+        return well if names_connections else replace(well, status=_status(record, 2))
     return replace(well, setting=_adjusted(well.setting, keyword, record)) if well.setting else well
 
 
@@ -149,6 +159,11 @@ def with_conditions(keywords: Iterable[Keyword]) -> Iterator[tuple[Keyword, bool
         conditional = conditional and keyword.name != "ENDACTIO"
 
 
+def shuts_wells(step: Step) -> bool:
+    """Whether a step lets the simulator shut wells from then on, which no `Field` can know of."""
+    return any(keyword.name in _ECONOMIC_LIMITS or keyword.name in ACTIONS for keyword in step.keywords)
+
+
 def steps_of(schedule: Schedule, field: Field) -> Iterator[Step]:
     """The steps, for a caller that applies them to `field`, which takes in a restart when it is due."""
     for step in schedule.steps:
@@ -168,6 +183,15 @@ def follow(schedule: Schedule) -> Iterator[tuple[Step, Field]]:
 
 
 def final_field(schedule: Schedule) -> Field:
-    """The field with every well and group that the schedule declares."""
+    """The field as the schedule leaves it."""
     *_, (_, field) = follow(schedule)
     return field
+
+
+def declared_field(schedule: Schedule) -> Field:
+    """The names in `final_field`, without the cost of reading years of well records."""
+    steps = [
+        Step(step.time, tuple(keyword for keyword in step.keywords if keyword.name in _DECLARING))
+        for step in schedule.steps
+    ]
+    return final_field(replace(schedule, steps=tuple(steps)))

@@ -33,6 +33,7 @@ _NAMES = {
     Shape.RECORD: """
         START DIMENS TSTEP TIME WELLDIMS SMRYDIMS SUMTHIN RPTSMRY RPTRST RPTSOL RPTSCHED RPTGRID
         RPTPROPS RPTREGS GRIDUNIT MAPUNITS GRIDOPTS EQLOPTS SATOPTS ENDSCALE SCALECRS WHISTCTL
+        GDORIENT FILEUNIT
     """,
     Shape.LIST: """
         PATHS DATES WELSPECS WELSPECL COMPDAT COMPDATL COMPORD COMPLUMP WCONPROD WCONINJE WCONHIST
@@ -43,18 +44,20 @@ _NAMES = {
 }
 _SHAPES = (
     {name: shape for shape, names in _NAMES.items() for name in names.split()}
-    | dict.fromkeys((*SECTIONS, *UNIT_SYSTEMS, *PHASES), Shape.NONE)
+    | dict.fromkeys(SECTIONS, Shape.NONE)
     | dict.fromkeys(FILE_KEYWORDS, Shape.RECORD)
 )
-_FIELD_VECTOR = re.compile(r"F[A-Z0-9_]+")
+_FIELD_VECTOR = re.compile(r"TIME|(?!FILEUNIT)F[A-Z0-9_]+")
 _NAMED_VECTOR = re.compile(r"(?!GMWSET|WARN)[WG][A-Z0-9_]+")
 
 
 def shape_of(name: str, section: str) -> Shape:
-    if name in _SHAPES:
-        return _SHAPES[name]
     if section == "SUMMARY" and _FIELD_VECTOR.fullmatch(name):
         return Shape.NONE
+    if section == "RUNSPEC" and name in (*UNIT_SYSTEMS, *PHASES):
+        return Shape.NONE
+    if name in _SHAPES:
+        return _SHAPES[name]
     if section == "SUMMARY" and _NAMED_VECTOR.fullmatch(name) and not name.endswith("L"):
         # With a final L it may be a vector of completions, which takes a list.
         return Shape.RECORD

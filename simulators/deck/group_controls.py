@@ -5,11 +5,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from simulators.deck.field import GROUP_SETTINGS, Field, follow
 from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
-from simulators.deck.settings import RATES, Setting, read_setting
+from simulators.deck.settings import Setting, read_setting
 from simulators.deck.targets import controlled, target_quantity
 from simulators.deck.well_controls import Entry
 from simulators.errors import InputError
 from simulators.plan import Control
+
+# The items of GCONPROD that give a rate an action of its own, in place of item 7's.
+_OWN_ACTION = {"ORAT": 7, "WRAT": 11, "GRAT": 12, "LRAT": 13}
 
 Side = tuple[str, str]
 """A group, and the phase that it injects or nothing for its production."""
@@ -83,9 +86,14 @@ class GroupControls:
         unset = Setting("GCONINJE" if phase else "GCONPROD", "NONE", {}, phase)
         setting = self._field.group_settings.get(side, unset)
         if not phase and setting.values.get("ACTION", "NONE").upper() == "NONE":
-            # A group holds a rate only if it may cut its wells back. Its other rates were not in force.
-            for quantity in RATES:
-                setting = setting.with_value(quantity, None)
-            setting = setting.with_value("ACTION", "RATE")
+            setting = _cutting_back(setting)
         merged = controlled(setting, control, step)
         return merged.keyword, merged.items(group)
+
+
+def _cutting_back(setting: Setting) -> Setting:
+    """A group holds a rate only if it may cut its wells back. Rates that had no action stay out of force."""
+    for quantity, number in _OWN_ACTION.items():
+        if setting.others.get(number, "NONE").upper() == "NONE":
+            setting = setting.with_value(quantity, None)
+    return setting.with_value("ACTION", "RATE")

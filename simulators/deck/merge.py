@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from simulators.deck.dates import SECOND
-from simulators.deck.field import Field, final_field, steps_of, with_conditions
+from simulators.deck.field import Field, declared_field, final_field, shuts_wells, steps_of, with_conditions
 from simulators.deck.group_controls import GroupControls, choose_sides
 from simulators.deck.keywords import Keyword
 from simulators.deck.schedule import Schedule, Step
@@ -20,7 +20,7 @@ _SAME_TIME = SECOND
 
 def merge(schedule: Schedule, plan: Plan) -> Schedule:
     """The deck's schedule with a step at each time of the plan, cut or extended to the plan's end, and
-    with the plan's controls from its start on. The deck's own steps, wells and events stay."""
+    with the plan's controls from its start on. The deck's own wells, events and history stay."""
     if plan.timeline is None:
         return schedule
     timed = _retimed(schedule, plan.timeline)
@@ -29,9 +29,13 @@ def merge(schedule: Schedule, plan: Plan) -> Schedule:
     _require_known(schedule, plan)
     field = Field()
     sides = choose_sides((each for each in plan.controls if each.group), timed, plan.timeline.start)
-    wells = WellControls((each for each in plan.controls if not each.group), field)
+    may_have_shut = _may_have_shut(timed, plan.timeline.start)
+    wells = WellControls((each for each in plan.controls if not each.group), field, may_have_shut)
     merger = _Merger(plan.timeline, field, (wells, GroupControls(sides, field)))
-    return replace(timed, steps=tuple(merger.merged(step) for step in steps_of(timed, field)))
+    steps = tuple(merger.merged(step) for step in steps_of(timed, field))
+    if _without_role(plan, field):
+        _require_roles(plan, final_field(schedule))
+    return replace(timed, steps=steps)
 
 
 def _retimed(schedule: Schedule, timeline: Timeline) -> Schedule:
@@ -49,7 +53,9 @@ def _retimed(schedule: Schedule, timeline: Timeline) -> Schedule:
     groups: dict[float, tuple[Keyword, ...]] = dict.fromkeys(wanted, ())
     for step in schedule.steps:
         time = _snapped(step.time, wanted)
-        groups[time] = groups.get(time, ()) + step.keywords
+        # From its start the job says when to report, and each needless step costs a solve.
+        if step.keywords or time <= timeline.start:
+            groups[time] = groups.get(time, ()) + step.keywords
     steps = [Step(time, groups[time]) for time in sorted(groups) if time < timeline.end]
     restart = schedule.restart and replace(schedule.restart, time=_snapped(schedule.first_time, wanted))
     return replace(schedule, steps=(*steps, Step(timeline.end)), restart=restart)
@@ -63,19 +69,35 @@ def _snapped(time: float, times: list[float]) -> float:
 
 
 def _require_known(schedule: Schedule, plan: Plan) -> None:
-    field = final_field(schedule)
+    field = declared_field(schedule)
     for control in plan.controls:
         kind, known = ("group", list(field.parents)) if control.group else ("well", list(field.wells))
         if control.name not in known:
             advice = suggestion(control.name, known)
             raise InputError(f"the deck has no {kind} '{control.name}'. {advice}", "controls")
-        if not control.group and field.wells[control.name].setting is None:
-            raise InputError(
-                f"the deck never makes {control.name} a producer or an injector. "
-                "Give it a WCONPROD or WCONINJE record, which also says when it opens.",
-                "controls",
-            )
         require_sense(control, schedule.phases)
+
+
+def _without_role(plan: Plan, field: Field) -> list[str]:
+    """The controlled wells that are neither producers nor injectors."""
+    wells = {control.name: field.wells.get(control.name) for control in plan.controls if not control.group}
+    return [name for name, well in wells.items() if well is None or well.setting is None]
+
+
+def _require_roles(plan: Plan, field: Field) -> None:
+    if names := _without_role(plan, field):
+        raise InputError(
+            f"the deck never makes {', '.join(names)} a producer or an injector. "
+            "Add a WCONPROD or WCONINJE record, which also says when a well opens.",
+            "controls",
+        )
+
+
+def _may_have_shut(schedule: Schedule, start: float) -> bool:
+    """Whether the simulator can have shut a well by `start`. A restart file may hold economic limits."""
+    if schedule.restart:
+        return schedule.first_time < start
+    return any(shuts_wells(step) for step in schedule.steps if step.time < start)
 
 
 class _Merger:

@@ -19,9 +19,15 @@ MAX_INCLUDES = 20_000
 MAX_KEYWORDS = 2_000_000
 
 # The text that the cache of included files may hold. Arrays stay on disk and do not count.
-_CACHE_BYTES = 64 * 2**20
+_CACHE_BYTES = 32 * 2**20
 _BYTES_PER_KEYWORD = 400
 _GRID_SUFFIXES = ("", ".EGRID", ".GRID", ".FEGRID", ".FGRID")
+_UNSUPPORTED = {
+    "LOAD": "a restart from a SAVE file is not supported. Use RESTART.",
+    "SLAVES": "coupled reservoirs are not supported.",
+    "PYACTION": "Python in a deck is not supported. Use ACTIONX.",
+    "PYINPUT": "Python in a deck is not supported. Run it in simulator.prepare.",
+}
 _RESOLVED = ("INCLUDE", "PATHS", "END", "ENDINC")
 
 
@@ -116,10 +122,8 @@ class _Reading:
                 self.locator.add_aliases(keyword)
             case "INCLUDE":
                 self._include(keyword)
-            case "LOAD":
-                raise InputError(
-                    f"{keyword.place}: a restart from a SAVE file is not supported. Use RESTART."
-                )
+            case name if name in _UNSUPPORTED:
+                raise InputError(f"{keyword.place}: {_UNSUPPORTED[name]}")
             case _:
                 self._attach(keyword)
                 self._keywords.append(keyword)

@@ -127,12 +127,16 @@ def _declare_wells(arrays: Arrays, groups: list[str]) -> Iterator[Keyword]:
 def _declare_control(name: str, integers: NDArray[Any], reals: NDArray[Any]) -> Keyword:
     status = "OPEN" if integers[_STATUS] > 0 else "STOP" if integers[_STATUS] == 0 else "SHUT"
     mode = _MODES.get(integers[_ASKED_MODE] or integers[_ACTIVE_MODE], "GRUP")
-    # The rates of a well on history were observed: they limit nothing.
-    rates = [None] * 5 if integers[_HISTORY_MODE] else [_limit(rate) for rate in reals[:5]]
-    limits = [_limit(reals[_BHP]), _limit(reals[_THP]), _limit(integers[_LIFT_TABLE])]
-    if phase := _INJECTED.get(integers[_TYPE]):
-        mode = "RATE" if mode.endswith("RAT") else mode
-        record = [name, phase, status, mode, rates[integers[_TYPE] - 2], rates[4], *limits]
-        return make_keyword("WCONINJE", "SCHEDULE", [record])
-    record = [name, status, mode, *rates, *limits, _limit(reals[_LIFT_QUANTITY])]
-    return make_keyword("WCONPROD", "SCHEDULE", [record])
+    rates = [_limit(rate) for rate in reals[:5]]
+    table, lift = _limit(integers[_LIFT_TABLE]), _limit(reals[_LIFT_QUANTITY])
+    limits = [_limit(reals[_BHP]), _limit(reals[_THP]), table]
+    phase, on_history = _INJECTED.get(integers[_TYPE]), integers[_HISTORY_MODE] != 0
+    if not phase and on_history:
+        return make_keyword("WCONHIST", "SCHEDULE", [[name, status, mode, *rates[:3], table, lift]])
+    if not phase:
+        return make_keyword("WCONPROD", "SCHEDULE", [[name, status, mode, *rates, *limits, lift]])
+    rate = rates[integers[_TYPE] - 2]
+    if on_history:
+        return make_keyword("WCONINJH", "SCHEDULE", [[name, phase, status, rate, None, None, table]])
+    mode = "RATE" if mode.endswith("RAT") else mode
+    return make_keyword("WCONINJE", "SCHEDULE", [[name, phase, status, mode, rate, rates[4], *limits]])

@@ -15,7 +15,12 @@ _HEADER = re.compile(rb"([A-Za-z][A-Za-z0-9_+-]*?)(?=\s|--|==|/\s*?(?:\n|\Z)|\Z)
 _TO_SLASH = re.compile(rb"""(?:'[^'\n]*+'|"[^"\n]*+"|(?!--)[^/\n])*+/""")
 # In a file name without quotes, a slash that has a name after it divides folders.
 _TO_SLASH_AFTER_PATH = re.compile(rb"""(?:'[^'\n]*+'|"[^"\n]*+"|(?<!['"])/(?!\s|--|\Z)|(?!--)[^/\n])*+/""")
-_SECTION_LINE = re.compile(rb"\n(?:%s)[ \t=]*(?:--[^\n]*)?\n" % "|".join(SECTIONS).encode())
+# Alone on a line inside a record, one of these shows that a slash is missing above it.
+_NEVER_DATA = re.compile(
+    rb"\n[ \t]*(?:GRID|EDIT|PROPS|REGIONS|SOLUTION|SCHEDULE|INCLUDE|END|DATES|TSTEP"
+    rb"|WCON(?:PROD|INJE|HIST|INJH)|WELTARG|WELOPEN|COMPDAT)[ \t=]*(?:--[^\n]*)?\n",
+    re.IGNORECASE,
+)
 _ENDS = ("INCLUDE", "END", "ENDINC")
 
 
@@ -89,7 +94,7 @@ class Scanner:
         while not self._content.startswith(b"/", start := self._skip_filler(position)):
             header = _HEADER.match(self._content, start)
             alone = header[1].decode().upper() if header and not header[2].strip() else ""
-            if start == len(self._content) or (is_listed(alone) and alone != "FIELD"):
+            if start == len(self._content) or is_listed(alone):
                 raise _MalformedError("its list is not closed. Add a line with only a slash.")
             position = self._record_end(start, name)
         return self._line_end(start)
@@ -99,11 +104,8 @@ class Scanner:
         header = _HEADER.match(self._content, position)
         if header is None:
             return position == len(self._content)
-        name = header[1].decode().upper()
-        if _TO_SLASH.match(header[2]):
-            # `OIL 1 /` is a record, but `GRID  and/or rock` and `TSTEP 5 /` are keywords.
-            return is_listed(name) and name not in ("OIL", "WATER", "GAS", "FIELD")
-        return True
+        # `PROD1 5 /` is a record, but `GRID  and/or rock` and `TSTEP 5 /` are keywords.
+        return is_listed(header[1].decode().upper()) or not _TO_SLASH.match(header[2])
 
     def _record_end(self, start: int, name: str) -> int:
         """The end of the line that has the record's slash: what follows a slash is a comment."""
@@ -113,7 +115,7 @@ class Scanner:
             line_start = max(position, self._content.rfind(b"\n", position, slash) + 1)
             position = self._line_end(slash)
             if to_slash.match(self._content, line_start):
-                if _SECTION_LINE.search(self._content, max(start, slash - _KEPT_BYTES), slash):
+                if _NEVER_DATA.search(self._content, max(start, slash - _KEPT_BYTES), slash):
                     break
                 return position
         raise _MalformedError("its data does not end. Add a slash after it.")

@@ -1,7 +1,7 @@
 """The SCHEDULE section as keywords grouped by time, in days since the deck's START."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from simulators.deck.dates import SECOND, date_items, days_between, read_date
@@ -43,6 +43,18 @@ class Schedule:
     @property
     def report_times(self) -> tuple[float, ...]:
         return tuple(step.time for step in self.steps if step.time > self.first_time)
+
+    def wording(self) -> object:
+        """Equal for schedules that say the same in the same words, from whatever files."""
+        inherited = self.restart.keywords if self.restart else ()
+        steps = [(step.time, [keyword.source for keyword in step.keywords]) for step in self.steps]
+        return self.phases, self.first_time, [keyword.source for keyword in inherited], steps
+
+    def with_reports(self, times: Iterable[float]) -> "Schedule":
+        """With more steps, which change nothing."""
+        steps = {time: Step(time) for time in times if time < self.steps[-1].time}
+        steps |= {step.time: step for step in self.steps}
+        return replace(self, steps=tuple(steps[time] for time in sorted(steps)))
 
     def keywords(self) -> Iterator[Keyword]:
         """The section as a deck has it, without its heading."""

@@ -1,5 +1,6 @@
 """The mode, target and limits of a well or group, and the records that hold them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -7,6 +8,8 @@ from simulators.deck.records import Item, Record, as_number, format_number
 
 RATES = frozenset({"ORAT", "WRAT", "GRAT", "LRAT", "CRAT", "RESV", "RATE", "REIN", "VREP"})
 RATE_OF_PHASE = {"OIL": "ORAT", "WATER": "WRAT", "GAS": "GRAT"}
+
+_USER_QUANTITY = re.compile(r"[FGW]U", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,11 @@ class Setting:
 def read_setting(keyword: str, record: Record) -> Setting:
     layout = LAYOUTS[keyword]
     values = {name: text for name, number in layout.values.items() if (text := record.item(number))}
+    for name, text in values.items():
+        if name != "ACTION" and as_number(text) is None and not _USER_QUANTITY.match(text):
+            raise record.error(
+                f"item {layout.values[name]} must be a number, but is {text}. Is a slash missing?"
+            )
     known = {1, layout.mode, layout.status, layout.phase, *layout.values.values()}
     others = {number: text for number, text in enumerate(record.items, 1) if text and number not in known}
     phase = record.word(layout.phase) if layout.phase else ""

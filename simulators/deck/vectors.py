@@ -47,12 +47,19 @@ def require_vector(name: str, deck: Deck, field: Field) -> None:
             raise InputError(
                 f"{name}: the deck has no {kind} '{parts[kind]}'. {suggestion(parts[kind], known)}"
             )
+    if name[0] == "R" and "_" not in name and int(parts["number"]) > (count := _region_count(deck)):
+        raise InputError(f"{name}: the deck has room for {count} region(s), by REGDIMS and TABDIMS.")
     if "cell" in parts and (dimensions := deck.find("DIMENS")):
         sizes = [int(dimensions.record.number(axis)) for axis in (1, 2, 3)]
         if not all(
             1 <= int(index) <= size for index, size in zip(parts["cell"].split(","), sizes, strict=True)
         ):
             raise InputError(f"{name}: the cell is outside the grid of {' x '.join(map(str, sizes))} cells.")
+
+
+def _region_count(deck: Deck) -> int:
+    items = ((deck.find("REGDIMS"), 1), (deck.find("TABDIMS"), 5))
+    return max([1, *(int(keyword.record.number(number, 1)) for keyword, number in items if keyword)])
 
 
 def requests(names: Iterable[str]) -> list[Keyword]:

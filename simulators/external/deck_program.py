@@ -10,7 +10,7 @@ from pydantic import Field
 
 from simulators.deck.assembly import assemble
 from simulators.deck.dates import SECOND
-from simulators.deck.schedule import Schedule, Step
+from simulators.deck.schedule import Schedule
 from simulators.deck.vectors import is_zero_without
 from simulators.deck.writer import case_name, write_deck
 from simulators.errors import InputError
@@ -78,7 +78,10 @@ class DeckProgram(ABC):
             raise OSError(failure.message)
 
     def run(self, task: Task, folder: Path) -> Outcome:
-        schedule, samples = _sampled(self._source.schedule(task), self._output_times(task))
+        schedule, samples = self._schedule(task), list(self._output_times(task))
+        if schedule.restart and samples[0] <= schedule.first_time:
+            samples[0] = min(schedule.first_time + _RESTART_SAMPLE_DELAY, schedule.report_times[0])
+            schedule = schedule.with_reports(samples[:1])
         deck = self._write(task, schedule, folder)
         if failure := self._prepare(task, folder):
             return failure
@@ -91,8 +94,12 @@ class DeckProgram(ABC):
         except IncompleteError as problem:
             return diagnose(ended, folder, str(problem), tail(deck.with_suffix(".PRT")))
         if missing := [name for name in task.required if name not in outputs]:
-            return Failure(FailureKind.ERROR, f"{ended.program} does not give {', '.join(missing)}.")
+            advice = "Check the names; wells and groups must differ in their first eight letters."
+            return Failure(FailureKind.ERROR, f"{ended.program} gave no {', '.join(missing)}. {advice}")
         return outputs
+
+    def _schedule(self, task: Task) -> Schedule:
+        return self._source.schedule(task)
 
     def _write(self, task: Task, schedule: Schedule, folder: Path) -> Path:
         case = self._source.load(task.realization)
@@ -127,12 +134,3 @@ class DeckProgram(ABC):
         zeros = {name: np.zeros(len(samples)) for name in names if is_zero_without(name, case.deck.phases)}
         found = summary.values(names, summary.rows_at(samples))
         return {"TIME": np.array(self._output_times(task), dtype=np.float64), **zeros, **found}
-
-
-def _sampled(schedule: Schedule, times: tuple[float, ...]) -> tuple[Schedule, list[float]]:
-    """The schedule to run, and the times at which to read its summary."""
-    if schedule.restart is None or times[0] > schedule.first_time:
-        return schedule, list(times)
-    sample = min(schedule.first_time + _RESTART_SAMPLE_DELAY, schedule.report_times[0])
-    steps = {sample: Step(sample)} | {step.time: step for step in schedule.steps}
-    return replace(schedule, steps=tuple(steps[time] for time in sorted(steps))), [sample, *times[1:]]

@@ -3,6 +3,7 @@
 import re
 import shutil
 import signal
+from itertools import product
 from pathlib import Path
 
 from simulators.external.programs import Exit
@@ -27,7 +28,8 @@ _CONVERGENCE = re.compile(
 )
 _OUT_OF_MEMORY = re.compile(r"bad_alloc|Cannot allocate memory|out of memory", re.IGNORECASE)
 _ERROR = re.compile(
-    r"^ ?@-- *ERROR|^Error: |^Unrecoverable errors|^Failed to create valid|^Program threw an exception",
+    r"^ ?@-- *ERROR|^Error: |^Unrecoverable errors|^Failed to create valid|^Program threw an exception"
+    r"|^Aborting simulation due to unknown parameters",
     re.MULTILINE,
 )
 _FATAL_SIGNALS = {signal.SIGKILL, signal.SIGTERM, signal.SIGSEGV, signal.SIGBUS}
@@ -35,14 +37,14 @@ _FATAL_SIGNALS = {signal.SIGKILL, signal.SIGTERM, signal.SIGSEGV, signal.SIGBUS}
 
 def diagnose(ended: Exit, folder: Path, problem: str = "", report: str = "") -> Failure:
     """`problem` is what is wrong with the results; `report` is the end of the simulator's print file."""
-    kind, words = _classify(ended, f"{ended.log}\n{report}")
+    kind, words = _classify(ended, report)
     if shutil.disk_usage(folder).free < _FULL_DISK_BYTES:
         kind = FailureKind.DISK
     summary = f"{ended}{', but' if ended.status == 0 else ';'} {problem}" if problem else str(ended)
     return Failure(kind, f"{summary}.\n{words}".strip())
 
 
-def _classify(ended: Exit, text: str) -> tuple[FailureKind, str]:
+def _classify(ended: Exit, report: str) -> tuple[FailureKind, str]:
     signs = [(_DISK, FailureKind.DISK), (_LICENCE, FailureKind.LICENCE)]
     # An error that the simulator went on from says nothing about why it was killed later.
     if -ended.status not in _FATAL_SIGNALS:
@@ -51,7 +53,7 @@ def _classify(ended: Exit, text: str) -> tuple[FailureKind, str]:
             (_CONVERGENCE, FailureKind.CONVERGENCE),
             (_ERROR, FailureKind.ERROR),
         ]
-    for pattern, kind in signs:
+    for (pattern, kind), text in product(signs, (ended.log, report)):
         if match := pattern.search(text):
             return kind, "\n".join(_lines(text[text.rfind("\n", 0, match.start()) + 1 :])[:_LINES_SHOWN])
     kind = FailureKind.CRASH if ended.status else FailureKind.SHORT
@@ -59,5 +61,5 @@ def _classify(ended: Exit, text: str) -> tuple[FailureKind, str]:
 
 
 def _lines(text: str) -> list[str]:
-    """Without blank and repeated lines: the log and the print file say much the same."""
+    """Without blank and repeated lines."""
     return list(dict.fromkeys(line.rstrip()[:300] for line in text.splitlines() if line.strip()))

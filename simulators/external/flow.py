@@ -6,11 +6,14 @@ import tempfile
 from functools import cached_property
 from pathlib import Path
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from simulators.deck.field import shuts_wells
+from simulators.deck.schedule import Schedule
 from simulators.deck.vectors import FIELD_VECTORS, WELL_VECTORS
 from simulators.errors import InputError
 from simulators.external.deck_program import DeckProgram, DeckProgramOptions
+from simulators.external.diagnosis import diagnose
 from simulators.external.launchers import find_launcher
 from simulators.external.programs import Exit, Words, ask, execute
 from simulators.interface import Site, Task
@@ -25,6 +28,14 @@ _SERIAL = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_
 # Shared memory on this node only, with no need of ssh.
 _PARALLEL = {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader", "OMPI_MCA_plm_rsh_agent": "false"}
 _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+_UNKNOWN_ARGUMENT = re.compile(
+    r"unused run-time specified parameters\]\s+(\w+)|Parameter '([\w-]+)' is missing"
+)
+
+# Older releases reopen a well that broke an economic limit when it gets a new target, and test the limit
+# again only after a time step. A step of a quarter of an hour shuts it before it has produced anything much.
+_KEEPS_WELLS_SHUT = "2023.10"
+_RETEST_DELAY = 0.01
 
 
 class FlowOptions(DeckProgramOptions):
@@ -35,18 +46,35 @@ class FlowOptions(DeckProgramOptions):
         "By default, the one that belongs to Flow's MPI library.",
     )
 
+    @field_validator("arguments", "fallback")
+    @classmethod
+    def _keep_results_in_the_run_folder(cls, words: tuple[str, ...]) -> tuple[str, ...]:
+        if any(word.startswith("--output-dir") for word in words):
+            raise ValueError("remove --output-dir: each simulation writes to a run folder of its own")
+        return words
+
 
 class Flow(DeckProgram):
     def __init__(self, options: FlowOptions, site: Site) -> None:
         super().__init__(options, site)
         self._options = options
         self._cores = site.cores
-        self._known_vectors = {"TIME", *FIELD_VECTORS, *WELL_VECTORS}
+        self._understood = {"TIME", *FIELD_VECTORS, *WELL_VECTORS}
 
     def check(self, task: Task) -> list[str]:
-        warnings = super().check(task)
-        self._require_vectors(task)
-        return warnings
+        return super().check(task) + self._try_out(task)
+
+    def _schedule(self, task: Task) -> Schedule:
+        schedule, timeline = super()._schedule(task), task.plan.timeline
+        first = next((step.time for step in schedule.steps if shuts_wells(step)), None)
+        if (
+            first is None
+            or timeline is None
+            or not task.plan.controls
+            or self._version() >= _KEEPS_WELLS_SHUT
+        ):
+            return schedule
+        return schedule.with_reports(time + _RETEST_DELAY for time in timeline.switches if time > first)
 
     def _version(self) -> str:
         return self._reported_version
@@ -97,21 +125,34 @@ class Flow(DeckProgram):
         command = [*self._command(self._launcher if parallel else ()), deck.name, *options.values()]
         return execute(command, deck.parent, "flow.log", self._parallel_environment if parallel else _SERIAL)
 
-    def _require_vectors(self, task: Task) -> None:
-        """Ask Flow, in a run that only reads the deck, whether it has vectors beyond the usual ones."""
-        doubtful = {name.partition(":")[0] for name in task.required} - self._known_vectors
+    def _try_out(self, task: Task) -> list[str]:
+        """Ask Flow, in a run that only reads the deck, about arguments and vectors beyond the usual ones."""
+        arguments = self._options.arguments + self._options.fallback
+        doubtful = {*arguments, *(name.partition(":")[0] for name in task.required)} - self._understood
         if not doubtful:
-            return
+            return []
         with tempfile.TemporaryDirectory(prefix="wellfleet-check-") as folder:
-            deck = self._write(task, self._source.schedule(task), Path(folder))
+            deck = self._write(task, self._schedule(task), Path(folder))
             self._prepare(task, Path(folder))
-            log = self._simulate(deck, (*self._options.arguments, "--enable-dry-run=true")).log
+            ended = self._simulate(deck, (*arguments, "--enable-dry-run=true"))
+            # Only a warning: a container may not see this folder.
+            warnings = [f"in a dry run, {diagnose(ended, Path(folder)).message}"] if ended.status else []
+        self._refuse_unknown(doubtful, ended.log)
+        self._understood |= doubtful
+        return warnings
+
+    def _refuse_unknown(self, doubtful: set[str], log: str) -> None:
+        if unknown := _UNKNOWN_ARGUMENT.search(log):
+            name = unknown[1] or unknown[2]
+            is_fallback = name.lower() in "".join(self._options.fallback).replace("-", "").lower()
+            raise InputError(
+                f"Flow {self._version()} does not take the argument {name}. See flow --help, "
+                "and write each as --name=value.",
+                "simulator.fallback" if is_fallback else "simulator.arguments",
+            )
         for mnemonic in sorted(doubtful):
-            if re.search(rf"(Unknown|Unhandled summary) keyword:? {mnemonic}\b", log):
-                raise InputError(
-                    f"{self._version()} of Flow has no summary vector {mnemonic}. Check its name."
-                )
-        self._known_vectors |= doubtful
+            if re.search(rf"(Unknown|Unhandled summary) keyword:? {re.escape(mnemonic)}\b", log):
+                raise InputError(f"Flow {self._version()} has no summary vector {mnemonic}. Check its name.")
 
 
 KIND = Kind(FlowOptions, Flow)

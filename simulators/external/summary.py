@@ -79,17 +79,18 @@ def read_summary(case: Path) -> Summary:
     if not rows:
         raise IncompleteError("its summary is empty")
     times = np.array([row[time_column] for row in rows], dtype=np.float64) / (24 if hours else 1)
-    return Summary(_columns(names), times, rows, reports)
+    return Summary(_columns(names, rows), times, rows, reports)
 
 
-def _columns(names: list[str]) -> dict[str, int]:
-    columns = {name: column for column, name in enumerate(names) if name}
-    # Long names that were cut alike cannot be told apart, and a wrong well is worse than none.
-    cut = [name for name in names if name[:1] in ("W", "G") and len(name.partition(":")[2]) == _NAME_LENGTH]
-    for first, second in zip(sorted(cut), sorted(cut)[1:], strict=False):
-        if first == second:
-            columns.pop(first, None)
-    return columns
+def _columns(names: list[str], rows: list[NDArray[np.float32]]) -> dict[str, int]:
+    """Without the names of wells that were cut to the same letters: a wrong well is worse than none."""
+    columns: dict[str, int] = {}
+    unusable = {""}
+    for column, name in enumerate(names):
+        first = columns.setdefault(name, column)
+        if first != column and name[:1] in ("W", "G") and any(row[first] != row[column] for row in rows):
+            unusable.add(name)
+    return {name: column for name, column in columns.items() if name not in unusable}
 
 
 def _files_by_suffix(case: Path) -> dict[str, Path]:
