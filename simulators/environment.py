@@ -22,6 +22,9 @@ _LAUNCHER_PREFIXES = (
 )
 
 
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
 def without_launcher(environment: Mapping[str, str]) -> dict[str, str]:
     """A copy of `environment` with no trace of the MPI launcher or of SLURM."""
     clean = {name: value for name, value in environment.items() if not name.startswith(_LAUNCHER_PREFIXES)}

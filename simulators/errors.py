@@ -18,6 +18,10 @@ class InputError(ValueError):
         return f"{self.key}: {self.message}" if self.key else self.message
 
 
+class NotInstalledError(InputError):
+    """A program or package that the job needs is missing here, though perhaps not on a compute node."""
+
+
 def suggestion(found: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `found`, or else lists the known names."""
     names = {name.lower(): name for name in known}

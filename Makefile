@@ -1,0 +1,35 @@
+PYTHON ?= python3
+JOB ?= jobs/quickstart.toml
+# One worker for each core, and rank 0, which mostly sleeps. The quick start can use ten workers.
+RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 10) + 1)")
+BIN := .venv/bin
+BENCHMARKS ?= builtin_accuracy builtin_speed paper_studies cluster kills data_profiles
+
+.PHONY: run install test lint bench
+
+run: .venv/.installed
+	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m runner $(JOB)
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 or newer is needed: make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[mpich,dev]'
+	$(BIN)/python -m simulators.builtin
+	touch $@
+
+# Many tests wait for sleeping simulations, so more processes than cores pay off.
+test: .venv/.installed
+	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -q --with-mpi -m mpi -p no:cacheprovider tests/runner/test_ranks.py
+	$(BIN)/python -m pytest -q -n 4 --dist loadgroup
+
+lint: .venv/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done

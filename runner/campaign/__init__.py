@@ -1,0 +1,1 @@
+"""A campaign: the loop between an optimizer, the workers and the store."""

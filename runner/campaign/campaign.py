@@ -1,0 +1,246 @@
+"""One session of a campaign, from opening its folder to writing its result."""
+
+import logging
+import math
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from runner import __version__
+from runner.campaign.coordinator import Coordinator
+from runner.campaign.dispatcher import Dispatcher
+from runner.campaign.ending import Ending, disk_full
+from runner.campaign.ledger import Ledger, score_of
+from runner.campaign.opening import open_folder
+from runner.campaign.progress import Progress
+from runner.campaign.result import summarize, write_result
+from runner.campaign.retries import RetryPolicy
+from runner.campaign.search import JournalledSearch, Trial
+from runner.campaign.stopping import Brake, Deadline, Requests
+from runner.job.loading import blaming
+from runner.job.tables import Job
+from runner.problem.problem import Checked, build_problem
+from runner.problem.space import Point
+from runner.store.changes import merged
+from runner.store.contents import Contents
+from runner.store.disk import is_full
+from runner.store.folder import Folder
+from runner.store.lock import Lock
+from runner.store.records import SUCCEEDED, Clock, Session
+from runner.store.store import Store
+from runner.workers.pool import Pool
+from runner.workers.worker import Briefing, WorkerError
+from simulators.interface import Simulator, Site
+from simulators.registry import load_kind
+
+log = logging.getLogger(__name__)
+
+# How often result.json and the campaign's clock are brought up to date: at first often, since a kill
+# loses the time since, then after a hundredth of the session so far.
+_CHECKPOINT_SECONDS = (1.0, 30.0)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A job whose input has been read and found sound. Nothing has been written yet."""
+
+    job: Job
+    site: Site
+    simulator: Simulator
+    checked: Checked
+
+    @classmethod
+    def of(cls, job: Job) -> "Prepared":
+        site = Site(job.base, job.document.ensemble.files, job.execution.cores)
+        with blaming(job.path):
+            simulator = load_kind(job.execution.kind).create(job.simulator_options, site)
+            checked = build_problem(job, simulator)
+        if hasattr(os, "sched_getaffinity") and (cores := len(os.sched_getaffinity(0))) < site.cores:
+            checked.warnings.append(
+                f"simulator.cores is {site.cores}, but this rank may use {cores}. "
+                "Give srun --cpus-per-task, or Open MPI's mpirun --bind-to none."
+            )
+        return cls(job, site, simulator, checked)
+
+    def briefing(self, folder: Folder) -> Briefing:
+        execution = self.job.execution
+        return Briefing(
+            recipe=pickle.dumps((execution.kind, self.job.simulator_options, self.site)),
+            scratch=execution.scratch,
+            base=self.site.base,
+            default_scratch=folder.scratch,
+            failed=folder.failed if execution.keep_failed else None,
+            timeout=execution.timeout,
+            cores=execution.cores,
+        )
+
+
+class Campaign:
+    """An open output folder with workers to fill it. Made by `open_campaign`."""
+
+    def __init__(self, prepared: Prepared, contents: Contents, session: Session, pool: Pool) -> None:
+        self.job = prepared.job
+        self.problem = prepared.checked.problem
+        self.contents = contents
+        self.folder = contents.folder
+        self.pool = pool
+        self._simulator = prepared.simulator
+        execution = self.job.execution
+        policy = RetryPolicy(execution.retries, execution.retry_delay, prepared.simulator.has_fallback)
+        self.dispatcher = Dispatcher(pool, policy)
+        self.ledger = Ledger(self.problem)
+        self.store = Store(self.folder, session, partial(score_of, self.problem))
+        for case, score, offset in self.store.load():
+            self.ledger.add(case, score, offset)
+            if case.status == SUCCEEDED:
+                self.dispatcher.durations.append(case.seconds)
+        self.opened = pool.now()
+        self._checkpoint = (-math.inf, -1)
+        self.result: dict[str, Any] = {}
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds over all sessions."""
+        return self.contents.elapsed + self.pool.now() - self.opened
+
+    def simulate(
+        self,
+        references: list[Point],
+        brake: Brake,
+        search: tuple[JournalledSearch, list[Trial]] | None = None,
+    ) -> Ending:
+        """Run to an end, and leave the folder complete.
+
+        The first reference is the start. The answer is the search's best point, or else the last reference.
+        """
+        budget = self.job.document.budget.simulations if search else None
+        progress = Progress(self.problem, self.ledger, self.dispatcher, budget)
+
+        def answer() -> Point | None:
+            return references[-1] if search is None else self.ledger.best.point if self.ledger.best else None
+
+        def observe() -> None:
+            progress.update(self.elapsed)
+            if self._checkpoint_is_due():
+                self._save(references[0], answer(), None)
+
+        coordinator = Coordinator(
+            *(self.problem, self.store, self.ledger, self.dispatcher, brake, self.pool.now),
+            search=search[0] if search else None,
+            budget=budget or math.inf,
+            observe=observe,
+        )
+        try:
+            ending = coordinator.run(references, search[1] if search else ())
+        except Exception as error:
+            ending = _ending_of(error)
+        self.pool.close()
+        point = answer()
+        if ending.status in ("converged", "budget") and (
+            point is None or self.ledger.objective(point) is None
+        ):
+            ending = Ending("failed", f"No point succeeded on every realization. {ending.reason}")
+        return self._close(references[0], point, ending)
+
+    def _checkpoint_is_due(self) -> bool:
+        rest = min(max((self.pool.now() - self.opened) / 100, _CHECKPOINT_SECONDS[0]), _CHECKPOINT_SECONDS[1])
+        return self.pool.now() >= self._checkpoint[0] + rest
+
+    def _save(self, start: Point, point: Point | None, ending: Ending | None) -> None:
+        changed = ending is not None or self.ledger.cases != self._checkpoint[1]
+        self._checkpoint = (self.pool.now(), self.ledger.cases)
+        self.store.note(Clock(self.elapsed))
+        self.folder.prune_failed(self.job.execution.keep_failed)
+        if changed:
+            self.result = summarize(self.problem, self.ledger, self.store, start, point, ending)
+            self.result |= {"name": self.job.document.name, "simulator": self.job.execution.kind}
+            with self.store.minding_room():
+                write_result(self.folder.result, self.result)
+
+    def _close(self, start: Point, point: Point | None, ending: Ending) -> Ending:
+        self.store.note(Clock(self.elapsed))
+        self.store.close()
+        if point is not None and self.ledger.objective(point) is not None:
+            try:
+                with self.store.minding_room():
+                    self._write_best(point)
+            except Exception as error:
+                ending = replace(_ending_of(error), reason=f"best/ could not be written: {error}")
+        if self.store.full and ending.status != "failed":
+            ending = disk_full("the output folder")
+        self._save(start, point, ending)
+        return ending
+
+    def _write_best(self, point: Point) -> None:
+        plan = self.problem.plan(point)
+        with self.folder.replacing_best() as draft:
+            for realization in self.problem.realizations:
+                (place := draft / str(realization)).mkdir()
+                self._simulator.write_input(self.problem.task(plan, realization), place)
+
+
+def _ending_of(error: Exception) -> Ending:
+    if is_full(error):
+        return disk_full("the output folder")
+    if isinstance(error, WorkerError):
+        return Ending("failed", f"A worker cannot go on: {error}")
+    log.debug("The error in full:", exc_info=error)
+    return Ending("failed", f"{type(error).__name__}: {error}", "run.log has the details.")
+
+
+@contextmanager
+def open_campaign(
+    prepared: Prepared,
+    folder: Folder,
+    command: str,
+    make_pool: Callable[[Briefing], Pool],
+    fresh: bool = False,
+) -> Iterator[Campaign]:
+    job, checked = prepared.job, prepared.checked
+    session = Session(
+        command, __version__, to_jsonable_python(job.written), checked.problem.units, checked.setup
+    )
+    folder.claim()
+    with ExitStack() as stack:
+        stack.callback(Lock(folder.lock).release)
+        with blaming(job.path):
+            contents, note = open_folder(folder, session, fresh)
+        stack.enter_context(_logging_to(folder))
+        if note:
+            log.info("%s", note)
+        for warning in checked.warnings:
+            log.warning("Warning: %s", warning)
+        contents.repair()
+        if contents.session is not None:
+            session = replace(session, setup=merged(contents.session.setup, session.setup))
+        folder.stop_request.unlink(missing_ok=True)
+        stack.callback(folder.stop_request.unlink, missing_ok=True)
+        folder.clear_scratch()
+        stack.callback(folder.clear_scratch)
+        pool = make_pool(prepared.briefing(folder))
+        stack.callback(pool.close)
+        yield Campaign(prepared, contents, session, pool)
+
+
+def brake_for(campaign: Campaign, requests: Requests, deadlines: list[Deadline]) -> Brake:
+    requests.file = campaign.folder.stop_request
+    return Brake(requests, deadlines, campaign.job.document.budget.drain)
+
+
+@contextmanager
+def _logging_to(folder: Folder) -> Iterator[None]:
+    handler = logging.FileHandler(folder.log, encoding="utf-8", errors="replace")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logging.getLogger("runner").addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger("runner").removeHandler(handler)
+        with suppress(OSError):
+            handler.close()

@@ -1,0 +1,135 @@
+"""What is known of every point that was simulated: the cache, the counts and the best so far."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from runner.problem.problem import Problem
+from runner.problem.space import Point
+from runner.store.records import SUCCEEDED, Case
+
+
+class Entry(NamedTuple):
+    score: float | None
+    """None for a failure."""
+    offset: int
+    """Of the case in the journal."""
+    position: int
+    """Among the journal's cases."""
+
+
+@dataclass(frozen=True)
+class Best:
+    point: Point
+    objective: float
+
+
+def score_of(problem: Problem, case: Case) -> float:
+    """NaN for a failure, and for a result that lacks what the objective now needs."""
+    try:
+        return problem.score(case.outputs) if case.status == SUCCEEDED else math.nan
+    except ValueError:
+        return math.nan
+
+
+class Ledger:
+    """Built from the cases in the journal's order, so a restart arrives at the same ledger."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._members = set(problem.realizations)
+        self._entries: dict[Point, dict[int, Entry]] = {}
+        self._failures: set[tuple[Point, int]] = set()
+        self._worst: dict[int, float] = {}
+        self.cases = 0
+        self.simulations = 0
+        self.best: Best | None = None
+        self.history: list[tuple[int, float]] = []
+
+    @property
+    def failed_simulations(self) -> int:
+        return len(self._failures)
+
+    def add(self, case: Case, score: float, offset: int) -> None:
+        self.cases += 1
+        key, failed = (case.point, case.realization), case.status != SUCCEEDED
+        if not case.imported:
+            self.simulations += key not in self._failures
+            (self._failures.add if failed else self._failures.discard)(key)
+        if case.realization not in self._members or (math.isnan(score) and not failed):
+            return
+        entries = self._entries.setdefault(case.point, {})
+        entries[case.realization] = Entry(None if failed else score, offset, self.cases - 1)
+        if not failed:
+            self._worst[case.realization] = self._worse(score, self._worst.get(case.realization, score))
+            if len(entries) == len(self._members):
+                self._consider(case.point)
+
+    def entries(self, point: Point) -> Mapping[int, Entry]:
+        return self._entries.get(point, {})
+
+    def scores(self, point: Point) -> dict[int, float]:
+        """Of the realizations that succeeded, in the ensemble's order."""
+        entries = self.entries(point)
+        found = ((each, entries[each].score) for each in self._problem.realizations if each in entries)
+        return {realization: score for realization, score in found if score is not None}
+
+    def objective(self, point: Point) -> float | None:
+        """Known only when every realization has succeeded."""
+        scores = self.scores(point)
+        return self._problem.combine(scores.values()) if len(scores) == len(self._members) else None
+
+    def pessimistic(self, point: Point, realizations: tuple[int, ...]) -> float | None:
+        """The objective with each failure scored as its realization's worst value; None for too many."""
+        entries = self.entries(point)
+        scores = {each: score for each in realizations if (score := entries[each].score) is not None}
+        failed = [each for each in realizations if each not in scores]
+        if not scores or len(failed) > self._problem.tolerated_failures:
+            return None
+        stand_ins = [self._worst.get(each) for each in failed]
+        worst_of_all = self._worse(*self._worst.values()) if None in stand_ins else 0.0
+        return self._problem.combine(
+            [*scores.values(), *(worst_of_all if s is None else s for s in stand_ins)]
+        )
+
+    def has_succeeded(self, realization: int) -> bool:
+        return realization in self._worst
+
+    def complete_points(self, cases: int) -> Iterator[Point]:
+        """The points inside the bounds that the first `cases` cases ran on every realization."""
+        for point, entries in self._entries.items():
+            if (
+                len(entries) == len(self._members)
+                and all(entry.position < cases for entry in entries.values())
+                and self._problem.space.contains(point)
+            ):
+                yield point
+
+    def forget_fatal_failures(self, points: list[Point]) -> None:
+        """Have the failures that ended an earlier run simulated again: their cause may be mended.
+
+        Those are the failures of a realization that has never succeeded, and those of any of `points`
+        that has more than are tolerated.
+        """
+        for point, entries in self._entries.items():
+            failed = [each for each, entry in entries.items() if entry.score is None]
+            fatal = len(failed) > self._problem.tolerated_failures and point in points
+            for realization in failed:
+                if fatal or not self.has_succeeded(realization):
+                    del entries[realization]
+
+    def is_charged(self, point: Point, realization: int) -> bool:
+        """Whether the budget has already paid for this simulation, which failed."""
+        return (point, realization) in self._failures
+
+    def _worse(self, *scores: float) -> float:
+        return min(scores) if self._problem.sign < 0 else max(scores)
+
+    def _consider(self, point: Point) -> None:
+        objective, sign = self.objective(point), self._problem.sign
+        if objective is None or (self.best is not None and sign * objective >= sign * self.best.objective):
+            return
+        if self._problem.space.contains(point):
+            self.best = Best(point, objective)
+            self.history.append((self.simulations, objective))

@@ -1,0 +1,160 @@
+"""An optimizer whose questions and answers are journalled, so that a restart can rebuild it."""
+
+import json
+import logging
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Result, Search
+from algorithms.options import Options
+from algorithms.registry import METHODS
+from runner.campaign.ledger import Ledger
+from runner.problem.problem import Problem
+from runner.problem.space import Point
+from runner.store.records import Asked, Began, Told
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Strategy:
+    method: str
+    options: Options
+    seed: int
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A candidate in the problem's terms. One that the optimizer did not ask for has no candidate."""
+
+    point: Point
+    realizations: tuple[int, ...]
+    candidate: Candidate | None = None
+
+
+class JournalledSearch:
+    def __init__(
+        self,
+        problem: Problem,
+        strategy: Strategy,
+        ledger: Ledger,
+        note: Callable[[Began | Asked | Told], None],
+    ) -> None:
+        """Call `resume` before anything else."""
+        self._problem = problem
+        self._strategy = strategy
+        self._ledger = ledger
+        self._note = note
+        self._optimizer: Optimizer
+        self._open: dict[int, Trial] = {}
+
+    @property
+    def finished(self) -> str | None:
+        return self._optimizer.finished
+
+    def resume(self, began: Began | None, events: Sequence[Asked | Told], start: Point) -> list[Trial]:
+        """Replay the last optimizer if that is possible, or warm-start a new one from `start`.
+
+        Returns the trials that it has asked for and not been told of.
+        """
+        signature = self._signature()
+        if began is not None:
+            changed = [name for name in signature if began.search.get(name) != signature[name]]
+            if changed:
+                log.info("Changed since the last run: %s. Stored simulations are reused.", ", ".join(changed))
+            elif self._replay(began, events):
+                return list(self._open.values())
+            else:
+                log.info("The optimizer's steps could not be replayed exactly; it gets a warm start instead.")
+        began = Began(signature, self._problem.space.encode(start).tolist(), self._ledger.cases)
+        if known := self._begin(began):
+            log.info("Warm start from %d stored points.", known)
+        self._note(began)
+        return []
+
+    def ask(self, idle: int) -> list[Trial]:
+        trials, asked = self._ask(idle)
+        self._note(asked)
+        return trials
+
+    def tell(self, trial: Trial) -> None:
+        assert trial.candidate is not None
+        told = Told(trial.candidate.number, self._ledger.pessimistic(trial.point, trial.realizations))
+        self._note(told)
+        self._tell(told)
+
+    def _signature(self) -> dict[str, Any]:
+        problem, strategy = self._problem, self._strategy
+        signature = {
+            "the method": strategy.method,
+            "its options": asdict(strategy.options),
+            "the seed": strategy.seed,
+            "the bounds": [problem.space.lower.tolist(), problem.space.upper.tolist()],
+            "the start": problem.space.start.hex(),
+            "the objective": problem.objective.model_dump(exclude_defaults=True),
+            "the realizations": problem.realizations,
+            "max_failures": problem.tolerated_failures,
+        }
+        as_stored: dict[str, Any] = json.loads(json.dumps(signature))
+        return as_stored
+
+    def _begin(self, began: Began) -> int:
+        problem, strategy = self._problem, self._strategy
+        search = Search(np.array(began.start), len(problem.realizations), strategy.seed)
+        self._optimizer = METHODS[strategy.method].create(search, strategy.options)
+        self._open = {}
+        known: list[Result] = []
+        for point in self._ledger.complete_points(began.known):
+            trial = Trial(
+                point, problem.realizations, Candidate(-1 - len(known), problem.space.encode(point))
+            )
+            known.append(self._result(trial, self._ledger.pessimistic(point, problem.realizations)))
+        if known:
+            self._optimizer.warm_start(known)
+        return len(known)
+
+    def _replay(self, began: Began, events: Sequence[Asked | Told]) -> bool:
+        self._begin(began)
+        for event in events:
+            if isinstance(event, Asked):
+                if self._ask(event.idle)[1] != event:
+                    return False
+            elif (trial := self._open.get(event.candidate)) and self._is_known(trial):
+                self._tell(event)
+            else:
+                return False
+        return True
+
+    def _is_known(self, trial: Trial) -> bool:
+        entries = self._ledger.entries(trial.point)
+        return all(realization in entries for realization in trial.realizations)
+
+    def _ask(self, idle: int) -> tuple[list[Trial], Asked]:
+        trials, digest, everyone = [], 0, self._problem.realizations
+        for candidate in self._optimizer.ask(idle):
+            subset = candidate.realizations
+            realizations = everyone if subset is None else tuple(everyone[position] for position in subset)
+            trial = Trial(self._problem.space.decode(candidate.point), realizations, candidate)
+            digest = zlib.crc32(trial.point + repr((candidate.number, subset)).encode(), digest)
+            self._open[candidate.number] = trial
+            trials.append(trial)
+        return trials, Asked(idle, digest)
+
+    def _tell(self, told: Told) -> None:
+        self._optimizer.tell(self._result(self._open.pop(told.candidate), told.value))
+
+    def _result(self, trial: Trial, objective: float | None) -> Result:
+        assert trial.candidate is not None
+        if objective is None:
+            return Failed(trial.candidate)
+        sign, scores, asked = self._problem.sign, self._ledger.scores(trial.point), set(trial.realizations)
+        values = {
+            position: sign * scores[realization]
+            for position, realization in enumerate(self._problem.realizations)
+            if realization in scores and realization in asked
+        }
+        return Evaluated(trial.candidate, sign * objective, values)

@@ -1,0 +1,76 @@
+"""`wellfleet evaluate`: simulate the start point, or a campaign's start and best, on every realization."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from runner.campaign.campaign import Prepared, brake_for, open_campaign
+from runner.campaign.progress import gain, number
+from runner.campaign.result import read_best
+from runner.commands.context import Context, announce
+from runner.job.tables import Job
+from runner.problem.space import Point, Space, to_point
+from runner.store.folder import Folder
+from simulators.errors import InputError
+
+log = logging.getLogger(__name__)
+
+
+def evaluate(job: Job, output: Path | None, source: Path | None, context: Context) -> int:
+    earlier = None if source is None else read_best(Folder(source).result)
+    prepared = Prepared.of(job)
+    # An evaluation with a realization missing is no evaluation.
+    problem = replace(prepared.checked.problem, tolerated_failures=0)
+    prepared = replace(prepared, checked=replace(prepared.checked, problem=problem))
+    points = [problem.space.start]
+    if earlier is not None:
+        points = [_point(earlier[key], problem.space, job) for key in ("start_variables", "variables")]
+    folder = Folder(output or Path("results") / f"{job.document.name}-evaluate")
+    with open_campaign(prepared, folder, "evaluate", context.make_pool) as campaign:
+        log.info(
+            "%s: simulating %s on %d realizations with %s.",
+            job.document.name,
+            "the start point" if source is None else f"the start and the best of {source}",
+            *(len(problem.realizations), job.execution.kind),
+        )
+        campaign.ledger.forget_fatal_failures(points)
+        brake = brake_for(campaign, context.requests, context.deadlines(campaign.pool))
+        with context.requests.listening():
+            ending = campaign.simulate(points, brake)
+        log.info("%s", _table(campaign.result, earlier))
+        return announce(ending, folder)
+
+
+def _point(values: dict[str, float], space: Space, job: Job) -> Point:
+    if odd := sorted(set(values) ^ set(space.names)):
+        owner = "the job" if odd[0] in space.names else "the campaign"
+        raise InputError(
+            f"{job.path}: only {owner} has the variable {odd[0]}. Use the job that the campaign was run with."
+        )
+    return to_point([values[name] for name in space.names])
+
+
+def _table(result: dict[str, Any], earlier: dict[str, Any] | None) -> str:
+    """Each realization's objective and their mean; after a campaign, beside the campaign's own."""
+
+    def column(title: str, scores: dict[str, float | None], mean: float | None, last: str = "") -> list[str]:
+        values = [*(scores.get(realization) for realization in result["realizations"]), mean]
+        return [title, *("-" if value is None else number(value) for value in values), last]
+
+    columns = [["realization", *result["realizations"], "mean", "gain" if earlier else ""]]
+    if earlier is None:
+        columns.append(column(result["simulator"], result["realizations"], result["objective"]))
+    for each in (earlier, result) if earlier else ():
+        start, best = each["start_objective"], each["objective"]
+        columns.append(column(f"{each['simulator']} start", each["start_realizations"], start))
+        columns.append(
+            column(
+                f"{each['simulator']} best",
+                each["realizations"],
+                best,
+                "" if best is None else gain(best, start),
+            )
+        )
+    padded = [[cell.rjust(max(map(len, cells))) for cell in cells] for cells in columns]
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True)).rstrip()

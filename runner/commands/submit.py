@@ -1,0 +1,58 @@
+"""`wellfleet submit`: send a campaign to SLURM."""
+
+import logging
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from runner.campaign.ending import FINISHED
+from runner.commands.run import output_folder, prepare_search
+from runner.job.tables import Job
+from runner.slurm.script import batch_script
+from runner.store.lock import holder_of
+from simulators.errors import InputError, NotInstalledError
+
+log = logging.getLogger(__name__)
+
+
+def submit(job: Job, output: Path | None, settings: list[str], dry_run: bool) -> int:
+    _check(job)
+    folder = output_folder(job, output)
+    script = batch_script(job, folder, settings)
+    if dry_run:
+        sys.stdout.write(script)
+        return FINISHED
+    if shutil.which("sbatch") is None:
+        raise InputError(
+            "sbatch is not on PATH. Submit from a login node, or print the script with --dry-run."
+        )
+    if holder := holder_of(folder.lock):
+        raise InputError(f"{folder.path} is in use by {holder}. Stop it, or choose another --output.")
+    folder.claim()
+    folder.slurm.mkdir(exist_ok=True)
+    path = folder.slurm / "job.sbatch"
+    path.write_text(script)
+    answer = subprocess.run(["sbatch", "--parsable", str(path)], capture_output=True, text=True, check=False)
+    if answer.returncode:
+        raise InputError(f"{job.path}: slurm: sbatch refused {path}:\n{answer.stderr.strip()}")
+    number = answer.stdout.strip().partition(";")[0]
+    log.info("Submitted batch job %s. Its output goes to %s.", number, folder.slurm / f"{number}.out")
+    return FINISHED
+
+
+def _check(job: Job) -> None:
+    """Find bad input now, and not after hours in the queue."""
+    try:
+        prepare_search(job)
+    except InputError as error:
+        # The set-up lines may be what makes the simulator available.
+        if not (job.document.slurm.setup and _concerns_installation(error)):
+            raise
+        sys.stderr.write(f"Warning: {error}\nThe job is not checked further; slurm.setup may mend this.\n")
+
+
+def _concerns_installation(error: BaseException | None) -> bool:
+    while error is not None and not isinstance(error, NotInstalledError | ImportError):
+        error = error.__cause__
+    return error is not None

@@ -1,0 +1,1 @@
+"""The job file: its tables as typed models, and the reading of it."""

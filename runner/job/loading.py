@@ -1,0 +1,122 @@
+"""Validating a job's tables, with every fault in words that name its key."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
+
+from algorithms.registry import METHODS
+from runner.job.tables import Document, Execution, Job, Scoring, Searching
+from runner.job.text import read_tables
+from runner.problem.objectives import OBJECTIVES
+from simulators.errors import InputError, suggestion
+from simulators.interface import Table
+from simulators.registry import KINDS, load_kind
+
+T = TypeVar("T")
+Shared = TypeVar("Shared", bound=Table)
+
+AUTOMATIC_METHOD = "dftr"
+AUTOMATIC_REASON = "it needs the fewest simulations of the methods at hand"
+
+
+def load_job(path: Path, settings: Iterable[str] = ()) -> Job:
+    written = {"name": path.stem} | read_tables(path, settings)
+    faults: list[InputError] = []
+    document = _validate(Document, written, "", faults)
+    execution, simulator_options = _split(
+        written, "simulator", Execution, "kind", KINDS, lambda kind: load_kind(kind).options, faults
+    )
+    _, objective = _split(written, "objective", Scoring, "kind", OBJECTIVES, OBJECTIVES.__getitem__, faults)
+    written.setdefault("optimizer", {})
+    methods = METHODS | {"auto": METHODS[AUTOMATIC_METHOD]}
+    searching, method_options = _split(
+        written, "optimizer", Searching, "method", methods, lambda name: methods[name].options, faults
+    )
+    if faults:
+        raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
+    method = AUTOMATIC_METHOD if searching.method == "auto" else searching.method
+    return Job(
+        path, document, written, execution, simulator_options, objective, searching, method, method_options
+    )
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Put the job file's name before the bad input that is found in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _split(
+    written: Mapping[str, Any],
+    key: str,
+    shared: type[Shared],
+    selector: str,
+    choices: Iterable[str],
+    model_of: Callable[[str], type[T]],
+    faults: list[InputError],
+) -> tuple[Shared, T]:
+    """Validate a table whose `selector` key chooses the model of all keys that `shared` lacks."""
+    nothing = cast(tuple[Shared, T], (None, None))
+    table = written.get(key)
+    if not isinstance(table, dict):
+        return nothing  # The document's own validation has said so.
+    common = {name: value for name, value in table.items() if name in shared.model_fields}
+    own = {name: value for name, value in table.items() if name not in common}
+    choice = table.get(selector, shared.model_fields[selector].default)
+    if not isinstance(choice, str) or choice not in choices:
+        found = f"found '{choice}'" if selector in table else "this key is required"
+        advice = suggestion(str(table.get(selector, "")), choices)
+        faults.append(InputError(f"{found}. {advice}", f"{key}.{selector}"))
+        return nothing
+    model: Any = model_of(choice)
+    names = list(model.model_fields) if issubclass(model, Table) else [field.name for field in fields(model)]
+    for name in [name for name in own if name not in names]:
+        advice = suggestion(name, [*names, *shared.model_fields])
+        faults.append(InputError(f"unknown key for {selector} '{choice}'. {advice}", f"{key}.{name}"))
+        del own[name]
+    return _validate(shared, common, key, faults), _validate(model, own, key, faults)
+
+
+def _validate(model: type[T], table: Mapping[str, Any], key: str, faults: list[InputError]) -> T:
+    """On a fault, adds to `faults` and returns None, which the caller must not get to use."""
+    try:
+        return TypeAdapter(model).validate_python(table)
+    except ValidationError as error:
+        details = error.errors()
+        # A list that is too short only because an item was refused is no fault of its own.
+        faults += [
+            _explain(detail, key)
+            for detail in details
+            if detail["type"] != "too_short" or not any(d["loc"][:-1] == detail["loc"] for d in details)
+        ]
+        return cast(T, None)
+
+
+def _explain(detail: ErrorDetails, table: str) -> InputError:
+    cause, found = detail.get("ctx", {}).get("error"), detail["input"]
+    parts = [*detail["loc"], *([cause.key] if isinstance(cause, InputError) and cause.key else [])]
+    if len(parts) > 1 and parts[-1] == 0 and parts[-2] in ("min", "max", "start"):
+        parts.pop()  # One number stands for a list of one.
+    key = (table + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)).lstrip(
+        "."
+    )
+    if cause is not None:
+        message = cause.message if isinstance(cause, InputError) else str(cause)
+    elif detail["type"] == "missing":
+        message = "this is required. Add it."
+    elif detail["type"] == "tuple_type" and isinstance(found, dict):
+        message = f"write [[{key}]], with double brackets."
+    elif detail["type"] in ("dict_type", "model_type"):
+        message = f"found {found!r:.60}, where a table belongs. Write [{key}], with single brackets."
+    else:
+        expected = detail["msg"].replace("Input should", "it should").replace("tuple", "list")
+        message = f"found {found!r:.60}, but {expected[0].lower()}{expected[1:].partition(', unable')[0]}."
+    return InputError(message, key)

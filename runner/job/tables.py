@@ -1,0 +1,218 @@
+"""The tables of a job file. Those that depend on a kind or a method have their model beside its code."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from algorithms.options import Options
+from runner.job.quantities import BareSeconds, Days, Megabytes, Moment, Numbers, Realizations, Seconds, Texts
+from runner.problem.objectives import Objective
+from simulators.errors import InputError
+from simulators.interface import Table
+from simulators.plan import Mode
+
+MOST_VARIABLES = 10_000
+
+
+def _one_line(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError(f"found {text!r}. It must be one line of printable text.")
+    return text
+
+
+def _folder_name(text: str) -> str:
+    if not text.strip(". ") or re.search(r"[/\\]", text):
+        raise ValueError(
+            f"found '{text}'. It names the output folder, so it cannot be empty or have slashes."
+        )
+    return text
+
+
+Line = Annotated[str, AfterValidator(_one_line)]
+
+
+class Execution(Table):
+    """The keys of `[simulator]` that every kind has."""
+
+    kind: str = Field(description="`builtin`, `flow`, `eclipse`, `command` or `python`.")
+    timeout: BareSeconds | None = Field(None, gt=0, description="The longest that one simulation may take.")
+    retries: int | None = Field(
+        None, ge=0, description="Repeats of a transient failure. Default: 2, and 10 for a licence error."
+    )
+    retry_delay: Seconds | None = Field(
+        None,
+        description="The wait before the first retry; it doubles. Default: 0.05 s, and 1 s for a licence.",
+    )
+    cores: int = Field(1, ge=1, description="Cores for one simulation.")
+    memory: Megabytes | None = Field(None, gt=0, description="Memory for one simulation, asked of SLURM.")
+    scratch: Line | None = Field(
+        None, description='Where run folders go, such as `"$TMPDIR"`. Default: inside the output folder.'
+    )
+    keep_failed: int = Field(5, ge=0, description="How many of the latest failed run folders are kept.")
+
+
+class Ensemble(Table):
+    realizations: Realizations = Field((0,), description='`"1-10, 15"` or a list.')
+    files: dict[str, str] = Field(
+        {}, description="A file's name in the deck, to the path that replaces it for each `{realization}`."
+    )
+    exclude: Realizations = Field((), description="Realizations to leave out.")
+    max_failures: int | None = Field(
+        None, ge=0, description="How many realizations of a candidate may fail. Default: a tenth."
+    )
+
+    @property
+    def members(self) -> tuple[int, ...]:
+        excluded = set(self.exclude)
+        return tuple(number for number in self.realizations if number not in excluded)
+
+    @property
+    def tolerated_failures(self) -> int:
+        return len(self.members) // 10 if self.max_failures is None else self.max_failures
+
+    @model_validator(mode="after")
+    def _has_members(self) -> Self:
+        if strangers := sorted(set(self.exclude) - set(self.realizations)):
+            raise InputError(f"{strangers[0]} is not one of ensemble.realizations.", "exclude")
+        if not self.members:
+            raise InputError("no realization is left. Name at least one.", "realizations")
+        if self.tolerated_failures >= len(self.members):
+            raise InputError(f"it must be below the {len(self.members)} realizations.", "max_failures")
+        return self
+
+
+class Schedule(Table):
+    start: Moment | None = Field(
+        None, description="A date, or the time since START. Default: START, or the restart's date."
+    )
+    length: Days | None = Field(None, gt=0, description="Default: to the last of `times`, or the deck's end.")
+    steps: int | None = Field(None, ge=1, le=MOST_VARIABLES, description="Equal control steps. Default: 1.")
+    times: tuple[Moment, ...] | None = Field(
+        None, min_length=1, description="The boundaries of the control steps: dates, or times since `start`."
+    )
+    report: Days | None = Field(
+        None,
+        gt=0,
+        description="The reporting and discounting interval. "
+        "Default: each control step in equal parts of at most a year.",
+    )
+
+    @model_validator(mode="after")
+    def _steps_or_times(self) -> Self:
+        if self.steps is not None and self.times is not None:
+            raise InputError("give either steps or times, not both.", "times")
+        return self
+
+
+class Bounded(Table):
+    min: Numbers = Field(description="The lower bound: one number, or one for each step or element.")
+    max: Numbers = Field(description="The upper bound, likewise. Where it equals `min`, the value is fixed.")
+    start: Numbers | None = Field(
+        None, description="The start, likewise. Default: midway between the bounds."
+    )
+
+
+class Controls(Bounded):
+    wells: Texts = Field((), description='Names or patterns, such as `"INJ*"`.')
+    groups: Texts = Field((), description="Names or patterns of groups, in place of `wells`.")
+    mode: Mode = Field(description="What is controlled. `rate` is an injector's phase, a producer's liquid.")
+    bhp_limit: float | None = Field(None, gt=0, description="An injector's highest BHP, a producer's lowest.")
+    rate_limit: float | None = Field(None, ge=0, description="The highest `rate`.")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if bool(self.wells) == bool(self.groups):
+            raise InputError("give either wells or groups, and name at least one.", "wells")
+        if min(self.min) < 0:
+            raise InputError(f"found {min(self.min):g}, but rates and pressures are never negative.", "min")
+        if self.mode == "bhp" and self.bhp_limit is not None:
+            raise InputError('with mode = "bhp", min and max limit the pressure. Remove this.', "bhp_limit")
+        return self
+
+
+class Variables(Bounded):
+    name: str = Field(description="Letters, digits and underscores.")
+    size: int | None = Field(None, ge=1, le=MOST_VARIABLES, description="Makes `name[0]`, `name[1]`, ...")
+
+    @model_validator(mode="after")
+    def _has_plain_name(self) -> Self:
+        if not self.name.isidentifier():
+            raise InputError(f"found '{self.name}'. Use letters, digits and underscores.", "name")
+        return self
+
+
+class Searching(Table):
+    """The keys of `[optimizer]` that every method has."""
+
+    method: str = Field("auto", description="`dftr`, `apps`, `pso`, or `auto`, which picks one and says so.")
+    warm_start: str | None = Field(None, description="The output folder of a campaign to start from.")
+
+
+class Scoring(Table):
+    """The keys of `[objective]` that every kind has."""
+
+    kind: str = Field(description="`npv`, `weighted-sum` or `value`.")
+    risk: Literal["mean"] = Field("mean", description="How the realizations are combined.")
+
+
+class Budget(Table):
+    simulations: int | None = Field(None, ge=1, description="For the whole campaign. Default: no limit.")
+    walltime: Seconds | None = Field(None, gt=0, description="Running time, over all restarts.")
+    drain: Seconds = Field(
+        60.0, description="How long running simulations may go on after a request to stop."
+    )
+
+
+class Slurm(Table):
+    tasks: int | None = Field(None, ge=1, description="Ranks. Default: one for each realization, and rank 0.")
+    time: Seconds | None = Field(None, ge=60, description="For each allocation. Default: the partition's.")
+    partition: Line | None = Field(None, description="The partition.")
+    account: Line | None = Field(None, description="The account to charge.")
+    setup: Texts = Field((), description='Shell lines to run first, such as `"module load opm"`.')
+    options: Annotated[
+        tuple[Line, ...], Field(description='More for `#SBATCH`, such as `"--qos=long"`.')
+    ] = ()
+    launcher: Texts = Field(
+        (), description="The launcher and its arguments. Default: `srun`, to suit the MPI."
+    )
+    restarts: int = Field(3, ge=0, description="How often the job is requeued after a crash.")
+
+
+class Document(Table):
+    """The top level. The tables left untyped here are split between a shared model and their kind's."""
+
+    name: Annotated[Line, AfterValidator(_folder_name)] = Field(description="Default: the job file's name.")
+    seed: int = Field(0, ge=0, description="Of the optimizer's random choices.")
+    simulator: dict[str, Any]
+    ensemble: Ensemble = Ensemble()
+    schedule: Schedule | None = None
+    controls: tuple[Controls, ...] = ()
+    variables: tuple[Variables, ...] = ()
+    objective: dict[str, Any]
+    optimizer: dict[str, Any] = Field(default_factory=dict)
+    budget: Budget = Budget()
+    slurm: Slurm = Slurm()
+
+
+@dataclass(frozen=True)
+class Job:
+    """A job file with every table validated."""
+
+    path: Path
+    document: Document
+    written: dict[str, Any]
+    """The tables as the user wrote them, after `--set`."""
+    execution: Execution
+    simulator_options: Table
+    objective: Objective
+    searching: Searching
+    method: str
+    """`searching.method`, with `auto` resolved."""
+    method_options: Options
+
+    @property
+    def base(self) -> Path:
+        return self.path.absolute().parent

@@ -1,0 +1,106 @@
+"""From a job file and `--set` options to nested tables."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from simulators.errors import InputError
+
+_LARGEST_BYTES = 10 << 20
+
+
+def read_tables(path: Path, settings: Iterable[str] = ()) -> dict[str, Any]:
+    text = _read_text(path)
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from error
+    _refuse_escapes(tables, path, "")
+    for setting in settings:
+        _apply(tables, setting)
+    return tables
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the job file {path}: {error.strerror}.") from error
+    if len(data) > _LARGEST_BYTES:
+        raise InputError(f"{path} is larger than {_LARGEST_BYTES >> 20} MB. Is it a job file?")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16", errors="replace")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = data.decode("cp1252", errors="replace")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def _hint(text: str, error: str) -> str:
+    """The line that the parser stopped at, and the usual cause."""
+    place = re.search(r"line (\d+)", error)
+    line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]).strip()
+    causes = {
+        r'".*\\': " In a path, write / for \\, or put it in single quotes.",
+        r"[\u2018\u2019\u201c\u201d]": " Use straight quotes.",
+        r"\u00a0": " The line has a non-breaking space.",
+        r"=\s*-?\d+,\d": " Write numbers with a decimal point and no commas.",
+        r"=\s*(\d+\s*)?[A-Za-z]": " Text and durations need quotes.",
+    }
+    cause = next((cause for pattern, cause in causes.items() if re.search(pattern, line)), "")
+    return f".{cause}\n    {line[:200]}"
+
+
+def _refuse_escapes(value: Any, path: Path, key: str) -> None:
+    """TOML reads the backslash of "runs\\best" as an escape, which would quietly name another file."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            _refuse_escapes(item, path, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list):
+        for item in value:
+            _refuse_escapes(item, path, key)
+    elif isinstance(value, str) and key != "slurm.setup" and re.search(r"[\b\f\r\t]", value):
+        raise InputError(
+            f"{path}: {key}: {value!r} has a control character. "
+            "In a path, write / for \\, or put it in single quotes."
+        )
+
+
+def _apply(tables: dict[str, Any], setting: str) -> None:
+    key, equals, text = setting.partition("=")
+    pieces = re.findall(r'"([^"]*)"|\'([^\']*)\'|([^.\[\]\s]+)', key)
+    names = ["".join(piece) for piece in pieces]
+    if not equals or not names:
+        raise InputError(f"--set {setting}: write KEY=VALUE, like --set budget.simulations=200.")
+    if names[:2] == ["ensemble", "files"] and len(names) > 2:
+        names[2:] = [".".join(names[2:])]  # File names have dots of their own.
+    place: Any = tables
+    for name in names[:-1]:
+        place = place[_slot(place, name, setting)] if isinstance(place, list) else place.setdefault(name, {})
+        if not isinstance(place, dict | list):
+            raise InputError(f"--set {setting}: '{name}' is a value, not a table.")
+    place[_slot(place, names[-1], setting) if isinstance(place, list) else names[-1]] = _value(text, setting)
+
+
+def _slot(items: list[Any], name: str, setting: str) -> int:
+    if not name.isdecimal() or int(name) >= len(items):
+        raise InputError(
+            f"--set {setting}: found '{name}' where a position from 0 to {len(items) - 1} belongs, "
+            "as in controls.0.max."
+        )
+    return int(name)
+
+
+def _value(text: str, setting: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError as error:
+        if text.lstrip().startswith(("[", "{", '"', "'")) and not text.startswith("{realization}"):
+            raise InputError(f"--set {setting}: not a TOML value. Quote the text inside lists.") from error
+        return text.strip()

@@ -1,0 +1,1 @@
+"""The problem that a job states: variables, their plans, and the score of a simulation."""

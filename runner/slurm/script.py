@@ -1,0 +1,94 @@
+"""The batch script of a job."""
+
+import math
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+from runner.job.tables import Job
+from runner.store.folder import Folder
+from simulators.errors import InputError
+
+# The warning comes this long before the limit on top of budget.drain, to write the results, but
+# never earlier than a quarter of the limit before it, nor than SLURM allows.
+_CLOSING_SECONDS = 60
+_EARLIEST_SHARE = 0.25
+_EARLIEST_WARNING = 65535
+_ASK_VENDOR = (
+    "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; print(MPI.get_vendor()[0])"
+)
+
+
+def batch_script(job: Job, folder: Folder, settings: list[str]) -> str:
+    """The template in `jobs/`, with each part between its `>>>` and `<<<` lines filled in."""
+    slurm = job.document.slurm
+    command = [sys.executable, "-P", "-m", "runner", str(job.path.absolute()), "--output", str(folder.path)]
+    command += [f"--set={setting}" for setting in settings]
+    launcher = shlex.split(slurm.launcher[0]) if len(slurm.launcher) == 1 else list(slurm.launcher)
+    parts = {
+        "request": [f"#SBATCH {option}" for option in _options(job, folder)],
+        "campaign": [
+            f"output={shlex.quote(str(folder.path))}",
+            f"command=({shlex.join(command)})",
+            f"launcher=({shlex.join(launcher or _srun(job))})",
+            f"restarts={slurm.restarts}",
+        ],
+        "set-up": list(slurm.setup),
+    }
+    template = _template().read_text()
+    return re.sub(
+        r"(?ms)^# >>> (\S+)$.*?^# <<<\n",
+        lambda match: "".join(f"{line}\n" for line in parts[match[1]]),
+        template,
+    )
+
+
+def _template() -> Path:
+    """An installed package has `jobs/` inside `runner/`, and a checkout has it beside."""
+    package = Path(__file__).resolve().parents[1]
+    return next(path for root in (package, package.parent) if (path := root / "jobs/slurm.sbatch").exists())
+
+
+def _options(job: Job, folder: Folder) -> list[str]:
+    document, execution, slurm = job.document, job.execution, job.document.slurm
+    warning = min(document.budget.drain + _CLOSING_SECONDS, _EARLIEST_SHARE * (slurm.time or math.inf))
+    values = {
+        "job-name": document.name,
+        "ntasks": slurm.tasks or len(document.ensemble.members) + 1,
+        "cpus-per-task": execution.cores,
+        "mem-per-cpu": execution.memory and f"{math.ceil(execution.memory / execution.cores)}M",
+        "time": slurm.time and "{}:{:02}:00".format(*divmod(math.ceil(slurm.time / 60), 60)),
+        "partition": slurm.partition,
+        "account": slurm.account,
+        "output": _output_pattern(folder.slurm),
+        "signal": f"B:USR1@{min(round(warning), _EARLIEST_WARNING)}",
+    }
+    for option in slurm.options:
+        if not option.startswith("-"):
+            raise InputError(f"{job.path}: slurm.options: found '{option}'. Write it like \"--qos=long\".")
+    return [*(f"--{name}={_quoted(str(value))}" for name, value in values.items() if value), *slurm.options]
+
+
+def _output_pattern(folder: Path) -> str:
+    if "\\" in str(folder) or not str(folder).isprintable():
+        raise InputError(f"SLURM cannot write to {str(folder)!r}. Choose a plainer name with --output.")
+    return str(folder).replace("%", "%%") + "/%j.out"
+
+
+def _quoted(text: str) -> str:
+    """As sbatch reads its directives, which no shell sees."""
+    return text if re.fullmatch(r"[\w@%+=:,./-]+", text) else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+
+
+def _srun(job: Job) -> list[str]:
+    """With the plug-in that the MPI library of this environment speaks."""
+    answer = subprocess.run(
+        [sys.executable, "-c", _ASK_VENDOR],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    plugin = {"Open MPI": ["--mpi=pmix"], "": []}.get(answer.stdout.strip(), ["--mpi=pmi2"])
+    return ["srun", *plugin, "--kill-on-bad-exit=1", f"--cpus-per-task={job.execution.cores}"]

@@ -1,0 +1,94 @@
+"""The output folder: the names in it, and the only code that moves or deletes any of them."""
+
+import contextlib
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from runner.store.disk import unused_name
+from runner.workers.worker import SCRATCH_PREFIX
+from simulators.errors import InputError
+
+_RUN_LABEL = re.compile(r"run-\d+-[0-9a-f]{6}-realization-\d+")
+
+
+def run_label(number: int, session: str, realization: int) -> str:
+    """The name of a run folder. `session` is six hexadecimal digits, so that restarts do not collide."""
+    return f"run-{number}-{session}-realization-{realization}"
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path = Path(os.path.normpath(path.absolute()))
+        self.journal = path / "journal"
+        self.cases = path / "cases.h5"
+        self.result = path / "result.json"
+        self.log = path / "run.log"
+        self.best = path / "best"
+        self.failed = path / "failed"
+        self.scratch = path / "scratch"
+        self.slurm = path / "slurm"
+        self.verdict = self.slurm / "verdict"
+        self.lock = path / ".lock"
+        self.reserve = path / ".reserve"
+        self.stop_request = path / ".stop"
+
+    @property
+    def has_campaign(self) -> bool:
+        return self.journal.exists() or self.cases.exists()
+
+    def claim(self) -> None:
+        """Create the folder, unless that would put someone's own files at risk."""
+        if not self.has_campaign and not self.lock.exists():
+            for entry in (self.result, self.best, self.failed):
+                if entry.exists():
+                    raise InputError(
+                        f"{self.path} holds no campaign, but has a '{entry.name}' that a campaign would "
+                        "overwrite. Choose another folder with --output."
+                    )
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self.lock.touch()
+        except OSError as error:
+            raise InputError(
+                f"cannot write in {self.path}: {error.strerror}. Choose another folder with --output."
+            ) from error
+
+    def set_aside(self) -> Path:
+        """Move the campaign to a new folder beside this one, and return that."""
+        aside = unused_name(self.path)
+        aside.mkdir()
+        entries = [self.result, self.log, self.best, self.failed, self.cases, self.journal]
+        for entry in [*self.path.glob("*.damaged.*"), *entries]:
+            if entry.exists():
+                shutil.move(entry, aside / entry.name)
+        return aside
+
+    def clear_scratch(self) -> None:
+        """Remove run folders that a killed job left."""
+        for entry in self.scratch.glob(f"{SCRATCH_PREFIX}*"):
+            shutil.rmtree(entry, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            self.scratch.rmdir()
+
+    def prune_failed(self, keep: int) -> None:
+        runs = [entry for entry in self.failed.glob("run-*") if _RUN_LABEL.fullmatch(entry.name)]
+        with contextlib.suppress(OSError):
+            for entry in sorted(runs, key=os.path.getctime, reverse=True)[keep:]:
+                shutil.rmtree(entry, ignore_errors=True)
+
+    @contextlib.contextmanager
+    def replacing_best(self) -> Iterator[Path]:
+        """An empty folder, which takes the place of `best/` when the block ends without an error."""
+        draft = self.path / ".best.draft"
+        shutil.rmtree(draft, ignore_errors=True)
+        draft.mkdir()
+        try:
+            yield draft
+            if self.best.exists():
+                shutil.rmtree(self.best)
+            draft.rename(self.best)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)

@@ -1,0 +1,130 @@
+"""`cases.h5`: one row for each case. `docs/store.md` states the layout."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from runner.store.records import FORMAT, Case, Session, session_from
+from runner.store.series import Series, slices
+
+# What h5py raises for a damaged file depends on where the damage is.
+DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError)
+
+_COLUMNS = {
+    "number": "i8",
+    "realization": "i8",
+    "worker": "i4",
+    "attempts": "i4",
+    "imported": "?",
+    "started": "f8",
+    "seconds": "f8",
+    "status": "S16",
+}
+_CHUNK_VALUES = 2048
+_BLOCK_ROWS = 2048
+# HDF5 1.10's format has checksums on its metadata, and every current reader opens it.
+_LIBRARY_VERSIONS = ("v110", "v110")
+
+
+def open_to_append(path: Path, session: Session, new: bool) -> h5py.File:
+    file = h5py.File(path, "w" if new else "r+", libver=_LIBRARY_VERSIONS, locking=False)
+    if new:
+        file.attrs["format"] = FORMAT
+        file.attrs["units"] = session.units or ""
+        file["session"] = json.dumps(asdict(session))
+        file["variable_names"] = np.array(session.setup.variables, h5py.string_dtype())
+        for name, kind in (_COLUMNS | {"objective": "f8", "message": h5py.string_dtype()}).items():
+            checksum = name != "message"  # HDF5 has none for strings of varying length.
+            file.create_dataset(name, (0,), kind, maxshape=(None,), chunks=(1024,), fletcher32=checksum)
+        _create_table(file, "variables", len(session.setup.variables))
+        file.create_group("outputs")
+    return file
+
+
+def append(file: h5py.File, cases: Sequence[Case], objectives: Sequence[float]) -> None:
+    first = len(file["number"])
+    last = first + len(cases)
+    fields = dict(zip(Case._fields, zip(*cases, strict=True), strict=True))
+    columns: dict[str, NDArray[Any]] = {name: np.array(fields[name], kind) for name, kind in _COLUMNS.items()}
+    columns["objective"] = np.array(objectives)
+    columns["variables"] = np.frombuffer(b"".join(fields["point"]), "<f8").reshape(len(cases), -1)
+    for name, column in columns.items():
+        file[name].resize(last, axis=0)
+        file[name][first:] = column
+    file["message"].resize(last, axis=0)
+    if failed := [row for row, case in enumerate(cases) if case.message]:
+        texts = [cases[row].message.replace("\0", " ") for row in failed]
+        file["message"][first + np.array(failed)] = np.array(texts, h5py.string_dtype())
+    _append_outputs(file["outputs"], fields["outputs"], first)
+
+
+def _append_outputs(group: h5py.Group, outputs: Sequence[Series], first: int) -> None:
+    rows_by_layout = defaultdict(list)
+    for row, series in enumerate(outputs):
+        rows_by_layout[series.layout].append(row)
+    blocks: dict[str, list[tuple[list[int], NDArray[np.float64]]]] = defaultdict(list)
+    for layout, rows in rows_by_layout.items():
+        data = np.frombuffer(b"".join(outputs[row].data for row in rows), "<f8").reshape(len(rows), -1)
+        for name, where in slices(layout).items():
+            blocks[_dataset_name(name)].append((rows, data[:, where]))
+    for name in {*group, *blocks}:
+        width = max((data.shape[1] for _, data in blocks[name]), default=0)
+        table = group[name] if name in group else _create_table(group, name, width)
+        table.resize((first + len(outputs), max(width, table.shape[1])))
+        padded = np.full((len(outputs), width), np.nan)
+        for rows, data in blocks[name]:
+            padded[rows, : data.shape[1]] = data
+        table[first:, :width] = padded
+
+
+def _create_table(group: h5py.Group, name: str, width: int) -> h5py.Dataset:
+    chunk = (max(1, _CHUNK_VALUES // max(1, width)), max(1, width))
+    return group.create_dataset(
+        name, (0, width), "f8", maxshape=(None, None), chunks=chunk, fillvalue=np.nan, fletcher32=True
+    )
+
+
+def _dataset_name(output: str) -> str:
+    """HDF5 reads a slash as a path, and well names such as 34/10-A have one."""
+    escaped = output.replace("%", "%25").replace("/", "%2F").replace("\0", "%00")
+    return {".": "%2E", "": "%"}.get(escaped, escaped)
+
+
+def verify(path: Path) -> tuple[Session, set[int]]:
+    """The session and the case numbers of a file that reads whole. Raises one of `DAMAGE` otherwise."""
+    with h5py.File(path, "r", locking=False) as file:
+        session = session_from(json.loads(file["session"][()]))
+        for name in (*_COLUMNS, "objective", "message", "variables", "variable_names"):
+            file[name][()]
+        for table in file["outputs"].values():
+            for first in range(0, len(table), _BLOCK_ROWS):
+                table[first : first + _BLOCK_ROWS]
+        return session, set(file["number"][()].tolist())
+
+
+def read_cases(path: Path) -> Iterator[Case]:
+    with h5py.File(path, "r", locking=False) as file:
+        for first in range(0, len(file["number"]), _BLOCK_ROWS):
+            rows = slice(first, first + _BLOCK_ROWS)
+            columns = {name: file[name][rows].tolist() for name in (*_COLUMNS, "message")}
+            points = file["variables"][rows]
+            tables = {unquote(name): table[rows] for name, table in file["outputs"].items()}
+            for row, point in enumerate(points):
+                fields = {name: column[row] for name, column in columns.items()}
+                fields |= {name: fields[name].decode() for name in ("status", "message")}
+                outputs = {name: _unpadded(table[row]) for name, table in tables.items()}
+                series = Series.pack({name: array for name, array in outputs.items() if array.size})
+                yield Case(**fields, point=point.astype("<f8").tobytes(), outputs=series)
+
+
+def _unpadded(row: NDArray[np.float64]) -> NDArray[np.float64]:
+    present = np.flatnonzero(~np.isnan(row))
+    return row[: present[-1] + 1 if present.size else 0]

@@ -1,0 +1,89 @@
+"""Keeping `cases.h5` close behind the journal, without holding up the coordinator."""
+
+import shutil
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from runner.store import hdf5
+from runner.store.disk import replacing
+from runner.store.journal import read_frames
+from runner.store.records import Case, Session, decode_case, is_case
+
+# Publishing waits this many times as long as it last took, within these bounds.
+_REST_FACTOR = 100
+_SHORTEST_REST = 2.0
+_LONGEST_REST = 45.0
+_BLOCK_BYTES = 16 << 20
+
+
+class Publisher:
+    """Copies the last file, appends the journal's new cases, and renames the copy into place.
+
+    The published file is never written to, so a reader needs no lock and a kill cannot damage it.
+    """
+
+    def __init__(self, journal: Path, path: Path, session: Session, objectives: Sequence[float]) -> None:
+        """`objectives` grows with the journal: one for each case, in its order."""
+        self._journal = journal
+        self._path = path
+        self._session = session
+        self._objectives = objectives
+        self._offset = 0
+        self._rows = 0
+        self._stamp: tuple[int, int] | None = None
+        self._due = 0.0
+        self._thread = ThreadPoolExecutor(1)
+        self._running: Future[None] | None = None
+        self.cpu_seconds = 0.0
+
+    def keep_up(self, end: int) -> None:
+        """Start publishing up to that offset if it is time. Raises what the last attempt raised."""
+        if self._running is not None:
+            if not self._running.done():
+                return
+            finished, self._running = self._running, None
+            finished.result()
+        if time.monotonic() >= self._due and (self._stamp is None or len(self._objectives) > self._rows):
+            self._running = self._thread.submit(self._publish, end)
+
+    def finish(self, end: int) -> None:
+        self._thread.shutdown()
+        self._publish(end)
+
+    def _publish(self, end: int) -> None:
+        began, cpu_began = time.monotonic(), time.thread_time()
+        self._due = began + _LONGEST_REST
+        new = self._stamp is None or self._stamp != self._current_stamp()
+        offset, rows = (0, 0) if new else (self._offset, self._rows)
+        with replacing(self._path) as draft:
+            if not new:
+                shutil.copyfile(self._path, draft)
+            with hdf5.open_to_append(draft, self._session, new) as file:
+                for cases in self._blocks(offset, end):
+                    hdf5.append(file, cases, self._objectives[rows : rows + len(cases)])
+                    rows += len(cases)
+        self._offset, self._rows, self._stamp = end, rows, self._current_stamp()
+        rest = _REST_FACTOR * (time.monotonic() - began)
+        self._due = began + min(_LONGEST_REST, max(_SHORTEST_REST, rest))
+        self.cpu_seconds += time.thread_time() - cpu_began
+
+    def _current_stamp(self) -> tuple[int, int] | None:
+        """Changes if someone else has touched the file, which is then built anew."""
+        try:
+            status = self._path.stat()
+        except FileNotFoundError:
+            return None
+        return status.st_size, status.st_mtime_ns
+
+    def _blocks(self, start: int, end: int) -> Iterator[list[Case]]:
+        cases = []
+        for frame in read_frames(self._journal, start, end):
+            if is_case(frame.payload):
+                cases.append(decode_case(frame.payload))
+                if frame.end - start > _BLOCK_BYTES:
+                    yield cases
+                    cases, start = [], frame.end
+        if cases:
+            yield cases

@@ -1,0 +1,51 @@
+"""A pool on a virtual clock, to drive the real coordinator with thousands of workers in one process."""
+
+import heapq
+import time
+from collections.abc import Callable
+
+from runner.store.series import Series
+from runner.workers.pool import Report
+from simulators.interface import Failure, Outcome, Task
+
+
+class VirtualPool:
+    """Runs `simulate` at once, and reports its outcome after the seconds that it names.
+
+    With `charged`, the real time that the caller spends between calls passes on the clock too.
+    """
+
+    def __init__(
+        self, size: int, simulate: Callable[[Task], tuple[Outcome, float]], charged: bool = False
+    ) -> None:
+        self.workers = range(1, size + 1)
+        self._simulate = simulate
+        self._charged = charged
+        self._clock = 0.0
+        self._resumed = time.perf_counter()
+        self._running: list[tuple[float, int, Report]] = []
+
+    def now(self) -> float:
+        return self._clock + (time.perf_counter() - self._resumed if self._charged else 0.0)
+
+    def start(self, worker: int, task: Task, label: str) -> None:
+        now = self.now()
+        outcome, seconds = self._simulate(task)
+        report = Report(worker, outcome if isinstance(outcome, Failure) else Series.pack(outcome), seconds)
+        heapq.heappush(self._running, (now + seconds, worker, report))
+        self._set_clock(now)
+
+    def wait(self, seconds: float) -> list[Report]:
+        now = self.now()
+        due = self._running[0][0] if self._running else float("inf")
+        self._set_clock(max(now, min(due, now + seconds)))
+        reports = []
+        while self._running and self._running[0][0] <= self._clock:
+            reports.append(heapq.heappop(self._running)[2])
+        return reports
+
+    def close(self) -> None:
+        self._running.clear()
+
+    def _set_clock(self, now: float) -> None:
+        self._clock, self._resumed = now, time.perf_counter()

@@ -1,0 +1,210 @@
+"""One worker: it hands tasks to a guarded host process, times them, and looks after their folders.
+
+Tasks and outcomes pass through as bytes, so that a rank imports nothing but the standard library.
+"""
+
+import contextlib
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from runner.store.disk import is_full
+from simulators.environment import THREAD_VARIABLES, without_launcher
+
+SCRATCH_PREFIX = "wellfleet-"
+# A disk that cannot take this much after a failure is taken to be its cause.
+_PROBE_BYTES = 1 << 16
+# -P and the explicit path: a user's own runner.py in the working folder must not be imported.
+_START_GUARD = "import sys; sys.path.insert(0, sys.argv.pop()); from runner.workers.guard import main; main()"
+
+
+class WorkerError(Exception):
+    """A worker cannot run any simulation. The campaign cannot go on."""
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What every worker is told once."""
+
+    recipe: bytes
+    """The simulator's kind, options and site, pickled."""
+    scratch: str | None
+    """Where run folders go, relative to `base`; variables in it are expanded on the worker's node."""
+    base: Path
+    default_scratch: Path
+    failed: Path | None
+    """Where the folders of failed runs are moved, if they are kept."""
+    timeout: float | None
+    cores: int
+
+
+@dataclass(frozen=True)
+class Reply:
+    """How a task ended: with the host's pickled outcome, or with a failure's kind and message."""
+
+    seconds: float
+    outcome: bytes | tuple[str, str]
+    kept: Path | None = None
+
+
+class _Host:
+    """The worker's end of a guard and its host."""
+
+    def __init__(self, briefing: Briefing, scratch: Path) -> None:
+        environment = without_launcher(os.environ) | dict.fromkeys(THREAD_VARIABLES, str(briefing.cores))
+        environment["TMPDIR"] = str(scratch)
+        ours, theirs = socket.socketpair()
+        lifeline, self._lifeline = os.pipe()
+        packages = Path(__file__).resolve().parents[2]
+        arguments = map(str, (lifeline, theirs.fileno(), scratch, packages))
+        self._guard = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START_GUARD, *arguments],
+            stdin=subprocess.DEVNULL,
+            env=environment,
+            pass_fds=(lifeline, theirs.fileno()),
+            start_new_session=True,
+        )
+        os.close(lifeline)
+        theirs.close()
+        self.channel = Connection(ours.detach())
+        self.channel.send_bytes(briefing.recipe)
+        self.ready = False
+
+    def end(self, grace: float = 0) -> str:
+        """End the host and all its descendants, and say how the host ended."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._guard.wait(grace)
+        with contextlib.suppress(BrokenPipeError):
+            os.write(self._lifeline, b"x")
+        status = self._guard.wait()
+        os.close(self._lifeline)
+        self.channel.close()
+        number = status - 128 if status > 128 else -status
+        if number in set(signal.Signals):
+            return f"was killed by {signal.Signals(number).name}"
+        return f"exited with status {status}"
+
+
+class Worker:
+    """Runs one task at a time. The host starts with the first task, and again after it has died."""
+
+    def __init__(self, briefing: Briefing) -> None:
+        self._briefing = briefing
+        self._scratch: Path | None = None
+        self._host: _Host | None = None
+        self._task = b""
+        self._folder = Path()
+        self._began = 0.0
+        self._early: Reply | None = None
+
+    def start(self, task: bytes, label: str) -> None:
+        """Begin a task. `label` names its folder."""
+        try:
+            self._scratch = self._scratch or self._make_scratch()
+        except OSError as error:
+            self._early = Reply(0.0, ("disk", f"no room for a run folder: {error}"))
+            return
+        self._task, self._folder = task, self._scratch / label
+        if self._host is not None and self._host.channel.poll():
+            self._end_host()  # It died while idle, which is no fault of this task.
+        if self._host is None:
+            self._host = _Host(self._briefing, self._scratch)
+        else:
+            self._send(self._host)
+
+    def wait(self, seconds: float) -> Reply | None:
+        """The reply to the running task, if it comes within `seconds`."""
+        if self._early is not None:
+            reply, self._early = self._early, None
+            return reply
+        host, timeout = self._host, self._briefing.timeout
+        assert host is not None
+        left = self._began + timeout - time.monotonic() if timeout and host.ready else float("inf")
+        if not host.channel.poll(max(0.0, min(seconds, left))):
+            if left > seconds:
+                return None
+            self._end_host()
+            return self._failed(("timeout", f"no result within simulator.timeout ({timeout:g} s)"))
+        try:
+            message = host.channel.recv()
+        except (EOFError, OSError):
+            ending = f"the simulator's process {self._end_host(grace=2)}"
+            if not host.ready:
+                raise WorkerError(f"{ending} while starting") from None
+            return self._failed(("crash", ending))
+        if not host.ready:
+            if message is not None:
+                raise WorkerError(message)
+            host.ready = True
+            self._send(host)
+            return None
+        succeeded, outcome = message
+        if not succeeded:
+            return self._failed(outcome)
+        reply = Reply(time.monotonic() - self._began, outcome)
+        shutil.rmtree(self._folder, ignore_errors=True)
+        return reply
+
+    def close(self) -> None:
+        if self._host is not None:
+            self._end_host()
+        if self._scratch is not None:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _send(self, host: _Host) -> None:
+        self._began = time.monotonic()
+        with contextlib.suppress(ConnectionError):  # `wait` finds out why.
+            host.channel.send((self._task, str(self._folder)))
+
+    def _end_host(self, grace: float = 0) -> str:
+        assert self._host is not None
+        host, self._host = self._host, None
+        return host.end(grace)
+
+    def _make_scratch(self) -> Path:
+        """Raises OSError for a full disk, which passes, and WorkerError for anything else."""
+        root = self._briefing.default_scratch
+        if self._briefing.scratch is not None:
+            expanded = os.path.expandvars(self._briefing.scratch)
+            if "$" in expanded:
+                raise WorkerError(f"simulator.scratch: a variable in '{expanded}' is not set on this node")
+            root = self._briefing.base / Path(expanded).expanduser()
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            return Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX, dir=root))
+        except OSError as error:
+            if is_full(error):
+                raise
+            raise WorkerError(f"simulator.scratch: cannot write in {root}: {error.strerror}") from error
+
+    def _failed(self, outcome: bytes | tuple[str, str]) -> Reply:
+        seconds = time.monotonic() - self._began
+        kept = None
+        if _has_no_room(self._folder.parent):
+            outcome = ("disk", f"the disk of {self._folder.parent} is full")
+        elif self._briefing.failed is not None and self._folder.is_dir():
+            with contextlib.suppress(OSError):
+                self._briefing.failed.mkdir(exist_ok=True)
+                kept = Path(shutil.move(self._folder, self._briefing.failed / self._folder.name))
+        shutil.rmtree(self._folder, ignore_errors=True)
+        return Reply(seconds, outcome, kept)
+
+
+def _has_no_room(folder: Path) -> bool:
+    """By writing, since a quota does not show in the free space."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(bytes(_PROBE_BYTES))
+            probe.flush()
+            os.fsync(probe.fileno())
+    except OSError as error:
+        return is_full(error)
+    return False
