@@ -16,7 +16,7 @@ _LINES_SHOWN = 12
 _DISK = re.compile(r"No space left on device|Disk quota exceeded", re.IGNORECASE)
 _LICENCE = re.compile(
     r"licen[cs]e (error|failure|checkout failed|server (is )?(down|not))|not allowed in licen[cs]e"
-    r"|(no|unable to \w+( out)?|cannot \w+( out)?|failed to \w+( out)?) (a |the |valid )*licen[cs]e"
+    r"|\b(no|(unable to|cannot|could not|failed to) \w+( out)?) (a |the |valid )*licen[cs]e"
     r"|Licensed number of users already reached|FLEX(lm|net) (licensing )?error",
     re.IGNORECASE,
 )

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from simulators.errors import InputError
+from simulators.errors import NotInstalledError
 from simulators.external.programs import ask
 
 
@@ -40,7 +40,7 @@ def find_launcher(program: str) -> list[str]:
             for launcher in _launchers(Path(linked.groups()[-1])):
                 if re.search(family.banner, ask([launcher, "--version"]).log):
                     return [launcher, *family.arguments]
-    raise InputError(
+    raise NotInstalledError(
         f"no MPI launcher that fits {program} was found. Name it in simulator.launcher, or use one core.",
         "simulator.cores",
     )

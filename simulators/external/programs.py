@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, Field
 
 from simulators.deck.files import file_digest
 from simulators.environment import without_launcher
-from simulators.errors import InputError
+from simulators.errors import InputError, NotInstalledError
 from simulators.external.placeholders import Value, fill
 from simulators.interface import Site, Table
 
@@ -160,5 +160,5 @@ def _runnable(command: Sequence[str], key: str, advice: str) -> list[str]:
     if program is None and Path(command[0]).is_absolute() and Path(command[0]).is_file():
         raise InputError(f"{command[0]} is not executable. Use chmod +x, or name its interpreter first.", key)
     if program is None:
-        raise InputError(f"the program '{command[0]}' was not found. {advice}", key)
+        raise NotInstalledError(f"the program '{command[0]}' was not found. {advice}", key)
     return [str(Path(program).absolute()), *command[1:]]
