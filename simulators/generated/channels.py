@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 # The field grows with its wells, so that every model is flooded at about the same pace.
-AREA_PER_WELL = 150_000.0  # m2
+AREA_PER_WELL = 400_000.0  # m2
 THICKNESS = 20.0  # m
 
 # Channel dimensions are in well spacings, so that a channel joins some pairs of wells and misses others.
@@ -21,7 +21,7 @@ _CHANNELS_PER_SPACING = 0.9
 # Channels lie in two storeys, whatever the number of layers.
 _STOREYS = 2
 
-_PLAIN_PERMEABILITY, _CHANNEL_PERMEABILITY = 120.0, 1800.0  # mD
+_PLAIN_PERMEABILITY, _CHANNEL_PERMEABILITY = 80.0, 1500.0  # mD
 _PLAIN_POROSITY, _CHANNEL_POROSITY = 0.16, 0.25
 _LOG_PERMEABILITY_SPREAD = 0.35
 _RIPPLES = 24
