@@ -1,3 +1,21 @@
 """Derivative-free ask/tell optimizers over the unit box."""
 
-__all__: list[str] = []
+from algorithms.apps import Apps, AppsOptions
+from algorithms.dftr import Dftr, DftrOptions
+from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Result, Search
+from algorithms.pso import Pso, PsoOptions
+
+__all__ = [
+    "Apps",
+    "AppsOptions",
+    "Candidate",
+    "Dftr",
+    "DftrOptions",
+    "Evaluated",
+    "Failed",
+    "Optimizer",
+    "Pso",
+    "PsoOptions",
+    "Result",
+    "Search",
+]

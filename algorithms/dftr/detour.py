@@ -10,6 +10,8 @@ from algorithms.interface import Vector
 
 # One failure may be chance. This many in a row are taken for a region where simulations fail.
 STRIKES = 2
+# Along a wall each failure corrects it, so only this many in a row shrink the radius.
+PERSISTENCE = 4
 # A wall that leaves less than this share of the model's promise is put to the test: it may be imagined.
 WORTHWHILE = 0.05
 
@@ -21,8 +23,11 @@ class Detour:
         self._cache = cache
         self._strikes = 0
         self._wary = False
+        """Whether failures have come in a row, so that a wall is looked for."""
         self._testing = False
+        """Whether the last step went through the wall on purpose."""
         self._suspects: frozenset[int] = frozenset()
+        """The realizations that cost a trial its success last time. If they do so again, it is no chance."""
 
     def step(self, iterate: Iterate) -> Vector:
         """The model's step, or the best one on this side of a wall."""
@@ -60,4 +65,3 @@ class Detour:
         wall = locate(region.steps(np.array([region.centre, *passed])), region.steps(self._cache.failures))
         self._wary = wall is not None
         return wall
-PERSISTENCE = 4

@@ -41,6 +41,8 @@ class Imputer:
         point, lost = result.candidate.point, self.lost(result)
         values = np.array([result.values.get(r, np.nan) for r in range(self._search.realizations)])
         succeeded = sorted(result.values)
+        if lost and not self._earlier:
+            return result.value
         for realization in lost:
             values[realization] = values[succeeded].mean() + self._gap(point, realization, succeeded)
         self._earlier.append((point, values, lost))
@@ -51,8 +53,8 @@ class Imputer:
 
     def _gap(self, point: Vector, realization: int, succeeded: list[int]) -> float:
         known = [(other, values) for other, values, lost in self._earlier if realization not in lost]
-        if not known:
-            return 0.0
+        # Where it has failed for as long as the memory reaches, its earlier estimates stand in.
+        known = known or [(other, values) for other, values, _ in self._earlier]
         table = np.array([values for _, values in known])
         gaps = table[:, realization] - table[:, succeeded].mean(axis=1)
         return _local_fit([(other, gap) for (other, _), gap in zip(known, gaps, strict=True)], point)

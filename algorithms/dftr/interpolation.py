@@ -19,12 +19,17 @@ from algorithms.interface import Matrix, Vector
 
 Indices = NDArray[np.intp]
 
+# A discounted pivot that certifies a linear model: a well-placed point keeps it up to ten radii away.
+# From 0.03 to 0.2, the data profiles move by a few points and 40-variable problems the other way.
 GOOD_PIVOT = 0.1
+# The least pivots with which a point joins a block. Quadratic pivots are found as squares, and the
+# square of this one stands well clear of rounding errors.
 LINEAR_PIVOT = 1e-4
 QUADRATIC_PIVOT = 1e-5
+# Allows full quadratics up to 10 variables.
 POINTS_PER_VARIABLE = 6
-QPOW = 3
-LPOW = 2
+# Up to this many, an iteration takes a fraction of a second.
+MOST_QUADRATIC_POINTS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +91,8 @@ class InterpolationSet:
 
 def capacity(variables: int) -> int:
     """The most points in a set: those of a full quadratic, or of a set that stays cheap to factorize."""
-    return min((variables + 1) * (variables + 2) // 2, POINTS_PER_VARIABLE * variables + 6)
+    full = (variables + 1) * (variables + 2) // 2
+    return min(full, POINTS_PER_VARIABLE * (variables + 1), variables + 1 + MOST_QUADRATIC_POINTS)
 
 
 def choose(steps: Matrix) -> InterpolationSet:
@@ -98,7 +104,7 @@ def choose(steps: Matrix) -> InterpolationSet:
 
 def _linear_block(steps: Matrix, nearness: Vector) -> LinearBlock:
     """The error that a point brings to a linear model grows as its distance squared."""
-    discount = nearness**LPOW
+    discount = nearness**2
     polynomials, triangle, order = qr(steps.T * discount, pivoting=True, check_finite=False)
     pivots = np.abs(np.diag(triangle))
     count = int((pivots >= LINEAR_PIVOT).sum())
@@ -113,7 +119,7 @@ def _quadratic_block(steps: Matrix, nearness: Vector, linear: LinearBlock) -> Qu
     others = np.delete(np.arange(count), linear.members)
     if linear.members.size < variables or not others.size:
         return QuadraticBlock(others[:0], np.zeros((0, 0)))
-    discount = nearness[others] ** QPOW
+    discount = nearness[others] ** 3
     products = _reduced_products(steps[others], steps[linear.members], linear.weights)
     products *= np.outer(discount, discount)
     factor, order, rank, _ = lapack.dpstrf(products, tol=QUADRATIC_PIVOT**2, lower=True)
@@ -146,4 +152,5 @@ def improving_steps(linear: LinearBlock, lower: Vector, upper: Vector) -> list[V
     heading[np.abs(heading) < 1e-9] = 0.0
     sides = [np.clip(sign * heading, lower, upper) for sign in (1.0, -1.0)]
     pivots = [float(np.linalg.norm(side @ missing)) for side in sides]
+    # A bound may cut one side short.
     return [side for side, pivot in zip(sides, pivots, strict=True) if pivot >= 0.4 * max(pivots)]

@@ -12,6 +12,4 @@ class DftrOptions(Options):
     radius: float = option(
         0.25, "First radius of the trust region, as a share of each variable's range.", gt=0, le=1
     )
-    tolerance: float = option(
-        1e-6, "Stop when the radius is below this share of each range.", ge=1e-12, lt=1
-    )
+    tolerance: float = option(1e-6, "Stop when the radius is below this share of each range.", ge=1e-12, lt=1)

@@ -24,7 +24,9 @@ def fill_cache(cache: Cache, search: Search, earlier: Sequence[Result], radius: 
         return radius
     nearest = _nearest(valued, valued[0], cache.limit)
     # Complete cases first: the estimates of the others lean on them.
-    for case in sorted(nearest, key=lambda case: isinstance(case, Evaluated) and not is_complete(case, search)):
+    for case in sorted(
+        nearest, key=lambda case: isinstance(case, Evaluated) and not is_complete(case, search)
+    ):
         cache.add(case)
     for case in _nearest([case for case in cases if isinstance(case, Failed)], valued[0], cache.limit):
         cache.add(case)
@@ -41,7 +43,9 @@ def _escape(search: Search, radius: float) -> Steps[list[Result]]:
     results: list[Result] = []
     for attempt in range(ATTEMPTS):
         reach = radius + 2 * attempt / ATTEMPTS
-        results += yield [random.uniform(np.maximum(search.start - reach, 0), np.minimum(search.start + reach, 1))]
+        results += yield [
+            random.uniform(np.maximum(search.start - reach, 0), np.minimum(search.start + reach, 1))
+        ]
         if isinstance(results[-1], Evaluated):
             break
     return results

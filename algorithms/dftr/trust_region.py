@@ -13,21 +13,23 @@ from algorithms.dftr.start import fill_cache
 from algorithms.interface import Result, Search, Vector
 from algorithms.sequential import Sequential, Steps
 
+# η1: a step that gains less than this share of the model's promise is poor. The textbook value.
 SUCCESS = 0.1
+# The radius grows only from this share on, as in Powell's codes. The paper uses η1 here too.
 AGREEMENT = 0.7
-LARGEST_RADIUS = 0.5
+# The paper's factors for the radius.
+GROWTH = 2.0
 SHRINKAGE = 0.5
+# Δ_max. Up to half the range, every variable has room for a full step on at least one side.
+LARGEST_RADIUS = 0.5
+# ε_c and μ, as a share of the radius; ω; and β, which leaves the step a tenth of the new radius.
 CRITICAL = 0.02
 CRITICAL_SHRINKAGE = 0.25
 CRITICAL_REACH = 10.0
+# Points nearer than this share of the radius give no usable pivot, and count as one point.
 SAME_POINT = 1e-3
+# How much shorter a step is made when it leads to a point that was tried.
 BACKTRACK = 0.8
-SUB_BASIS_GROWTH = 2
-DEFER = 0
-FULL = 1
-GROWTH = 2
-ALWAYS = 0
-SHORT = 0
 
 
 class Dftr(Sequential):
@@ -58,7 +60,7 @@ class TrustRegion:
         self._directions_due = 1
 
     def run(self) -> Steps[None]:
-        """Algorithm 2. Every pass evaluates a new point or shrinks the radius."""
+        """Algorithm 2. Every pass evaluates a new point, shrinks the radius or widens the sub-basis."""
         while not self._has_converged():
             if self._iterate.points.directions < self._directions_due:
                 yield from self._improve_model()
@@ -68,7 +70,7 @@ class TrustRegion:
                 self._widen_sub_basis()
             else:
                 yield from self._criticality_step()
-                if FULL and not self._has_converged():
+                if not self._has_converged():
                     yield from self._take_step()
 
     @property
@@ -83,12 +85,6 @@ class TrustRegion:
 
     def _criticality_step(self) -> Steps[None]:
         """Algorithm 1: shrink the radius until a fully linear model has a step of comparable length."""
-        if not FULL:
-            if not self._iterate.points.fully_linear:
-                yield from self._improve_model()
-            else:
-                self._resize(CRITICAL_SHRINKAGE * self._radius)
-            return
         before = self._radius
         yield from self._make_fully_linear()
         while self._is_critical() and not self._has_converged():
@@ -116,20 +112,24 @@ class TrustRegion:
         if iterate.points.is_sub_basis:
             self._widen_sub_basis()
         elif ratio < SUCCESS:
-            yield from self._recover(iterate, step)
+            yield from self._recover(iterate)
 
-    def _recover(self, failed: Iterate, step) -> Steps[None]:
+    def _recover(self, failed: Iterate) -> Steps[None]:
         """After a poor step: blame the radius if the model was fully linear, and the model otherwise."""
         points = self._iterate.points
         if failed.points.fully_linear:
-            if not (DEFER and points.size > failed.points.size and points.size <= DEFER * step.size + 1):
-                self._resize(self._radius * (max(min(SHRINKAGE, SHORT*length(step)),.1) if SHORT else SHRINKAGE))
-        elif not points.fully_linear and (ALWAYS or points.linear.good <= failed.points.linear.good):
+            self._resize(SHRINKAGE * self._radius)
+        elif not points.fully_linear and points.linear.good <= failed.points.linear.good:
             yield from self._improve_model()
 
     def _widen_sub_basis(self) -> None:
+        """Double the directions that the next sub-basis model must span.
+
+        A sub-basis step stays in the span of the set and adds no direction. One after every new point
+        would double the cost of the first full model; this way there are log2(n) of them.
+        """
         points = self._iterate.points
-        self._directions_due = min(max(SUB_BASIS_GROWTH * points.directions, 1), points.variables)
+        self._directions_due = min(max(2 * points.directions, 1), points.variables)
 
     def _make_fully_linear(self) -> Steps[None]:
         while not self._iterate.points.fully_linear and not self._has_converged():

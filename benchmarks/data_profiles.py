@@ -1,0 +1,156 @@
+"""Data profiles (Moré and Wild, 2009) of `dftr`, Py-BOBYQA and COBYQA.
+
+The problems are the unconstrained and bound-constrained ones of up to 10 variables that `optiprofiler`
+ships. All solvers get the same problem in the unit box, and the same first and last radius.
+"""
+
+import argparse
+import json
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pybobyqa
+from optiprofiler.problem_libs.s2mpj import s2mpj_load, s2mpj_select
+from scipy.optimize import Bounds, minimize
+
+from algorithms.interface import Evaluated, Failed, Search, Vector
+from algorithms.registry import METHODS
+
+TOLERANCE = 1e-3
+GRADIENTS = (25, 100)
+MARGIN = 5.0
+# A missing bound is put this many times max(1, |start|) from the start.
+REACH = 100.0
+LAST_RADIUS = 1e-10
+# One evaluation of these takes 20 ms to 1 s: together, several times as long as all the others.
+SLOW = {
+    *("ARGLINB", "ENSOLS", "FBRAIN2LS", "FBRAIN3LS", "GAUSS1LS", "GAUSS2LS", "GAUSS3LS", "MAXLIKA"),
+    *("MUONSINELS", "NELSONLS", "SPECAN", "VESUVIALS", "VESUVIOLS", "VESUVIOULS"),
+}
+
+
+@dataclass
+class Problem:
+    """A test problem in the unit box, which records the values that it returns."""
+
+    function: Callable[[Vector], float]
+    start: Vector
+    radius: float
+    values: list[float] = field(default_factory=list)
+
+    @property
+    def budget(self) -> int:
+        return max(GRADIENTS) * (self.start.size + 1)
+
+    def __call__(self, point: Vector) -> float:
+        value = self.function(point)
+        self.values.append(value if math.isfinite(value) else math.inf)
+        return self.values[-1]
+
+
+def load(name: str) -> Problem:
+    """Scale a problem to the unit box, without the variables that its bounds fix."""
+    source = s2mpj_load(name)
+    start = np.clip(source.x0, source.xl, source.xu)
+    reach = REACH * np.maximum(1.0, np.abs(start))
+    lower, upper = np.maximum(source.xl, start - reach), np.minimum(source.xu, start + reach)
+    free = upper > lower
+    width = (upper - lower)[free]
+
+    def function(point: Vector) -> float:
+        variables = lower.copy()
+        variables[free] += width * point
+        return float(source.fun(np.minimum(variables, upper)))
+
+    bounded = np.array_equal(lower, source.xl) and np.array_equal(upper, source.xu)
+    return Problem(function, (start - lower)[free] / width, 0.1 if bounded else 0.5 / REACH)
+
+
+def run_dftr(problem: Problem) -> None:
+    method = METHODS["dftr"]
+    settings = {"radius": problem.radius, "tolerance": LAST_RADIUS}
+    optimizer = method.create(Search(problem.start), method.options(**settings))
+    while not optimizer.finished and len(problem.values) < problem.budget:
+        for candidate in optimizer.ask(1):
+            value = problem(candidate.point)
+            optimizer.tell(Evaluated(candidate, value) if math.isfinite(value) else Failed(candidate))
+
+
+def run_bobyqa(problem: Problem) -> None:
+    pybobyqa.solve(
+        lambda point: min(problem(point), 1e30),  # the barrier that COBYQA applies by itself
+        problem.start,
+        bounds=(np.zeros_like(problem.start), np.ones_like(problem.start)),
+        rhobeg=problem.radius,
+        rhoend=LAST_RADIUS,
+        maxfun=problem.budget,
+        do_logging=False,
+    )
+
+
+def run_cobyqa(problem: Problem) -> None:
+    options = {"maxfev": problem.budget, "initial_tr_radius": problem.radius, "final_tr_radius": LAST_RADIUS}
+    box = Bounds(np.zeros_like(problem.start), np.ones_like(problem.start))
+    minimize(problem, problem.start, method="COBYQA", bounds=box, options=options)
+
+
+PEERS = {"Py-BOBYQA": run_bobyqa, "COBYQA": run_cobyqa}
+SOLVERS = {"dftr": run_dftr, **PEERS}
+
+
+def history(solver: str, name: str, problem: Problem, keep: Path | None) -> list[float]:
+    """The values that a solver saw. A peer's are read from the folder `keep` if they are there."""
+    stored = keep / f"{solver}-{name}.json" if keep and solver in PEERS else None
+    if stored and stored.exists():
+        return list(json.loads(stored.read_text()))
+    problem.values = []
+    SOLVERS[solver](problem)
+    if stored:
+        stored.parent.mkdir(parents=True, exist_ok=True)
+        stored.write_text(json.dumps(problem.values))
+    return problem.values
+
+
+def gradients_needed(problem: Problem, histories: dict[str, list[float]]) -> dict[str, float]:
+    """For each solver, the simplex gradients until all but TOLERANCE of the best decrease was found."""
+    least = min(min(values[: problem.budget]) for values in histories.values())
+    target = least + TOLERANCE * (problem.function(problem.start) - least)
+    return {
+        solver: next((count for count, value in enumerate(values, 1) if value <= target), math.inf)
+        / (problem.start.size + 1)
+        for solver, values in histories.items()
+    }
+
+
+def report(needed: list[dict[str, float]]) -> None:
+    print(f"Share of {len(needed)} problems solved to {TOLERANCE:g}\n")
+    print(f"| simplex gradients | {' | '.join(SOLVERS)} | dftr within {MARGIN:g} points |")
+    print("|---" * (len(SOLVERS) + 2) + "|")
+    for gradients in GRADIENTS:
+        shares = {solver: 100 * np.mean([row[solver] <= gradients for row in needed]) for solver in SOLVERS}
+        met = shares["dftr"] >= max(shares[peer] for peer in PEERS) - MARGIN
+        cells = " | ".join(f"{share:.1f}%" for share in shares.values())
+        print(f"| {gradients} | {cells} | {'yes' if met else 'no'} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--all", action="store_true", help=f"include the {len(SLOW)} slowest problems")
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the peers' results between runs")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")  # the problems overflow far from their starts
+    needed = []
+    for name in s2mpj_select({"ptype": "ub", "maxdim": 10}):
+        if arguments.all or name not in SLOW:
+            problem = load(name)
+            histories = {solver: history(solver, name, problem, arguments.keep) for solver in SOLVERS}
+            needed.append(gradients_needed(problem, histories))
+    report(needed)
+
+
+if __name__ == "__main__":
+    main()
