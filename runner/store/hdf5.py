@@ -1,8 +1,9 @@
 """`cases.h5`: one row for each case. `docs/store.md` states the layout."""
 
+import io
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from runner.store.disk import ForgivingFile
 from runner.store.records import FORMAT, Case, Session, session_from
 from runner.store.series import Series, slices
 
@@ -34,22 +36,33 @@ _BLOCK_ROWS = 2048
 _LIBRARY_VERSIONS = ("v110", "v110")
 
 
-def open_to_append(path: Path, session: Session, new: bool) -> h5py.File:
-    file = h5py.File(path, "w" if new else "r+", libver=_LIBRARY_VERSIONS, locking=False)
-    if new:
-        file.attrs["format"] = FORMAT
-        file.attrs["units"] = session.units or ""
-        file["session"] = json.dumps(asdict(session))
-        file["variable_names"] = np.array(session.setup.variables, h5py.string_dtype())
-        for name, kind in (_COLUMNS | {"objective": "f8", "message": h5py.string_dtype()}).items():
-            checksum = name != "message"  # HDF5 has none for strings of varying length.
-            file.create_dataset(name, (0,), kind, maxshape=(None,), chunks=(1024,), fletcher32=checksum)
-        _create_table(file, "variables", len(session.setup.variables))
-        file.create_group("outputs")
-    return file
+def extend(path: Path, session: Session, blocks: Iterable[tuple[Sequence[Case], Sequence[float]]]) -> None:
+    """Append blocks of cases, each with its objectives, to a file that is made if it does not exist."""
+    exists = path.exists()
+    with io.FileIO(path, "r+" if exists else "w+") as raw:
+        forgiving = ForgivingFile(raw)
+        with h5py.File(forgiving, "r+" if exists else "w", libver=_LIBRARY_VERSIONS) as file:
+            if not exists:
+                _lay_out(file, session)
+            for cases, objectives in blocks:
+                _append(file, cases, objectives)
+                forgiving.check()
+        forgiving.check()
 
 
-def append(file: h5py.File, cases: Sequence[Case], objectives: Sequence[float]) -> None:
+def _lay_out(file: h5py.File, session: Session) -> None:
+    file.attrs["format"] = FORMAT
+    file.attrs["units"] = session.units or ""
+    file["session"] = json.dumps(asdict(session))
+    file["variable_names"] = np.array(session.setup.variables, h5py.string_dtype())
+    for name, kind in (_COLUMNS | {"objective": "f8", "message": h5py.string_dtype()}).items():
+        checksum = name != "message"  # HDF5 has none for strings of varying length.
+        file.create_dataset(name, (0,), kind, maxshape=(None,), chunks=(1024,), fletcher32=checksum)
+    _create_table(file, "variables", len(session.setup.variables))
+    file.create_group("outputs")
+
+
+def _append(file: h5py.File, cases: Sequence[Case], objectives: Sequence[float]) -> None:
     first = len(file["number"])
     last = first + len(cases)
     fields = dict(zip(Case._fields, zip(*cases, strict=True), strict=True))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from runner.store.disk import sync_folder
+from runner.store.disk import sync_folder, write_at
 
 _MAGIC = b"\xf7WFJ"
 _HEADER = struct.Struct("<4sII")
@@ -84,12 +84,10 @@ class Journal:
 
     def flush(self, sync: bool) -> None:
         """Write what has gathered. After an error, a later call writes all of it again."""
-        done = 0
-        while done < len(self._pending):
-            done += os.pwrite(self._descriptor, self._pending[done:], self.written + done)
+        write_at(self._descriptor, self._pending, self.written)
         if sync:
             getattr(os, "fdatasync", os.fsync)(self._descriptor)
-        self.written += done
+        self.written += len(self._pending)
         self._pending.clear()
 
     def close(self) -> None:

@@ -55,19 +55,22 @@ class Publisher:
     def _publish(self, end: int) -> None:
         began, cpu_began = time.monotonic(), time.thread_time()
         self._due = began + _LONGEST_REST
-        new = self._stamp is None or self._stamp != self._current_stamp()
-        offset, rows = (0, 0) if new else (self._offset, self._rows)
+        extending = self._stamp is not None and self._stamp == self._current_stamp()
+        self._stamp = None  # Until this attempt has succeeded.
+        if not extending:
+            self._offset = self._rows = 0
         with replacing(self._path) as draft:
-            if not new:
+            if extending:
                 shutil.copyfile(self._path, draft)
-            with hdf5.open_to_append(draft, self._session, new) as file:
-                for cases in self._blocks(offset, end):
-                    hdf5.append(file, cases, self._objectives[rows : rows + len(cases)])
-                    rows += len(cases)
-        self._offset, self._rows, self._stamp = end, rows, self._current_stamp()
+            hdf5.extend(draft, self._session, map(self._with_objectives, self._blocks(self._offset, end)))
+        self._offset, self._stamp = end, self._current_stamp()
         rest = _REST_FACTOR * (time.monotonic() - began)
         self._due = began + min(_LONGEST_REST, max(_SHORTEST_REST, rest))
         self.cpu_seconds += time.thread_time() - cpu_began
+
+    def _with_objectives(self, cases: list[Case]) -> tuple[list[Case], Sequence[float]]:
+        self._rows += len(cases)
+        return cases, self._objectives[self._rows - len(cases) : self._rows]
 
     def _current_stamp(self) -> tuple[int, int] | None:
         """Changes if someone else has touched the file, which is then built anew."""

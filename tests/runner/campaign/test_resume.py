@@ -1,0 +1,222 @@
+"""Going on from a store: after a stop, a change of the job, or damage."""
+
+import random
+import shutil
+import signal
+
+import numpy as np
+import pytest
+
+from algorithms.registry import METHODS
+from runner.store.journal import read_frames, write_frames
+from simulators.errors import InputError
+from tests.runner.project import Project, bowl
+
+DETERMINISTIC = ["dftr", "pso"]
+
+
+def points(project):
+    return [(tuple(task.plan.parameters.values()), task.realization) for _, task in project.tasks]
+
+
+def jitter(seed):
+    rng = random.Random(seed)
+    return lambda task: rng.uniform(0.01, 0.03)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_journal_cut_anywhere_resumes_and_repeats_nothing_stored(project, method, caplog):
+    settings = (f"optimizer.method={method}", "budget.simulations=90")
+    project.run_virtually(*settings, seconds=jitter(0))
+    whole, journal = project.result, project.folder.journal.read_bytes()
+    for cut in random.Random(3).sample(range(len(journal)), 6):
+        project.folder.cases.unlink()
+        project.folder.journal.write_bytes(journal[:cut])
+        stored = {(tuple(np.frombuffer(case.point)), case.realization) for case in project.cases}
+        assert project.run_virtually(*settings, workers=cut % 3 + 1, seconds=jitter(cut)) == 0
+        assert not stored & set(points(project))
+        assert project.result["simulations"] == len(project.column("number")) <= 90
+        if method in DETERMINISTIC:
+            assert project.result["variables"] == whole["variables"]
+    assert "could not be replayed" not in caplog.text
+    assert "torn record" in caplog.text
+
+
+@pytest.mark.parametrize("method", DETERMINISTIC)
+def test_a_larger_budget_goes_on_as_if_it_had_been_given_at_once(project, method):
+    project.run_virtually(f"optimizer.method={method}", "budget.simulations=120")
+    at_once = project.result
+    project.run_virtually(f"optimizer.method={method}", "budget.simulations=31", fresh=True)
+    project.run_virtually(f"optimizer.method={method}", "budget.simulations=120")
+    assert len(project.tasks) == at_once["simulations"] - 30
+    assert project.result == at_once
+
+
+def test_a_finished_campaign_is_not_run_again(project):
+    project.run_virtually()
+    first = project.result
+    assert project.run_virtually() == 0
+    assert (project.tasks, project.result) == ([], first)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_another_optimizer_starts_warm(project, method, caplog):
+    project.run_virtually("optimizer.method=pso", "seed=5")
+    before, earlier = project.result, set(points(project))
+    project.run_virtually(f"optimizer.method={method}", "budget.simulations=300")
+    assert "Warm start from 20 stored points" in caplog.text
+    assert not earlier & set(points(project))
+    assert project.result["objective"] < before["objective"]
+    assert project.result["history"][: len(before["history"])] == before["history"]
+    project.run_virtually(f"optimizer.method={method}", "budget.simulations=330")
+    assert "could not be replayed" not in caplog.text
+
+
+def test_a_replay_that_goes_another_way_becomes_a_warm_start(project, caplog):
+    project.run_virtually("budget.simulations=30")
+    payloads = [frame.payload for frame in read_frames(project.folder.journal)]
+    last_ask = max(position for position, payload in enumerate(payloads) if payload.startswith(b"A"))
+    payloads[last_ask] = b'A{"idle":3,"digest":1}'
+    write_frames(project.folder.journal, payloads)
+    project.run_virtually("budget.simulations=300")
+    assert "could not be replayed" in caplog.text
+    assert "Warm start from 10 stored points" in caplog.text
+    assert project.result["objective"] == pytest.approx(0.02, abs=1e-3)
+
+
+def test_new_weights_rescore_the_stored_simulations(project):
+    def simulate(task):
+        return bowl(task) | {"cost": np.array([1.0, 7.0])}
+
+    kind = 'objective={kind="weighted-sum", sense="minimize", weights={%s}}'
+    project.run_virtually(kind % "value=1", simulate=simulate)
+    before = project.result["objective"]
+    project.run_virtually(kind % "value=2, cost=10", simulate=simulate)
+    assert project.tasks == []
+    assert project.result["objective"] == pytest.approx(2 * before + 70)
+    assert project.column("objective") == pytest.approx(2 * project.column("outputs/value")[:, 0] + 70)
+
+
+def test_a_stored_simulation_that_lacks_a_needed_output_is_a_miss(project):
+    project.run_virtually("budget.simulations=3")
+    settings = ('objective={kind="weighted-sum", weights={cost=1}}', "budget.simulations=6")
+    project.run_virtually(*settings, simulate=lambda task: {"cost": np.array([4.0])})
+    assert (len(project.tasks), project.result["objective"]) == (3, 4.0)
+
+
+def test_narrower_bounds_keep_the_answer_inside_them(project):
+    project.run_virtually()
+    project.run_virtually("variables.0.min=1", "budget.simulations=300")
+    assert list(project.result["variables"].values()) == pytest.approx([1, 1, 1], abs=1e-3)
+
+
+def test_a_changed_input_is_refused_by_name_and_nothing_is_lost(project):
+    project.run_virtually()
+    journal = project.folder.journal.read_bytes()
+    with pytest.raises(InputError, match=r"there were 3 and are 4, with x\[3\]"):
+        project.run_virtually("variables.0.size=4")
+    project.write_model("x = x + 1")
+    with pytest.raises(InputError, match=r"(?s)model\.py changed.*--fresh"):
+        project.run_virtually()
+    assert project.folder.journal.read_bytes() == journal
+    project.run_virtually(fresh=True)
+    assert (project.path / "out.1" / "journal").read_bytes() == journal
+
+
+def test_a_project_can_be_moved(project, tmp_path):
+    project.run_virtually("budget.simulations=30")
+    moved = Project(shutil.move(project.path, tmp_path / "elsewhere"))
+    moved.run_virtually("budget.simulations=36")
+    assert len(moved.tasks) == 6
+
+
+class TestWarmStartFromAnotherCampaign:
+    @pytest.fixture
+    def second(self, project, tmp_path):
+        project.run_virtually()
+        return Project(tmp_path / "second")
+
+    @pytest.mark.parametrize("removed", ["journal", "cases.h5"])
+    def test_its_simulations_are_free(self, project, second, removed):
+        (project.folder.path / removed).unlink()
+        second.run_virtually(
+            "optimizer.warm_start=../project/out", "optimizer.method=apps", "budget.simulations=9"
+        )
+        assert not set(points(project)) & set(points(second))
+        assert second.result["simulations"] == 9
+        assert second.result["objective"] <= project.result["objective"]
+        assert second.column("imported").sum() == project.result["simulations"]
+
+    def test_with_another_model_only_its_best_point_carries_over(self, project, second):
+        second.write_model("x = x + 0.01")
+        second.run_virtually("optimizer.warm_start=../project/out", "budget.simulations=9")
+        assert second.column("imported").sum() == 0
+        assert (tuple(project.result["variables"].values()), 1) in points(second)
+
+    def test_a_folder_with_no_campaign_is_refused(self, second):
+        with pytest.raises(InputError, match=r"optimizer\.warm_start: .*holds no campaign"):
+            second.run_virtually("optimizer.warm_start=nowhere")
+
+
+class TestRepair:
+    @pytest.fixture
+    def finished(self, project):
+        project.run_virtually("optimizer.method=pso")
+        return project.result
+
+    def assert_whole(self, project, finished):
+        assert project.run_virtually("optimizer.method=pso", "budget.simulations=60") == 0
+        assert (project.tasks, project.result["variables"]) == ([], finished["variables"])
+        assert sorted(project.column("number")) == list(range(60))
+
+    @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:5000], lambda data: data[::-1]])
+    def test_cases_h5_is_rebuilt(self, project, finished, damage, caplog):
+        project.folder.cases.write_bytes(damage(project.folder.cases.read_bytes()))
+        self.assert_whole(project, finished)
+        assert "cases.h5 was damaged" in caplog.text
+
+    def test_one_flipped_bit_in_a_result_is_noticed(self, project, finished, caplog):
+        data = bytearray(project.folder.cases.read_bytes())
+        data[data.index(project.column("variables")[7].tobytes())] ^= 1
+        project.folder.cases.write_bytes(data)
+        self.assert_whole(project, finished)
+        assert "cases.h5 was damaged" in caplog.text
+
+    def test_a_hole_in_the_journal_is_filled_from_cases_h5(self, project, finished, caplog):
+        data = bytearray(project.folder.journal.read_bytes())
+        data[3000:4000] = bytes(1000)
+        project.folder.journal.write_bytes(data)
+        self.assert_whole(project, finished)
+        assert "The journal was damaged" in caplog.text
+        assert (project.folder.path / "journal.damaged.1").read_bytes() == data
+
+    def test_cases_h5_alone_is_a_whole_campaign(self, project, finished):
+        project.folder.journal.unlink()
+        self.assert_whole(project, finished)
+
+    def test_a_store_from_a_later_release_is_left_alone(self, project, finished):
+        payloads = [
+            f.payload.replace(b'"format":1', b'"format":99') for f in read_frames(project.folder.journal)
+        ]
+        write_frames(project.folder.journal, payloads)
+        with pytest.raises(InputError, match=r"format 99.*Upgrade"):
+            project.run_virtually()
+
+
+@pytest.mark.parametrize(("drain", "stored"), [("5 s", 9), ("0.1 s", 6)])
+def test_a_stop_lets_running_simulations_finish_for_a_bounded_time(project, drain, stored):
+    def simulate(task):
+        if len(project.tasks) == 9:
+            project.context.requests.hear(signal.SIGUSR1, None)
+        return bowl(task)
+
+    assert project.run_virtually(f"budget.drain={drain}", simulate=simulate) == 3
+    assert (len(project.tasks), project.result["simulations"]) == (9, stored)
+    assert project.result["status"] == "stopped"
+
+
+def test_a_folder_with_someone_elses_files_is_not_taken(project):
+    (project.folder.best / "notes").mkdir(parents=True)
+    with pytest.raises(InputError, match="holds no campaign, but has a 'best'"):
+        project.run_virtually()
+    assert (project.folder.best / "notes").exists()
