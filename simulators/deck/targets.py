@@ -28,6 +28,10 @@ def target_quantity(control: Control, phase: str) -> str | None:
 
 def job_values(control: Control, step: int, phase: str) -> dict[str, str]:
     """The target in one control step, and after it the limits that the job names."""
+    if phase and phase not in RATE_OF_PHASE:
+        raise InputError(
+            f"{control.name} injects {phase}. Only OIL, WATER and GAS can be controlled.", "controls"
+        )
     quantity = target_quantity(control, phase)
     if quantity is None:
         raise InputError(

@@ -40,6 +40,14 @@ def fill(text: str, values: Mapping[str, Value], key: str, file: str | None = No
     return _PLACEHOLDER.sub(replacement, text)
 
 
+def fill_word(word: str, values: Mapping[str, Value], key: str) -> list[str]:
+    """A word of a command. One that is only an array's placeholder becomes a word for each element."""
+    whole = _PLACEHOLDER.fullmatch(word)
+    is_array = whole is not None and isinstance(values.get((whole[2] or "").partition(":")[0]), tuple)
+    filled = fill(word, values, key)
+    return filled.split() if is_array else [filled]
+
+
 def _formatted(value: Value, style: str) -> str:
     if isinstance(value, tuple):
         return " ".join(_formatted(each, style) for each in value)

@@ -15,13 +15,14 @@ from pydantic import BeforeValidator, Field
 from simulators.deck.files import file_digest
 from simulators.environment import without_launcher
 from simulators.errors import InputError, NotInstalledError
-from simulators.external.placeholders import Value, fill
+from simulators.external.placeholders import Value, fill_word
 from simulators.interface import Site, Table
 
 # Errors are at the end of a log, which may be gigabytes long.
 _LOG_TAIL_BYTES = 256 * 1024
 # A container may have to be unpacked before it answers.
 _QUESTION_SECONDS = 300
+_SCRIPT_SUFFIXES = (".py", ".sh", ".bash", ".csh", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".jar", ".awk")
 
 
 def _split(command: Any) -> Any:
@@ -121,10 +122,10 @@ class Commands:
     def resolve(
         self, words: Sequence[str], values: Mapping[str, Value], key: str, local: Sequence[str] = ()
     ) -> list[str]:
-        """Fill the placeholders. A word that names a file beside the job becomes its full path, unless
-        it is among `local`, the names of files in the run folder."""
-        filled = [fill(word, values, key) for word in words]
-        return [word if word in local else str(self._job_file(word) or word) for word in filled]
+        """Fill the placeholders, and give files beside the job their full paths. `local` are the names
+        of files in the run folder."""
+        filled = [part for word in words for part in fill_word(word, values, key)]
+        return [str(self._input(word, index, local) or word) for index, word in enumerate(filled)]
 
     def prefixed(
         self, command: Sequence[str], key: str, advice: str = "Check its name, and PATH."
@@ -142,10 +143,20 @@ class Commands:
 
     def digests(self, words: Sequence[str], realization: int, local: Sequence[str] = ()) -> dict[str, str]:
         """Of the scripts and data that a command names. A program given by its full path is the site's."""
-        named = {word: word.replace("{realization}", str(realization)) for word in words if word not in local}
-        if words and Path(words[0]).is_absolute():
-            named.pop(words[0], None)
-        return {word: file_digest(path) for word, name in named.items() if (path := self._job_file(name))}
+        paths = {
+            word: self._input(word.replace("{realization}", str(realization)), index, local)
+            for index, word in enumerate(words)
+            if index or not Path(word).is_absolute()
+        }
+        return {word: file_digest(path) for word, path in paths.items() if path}
+
+    def _input(self, word: str, index: int, local: Sequence[str]) -> Path | None:
+        """The file beside the job that a word stands for. Not for any bare name: that may be an output
+        of the program, which every run would then write over the user's own."""
+        path = None if word in local else self._job_file(word)
+        if path is None or index == 0 or "/" in word or "\\" in word:
+            return path
+        return path if path.suffix.lower() in _SCRIPT_SUFFIXES or os.access(path, os.X_OK) else None
 
     def _job_file(self, word: str) -> Path | None:
         try:

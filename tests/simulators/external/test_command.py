@@ -132,3 +132,18 @@ def test_a_script_that_is_not_executable_is_bad_input(tmp_path):
     (tmp_path / "model").chmod(0o644)
     with pytest.raises(InputError, match="chmod"):
         simulator.check(TASK)
+
+
+def test_an_array_becomes_one_argument_for_each_element(tmp_path):
+    simulator = command(tmp_path, "json.dump(sys.argv[1:], open('seen', 'w'))", "./model {x} --x={x:d}")
+    simulator.run(TASK, tmp_path / "run")
+    assert json.loads((tmp_path / "run/seen").read_text()) == ["1.0", "-2.5", "--x=1 -2"]
+
+
+def test_a_bare_name_is_in_the_run_folder_and_a_path_is_beside_the_job(tmp_path):
+    (tmp_path / "out.txt").write_text("mine")
+    (tmp_path / "data.txt").write_text("data")
+    command(tmp_path, "shutil.copyfile(*sys.argv[1:])", "./model ./data.txt out.txt").run(
+        TASK, tmp_path / "run"
+    )
+    assert [(tmp_path / name).read_text() for name in ("out.txt", "run/out.txt")] == ["mine", "data"]

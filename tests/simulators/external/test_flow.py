@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pydantic import ValidationError
 
 from simulators.errors import InputError
 from simulators.external.flow import Flow, FlowOptions
+from simulators.external.launchers import find_launcher
 from simulators.external.summary import read_summary
 from simulators.interface import FailureKind, Site, Task
 from simulators.plan import Control
@@ -224,9 +226,10 @@ def test_options_need_one_source_and_no_shell(options):
 def test_two_cores_run_one_parallel_flow_though_another_mpi_is_first_on_path(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     flow = flow_on(deck_text(), tmp_path, cores=2)
+    folder = tmp_path / ("longer than a socket's name " * 5)
     assert flow.check(TASK) == []
-    assert flow.run(TASK, tmp_path / "run")["FOPT"] == pytest.approx(OIL)
-    assert "Using 2 MPI processes" in (tmp_path / "run/flow.log").read_text()
+    assert flow.run(TASK, folder)["FOPT"] == pytest.approx(OIL)
+    assert "Using 2 MPI processes" in (folder / "flow.log").read_text()
 
 
 def test_a_launcher_that_starts_separate_copies_is_refused(tmp_path):
@@ -234,3 +237,19 @@ def test_a_launcher_that_starts_separate_copies_is_refused(tmp_path):
     flow = flow_on(deck_text(), tmp_path, cores=2, launcher=[script(tmp_path / "launch", code)])
     with pytest.raises(InputError, match="separate copies"):
         flow.check(TASK)
+
+
+@pytest.mark.openmpi
+def test_a_parallel_flow_stays_on_the_cores_that_the_worker_was_given(tmp_path):
+    core = max(os.sched_getaffinity(0))
+    code = "if 'FIELD.DATA' in sys.argv: print(os.sched_getaffinity(0), file=open('cores', 'a'))"
+    probe = script(tmp_path / "probe", code)
+    launcher = ["taskset", "-c", str(core), *find_launcher(shutil.which("flow"))]
+    flow_on(deck_text(), tmp_path, cores=2, executable=probe, launcher=launcher).run(TASK, tmp_path / "run")
+    assert (tmp_path / "run/cores").read_text().split() == [str({core})] * 2
+
+
+def test_a_generated_model_runs_like_a_deck(tmp_path):
+    flow = Flow(FlowOptions(model={}), Site(tmp_path))
+    outputs = outputs_of(flow, plan(Control("I1", "rate", (20,)), switches=[0], reports=[2]), tmp_path)
+    assert outputs["WWIT:I1"] == pytest.approx([40], rel=1e-3)
