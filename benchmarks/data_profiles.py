@@ -23,7 +23,7 @@ from algorithms.registry import METHODS
 TOLERANCE = 1e-3
 GRADIENTS = (25, 100)
 MARGIN = 5.0
-# A missing bound is put this many times max(1, |start|) from the start.
+# A bound that is missing, or farther, is put this many times max(1, |start|) from the start.
 REACH = 100.0
 LAST_RADIUS = 1e-10
 # One evaluation of these takes 20 ms to 1 s: together, several times as long as all the others.
