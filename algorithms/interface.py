@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from algorithms.risk import Risk
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
@@ -19,6 +21,10 @@ class Search:
     realizations: int = 1
     """How many workers one candidate occupies."""
     seed: int = 0
+    risk: Risk = field(default_factory=Risk)
+    """How the values of all realizations make a candidate's value."""
+    simulations: int | None = None
+    """How many the budget has left. Methods that are replayed are not told: a budget can be raised."""
 
     def room(self, idle: int) -> int:
         """The fewest candidates that leave none of `idle` workers without a task."""
@@ -81,3 +87,11 @@ class Optimizer(Protocol):
     @property
     def finished(self) -> str | None:
         """One sentence on why the search has ended, or None while it goes on."""
+
+
+@runtime_checkable
+class Pondering(Protocol):
+    """An optimizer that can use the time in which its caller waits for results."""
+
+    def ponder(self) -> bool:
+        """Do one short piece of work, such as a part of a fit. Returns False if there was none."""

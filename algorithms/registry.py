@@ -17,6 +17,8 @@ class Method:
 
     options: type[Options]
     create: Callable[[Search, Any], Optimizer]
+    replayed: bool = True
+    """Whether a restart repeats its calls. If not, it gets a warm start, with partial results too."""
 
 
 METHODS: dict[str, Method] = {
@@ -24,3 +26,8 @@ METHODS: dict[str, Method] = {
     "dftr": Method(DftrOptions, Dftr),
     "pso": Method(PsoOptions, Pso),
 }
+
+
+def choose_method(variables: int, realizations: int) -> tuple[str, str]:
+    """The method for a problem of this size, and the reason."""
+    return "dftr", "it needs the fewest simulations"

@@ -1,0 +1,70 @@
+"""Combining the realizations' values into one. High values are bad, as everywhere in this package."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A measure of values with shape (..., realizations).
+
+    `level` is the number of standard deviations that `mean-std` adds, the share of worst outcomes that
+    `cvar` averages, or the share of outcomes below the `percentile`.
+    """
+
+    kind: Literal["mean", "mean-std", "cvar", "percentile", "worst"] = "mean"
+    level: float = 0.0
+    weights: tuple[float, ...] | None = None
+    """Positive, one for each realization; None for equal weights."""
+
+    def __call__(self, values: Array) -> Array:
+        measure: Array = (self.gradient(values) * values).sum(axis=-1)
+        return measure
+
+    def gradient(self, values: Array) -> Array:
+        """The share of each value in the measure. The shares sum to one."""
+        weights = np.ones(values.shape[-1]) if self.weights is None else np.array(self.weights)
+        weights = np.broadcast_to(weights / weights.sum(), values.shape)
+        if self.kind == "mean" or values.shape[-1] == 1:
+            return weights
+        if self.kind == "mean-std":
+            return _mean_and_deviations(values, weights, self.level)
+        order = np.argsort(values, axis=-1, kind="stable")
+        ranked = np.take_along_axis(weights, order, axis=-1)
+        if self.kind == "cvar":
+            shares = _tail(ranked, self.level)
+        else:
+            shares = _quantile(ranked, 1.0 if self.kind == "worst" else self.level)
+        gradient = np.empty(values.shape)
+        np.put_along_axis(gradient, order, shares, axis=-1)
+        return gradient
+
+
+def _mean_and_deviations(values: Array, weights: Array, count: float) -> Array:
+    # From the first value, so that equal values have no deviation at all, and large offsets cost no digits.
+    shifted = values - values[..., :1]
+    deviations = shifted - (weights * shifted).sum(axis=-1, keepdims=True)
+    spread = np.sqrt((weights * deviations**2).sum(axis=-1, keepdims=True))
+    shares: Array = weights * (1 + count * deviations / np.where(spread > 0, spread, 1.0))
+    return shares
+
+
+def _tail(ranked: Array, level: float) -> Array:
+    """The last `level` of the weight, where `ranked` are the weights in rising order of value."""
+    beyond = np.cumsum(ranked[..., ::-1], axis=-1)[..., ::-1] - ranked
+    shares: Array = np.clip(level - beyond, 0, ranked) / level
+    return shares
+
+
+def _quantile(ranked: Array, level: float) -> Array:
+    """Linear interpolation between ranks, which for equal weights is numpy's default percentile."""
+    centres = np.cumsum(ranked, axis=-1) - ranked / 2
+    positions = (centres - centres[..., :1]) / (centres[..., -1:] - centres[..., :1])
+    passed = np.clip((level - positions[..., :-1]) / np.diff(positions, axis=-1), 0, 1)
+    shares: Array = -np.diff(passed, axis=-1, prepend=1.0, append=0.0)
+    return shares
