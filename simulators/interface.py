@@ -19,6 +19,12 @@ Outputs = Mapping[str, NDArray[np.float64]]
 timeline's output times; a single number is an array of length one."""
 
 
+def stray_boolean(value: object, annotation: object) -> str:
+    """The fault, if there is one. Left to pydantic, `true` would pass for the number 1."""
+    is_stray = isinstance(value, bool) and "bool" not in str(annotation)
+    return f"found {str(value).lower()}, but this key is not a switch." if is_stray else ""
+
+
 class Table(BaseModel):
     """Base of every table in a job file: frozen, and with no room for an unknown key."""
 
@@ -30,9 +36,8 @@ class Table(BaseModel):
         for key, value in table.items() if isinstance(table, dict) else ():
             if key not in cls.model_fields:
                 raise InputError(f"unknown key. {suggestion(key, cls.model_fields)}", key)
-            # Left to pydantic, `true` would pass for the number 1.
-            if isinstance(value, bool) and "bool" not in str(cls.model_fields[key].annotation):
-                raise InputError(f"found {str(value).lower()}, but this key is not a switch.", key)
+            if fault := stray_boolean(value, cls.model_fields[key].annotation):
+                raise InputError(fault, key)
         return table
 
 

@@ -2,11 +2,9 @@
 
 import logging
 import math
-import os
-import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,70 +13,32 @@ from pydantic_core import to_jsonable_python
 from runner import __version__
 from runner.campaign.coordinator import Coordinator
 from runner.campaign.dispatcher import Dispatcher
-from runner.campaign.ending import Ending, disk_full
+from runner.campaign.ending import FINISHED, Ending, disk_full
 from runner.campaign.ledger import Ledger, score_of
 from runner.campaign.opening import open_folder
+from runner.campaign.prepared import Prepared
 from runner.campaign.progress import Progress
 from runner.campaign.result import summarize, write_result
 from runner.campaign.retries import RetryPolicy
-from runner.campaign.search import JournalledSearch, Trial
+from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Brake, Deadline, Requests
 from runner.job.loading import blaming
-from runner.job.tables import Job
-from runner.problem.problem import Checked, build_problem
 from runner.problem.space import Point
 from runner.store.changes import merged
 from runner.store.contents import Contents
 from runner.store.disk import is_full
 from runner.store.folder import Folder
 from runner.store.lock import Lock
-from runner.store.records import SUCCEEDED, Clock, Session
+from runner.store.records import SUCCEEDED, VALIDATION, Clock, Session
 from runner.store.store import Store
 from runner.workers.pool import Pool
 from runner.workers.worker import Briefing, WorkerError
-from simulators.interface import Simulator, Site
-from simulators.registry import load_kind
 
 log = logging.getLogger(__name__)
 
 # How often result.json and the campaign's clock are brought up to date: at first often, since a kill
 # loses the time since, then after a hundredth of the session so far.
 _CHECKPOINT_SECONDS = (1.0, 30.0)
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """A job whose input has been read and found sound. Nothing has been written yet."""
-
-    job: Job
-    site: Site
-    simulator: Simulator
-    checked: Checked
-
-    @classmethod
-    def of(cls, job: Job) -> "Prepared":
-        site = Site(job.base, job.document.ensemble.files, job.execution.cores)
-        with blaming(job.path):
-            simulator = load_kind(job.execution.kind).create(job.simulator_options, site)
-            checked = build_problem(job, simulator)
-        if hasattr(os, "sched_getaffinity") and (cores := len(os.sched_getaffinity(0))) < site.cores:
-            checked.warnings.append(
-                f"simulator.cores is {site.cores}, but this rank may use {cores}. "
-                "Give srun --cpus-per-task, or Open MPI's mpirun --bind-to none."
-            )
-        return cls(job, site, simulator, checked)
-
-    def briefing(self, folder: Folder) -> Briefing:
-        execution = self.job.execution
-        return Briefing(
-            recipe=pickle.dumps((execution.kind, self.job.simulator_options, self.site)),
-            scratch=execution.scratch,
-            base=self.site.base,
-            default_scratch=folder.scratch,
-            failed=folder.failed if execution.keep_failed else None,
-            timeout=execution.timeout,
-            cores=execution.cores,
-        )
 
 
 class Campaign:
@@ -95,9 +55,13 @@ class Campaign:
         policy = RetryPolicy(execution.retries, execution.retry_delay, prepared.simulator.has_fallback)
         self.dispatcher = Dispatcher(pool, policy)
         self.ledger = Ledger(self.problem)
+        held_out = prepared.checked.validation
+        self.validation = None if held_out is None else Ledger(held_out, VALIDATION)
         self.store = Store(self.folder, session, partial(score_of, self.problem))
         for case, score, offset in self.store.load():
             self.ledger.add(case, score, offset)
+            if self.validation is not None:
+                self.validation.add(case, score, offset)
             if case.status == SUCCEEDED:
                 self.dispatcher.durations.append(case.seconds)
         self.opened = pool.now()
@@ -112,53 +76,72 @@ class Campaign:
     def simulate(
         self,
         references: list[Point],
-        brake: Brake,
-        search: tuple[JournalledSearch, list[Trial]] | None = None,
+        requests: Requests,
+        deadlines: list[Deadline],
+        search: JournalledSearch | None = None,
     ) -> Ending:
         """Run to an end, and leave the folder complete.
 
         The first reference is the start. The answer is the search's best point, or else the last reference.
         """
-        budget = self.job.document.budget.simulations if search else None
-        progress = Progress(self.problem, self.ledger, self.dispatcher, budget)
+        start, limits = references[0], self.job.document.budget
+        budget = limits.simulations if search else None
+        progress = Progress(self.ledger, self.dispatcher, budget)
+        requests.file = self.folder.stop_request
 
         def answer() -> Point | None:
-            return references[-1] if search is None else self.ledger.best.point if self.ledger.best else None
+            best = self.ledger.best
+            return references[-1] if search is None else None if best is None else best.point
 
         def observe() -> None:
             progress.update(self.elapsed)
             if self._checkpoint_is_due():
-                self._save(references[0], answer(), None)
+                self._save(start, answer(), None)
 
-        coordinator = Coordinator(
-            *(self.problem, self.store, self.ledger, self.dispatcher, brake, self.pool.now),
-            search=search[0] if search else None,
-            budget=budget or math.inf,
-            observe=observe,
-        )
+        def coordinator(ledger: Ledger, rounds_kept_back: int = 0) -> Coordinator:
+            brake = Brake(requests, deadlines, limits.drain, rounds_kept_back)
+            return Coordinator(ledger, self.store, self.dispatcher, brake, self.pool.now, observe)
+
         try:
-            ending = coordinator.run(references, search[1] if search else ())
+            with requests.listening():
+                ending = coordinator(self.ledger, self._validation_rounds()).run(references, search, budget)
+                if ending.exit_status == FINISHED:
+                    ending = self._finish(start, answer(), ending, coordinator)
         except Exception as error:
             ending = _ending_of(error)
         self.pool.close()
-        point = answer()
-        if ending.status in ("converged", "budget") and (
-            point is None or self.ledger.objective(point) is None
-        ):
-            ending = Ending("failed", f"No point succeeded on every realization. {ending.reason}")
-        return self._close(references[0], point, ending)
+        return self._close(start, answer(), ending)
+
+    def _validation_rounds(self) -> int:
+        """How many simulations in a row the start and the answer take on the validation realizations."""
+        runs = 0 if self.validation is None else 2 * len(self.validation.problem.realizations)
+        return math.ceil(runs / len(self.pool.workers))
+
+    def _finish(
+        self, start: Point, point: Point | None, ending: Ending, coordinator: Callable[[Ledger], Coordinator]
+    ) -> Ending:
+        """After a search that has run its course: make sure of an answer, and validate it."""
+        if point is None or self.ledger.objective(point) is None:
+            return Ending("failed", f"No point succeeded on every realization. {ending.reason}")
+        if self.validation is None:
+            return ending
+        log.info("Simulating the validation realizations.")
+        self.dispatcher.abandon()
+        self.validation.forget_fatal_failures([])
+        validated = coordinator(self.validation).run([start, point])
+        return validated if validated.status == "stopped" else ending
 
     def _checkpoint_is_due(self) -> bool:
         rest = min(max((self.pool.now() - self.opened) / 100, _CHECKPOINT_SECONDS[0]), _CHECKPOINT_SECONDS[1])
         return self.pool.now() >= self._checkpoint[0] + rest
 
     def _save(self, start: Point, point: Point | None, ending: Ending | None) -> None:
-        changed = ending is not None or self.ledger.cases != self._checkpoint[1]
-        self._checkpoint = (self.pool.now(), self.ledger.cases)
+        changed = ending is not None or self.store.cases != self._checkpoint[1]
+        self._checkpoint = (self.pool.now(), self.store.cases)
         self.store.note(Clock(self.elapsed))
         self.folder.prune_failed(self.job.execution.keep_failed)
         if changed:
-            self.result = summarize(self.problem, self.ledger, self.store, start, point, ending)
+            self.result = summarize(self.ledger, self.validation, self.store, start, point, ending)
             self.result |= {"name": self.job.document.name, "simulator": self.job.execution.kind}
             with self.store.minding_room():
                 write_result(self.folder.result, self.result)
@@ -226,11 +209,6 @@ def open_campaign(
         pool = make_pool(prepared.briefing(folder))
         stack.callback(pool.close)
         yield Campaign(prepared, contents, session, pool)
-
-
-def brake_for(campaign: Campaign, requests: Requests, deadlines: list[Deadline]) -> Brake:
-    requests.file = campaign.folder.stop_request
-    return Brake(requests, deadlines, campaign.job.document.budget.drain)
 
 
 @contextmanager

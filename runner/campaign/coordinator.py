@@ -12,7 +12,6 @@ from runner.campaign.ending import Ending, disk_full
 from runner.campaign.ledger import Ledger
 from runner.campaign.search import JournalledSearch, Trial
 from runner.campaign.stopping import Brake
-from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.store.records import SUCCEEDED, Case
 from runner.store.series import EMPTY
@@ -38,25 +37,27 @@ class _Waiting:
     missing: int
 
 
-@dataclass
 class Coordinator:
-    """Simulates the reference points, and what the search asks for, until something ends it.
+    """Runs once. `observe` is called after every turn of the loop."""
 
-    With no search it ends when the references are known.
-    """
-
-    problem: Problem
-    store: Store
-    ledger: Ledger
-    dispatcher: Dispatcher
-    brake: Brake
-    now: Callable[[], float]
-    search: JournalledSearch | None = None
-    budget: float = math.inf
-    observe: Callable[[], None] = lambda: None
-    """Called after every turn of the loop."""
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        store: Store,
+        dispatcher: Dispatcher,
+        brake: Brake,
+        now: Callable[[], float],
+        observe: Callable[[], None],
+    ) -> None:
+        self.problem = ledger.problem
+        self.ledger = ledger
+        self.store = store
+        self.dispatcher = dispatcher
+        self.brake = brake
+        self.now = now
+        self.observe = observe
+        self.search: JournalledSearch | None = None
+        self.budget = math.inf
         self._proposed: deque[Trial] = deque()
         """Not yet admitted under the budget."""
         self._in_flight: dict[tuple[Point, int], list[_Waiting]] = {}
@@ -70,8 +71,13 @@ class Coordinator:
         self._worth_asking = True
         self._ending: Ending | None = None
 
-    def run(self, references: Sequence[Point], open_trials: Sequence[Trial] = ()) -> Ending:
-        self._proposed += [*(Trial(point, self.problem.realizations) for point in references), *open_trials]
+    def run(
+        self, references: Sequence[Point], search: JournalledSearch | None = None, budget: int | None = None
+    ) -> Ending:
+        """Simulate the reference points on every realization, and what the search asks for, to an end."""
+        self.search, self.budget = search, budget or math.inf
+        self._proposed += [Trial(point, self.problem.realizations) for point in references]
+        self._proposed += search.open_trials if search else []
         self._references = len(references)
         while True:
             self._settle()
@@ -81,7 +87,13 @@ class Coordinator:
             if ending := self._ended():
                 return ending
             seconds = min(_TICK_SECONDS, max(0.0, self.brake.cut_off - self.now()))
-            self._record(self.dispatcher.collect(0.0 if self._has_work() else seconds))
+            self._record(self.dispatcher.collect(0.0 if self._has_work() or self._ponder() else seconds))
+
+    def _ponder(self) -> bool:
+        """Lend the optimizer the time that would be spent waiting."""
+        pondered = self.search is not None and not self.brake.ending and self.search.ponder()
+        self._worth_asking |= pondered
+        return pondered
 
     def _update_brake(self) -> None:
         if self.store.full:
@@ -184,7 +196,15 @@ class Coordinator:
             message = outcome.message + (f"\nIts folder: {report.kept}" if report.kept else "")
             log.warning("Realization %d failed (%s): %s", realization, status, message)
         started = time.time() - report.seconds
-        head = (0, realization, report.worker, simulation.attempts, False, started, report.seconds)
+        head = (
+            0,
+            realization,
+            report.worker,
+            simulation.attempts,
+            self.ledger.origin,
+            started,
+            report.seconds,
+        )
         return Case(*head, simulation.point, status, message, outputs)
 
     def _watch_realization(self, case: Case) -> None:
@@ -223,10 +243,10 @@ class Coordinator:
         lines = [f"Realization {c.realization} ({c.status}): {c.message}" for c in cases[:_FAILURES_SHOWN]]
         numbers = [case.realization for case in cases]
         if len(numbers) < len(self.problem.realizations):
-            advice = f"or leave out what fails with ensemble.exclude = {numbers}"
+            advice = f"Mend the cause and run again, or leave out what fails: ensemble.exclude = {numbers}"
         else:
-            advice = "(ensemble.exclude helps only where some realizations work)"
-        return Ending("failed", reason, "\n".join([*lines, f"Mend the cause and run again, {advice}."]))
+            advice = "Mend the cause and run again. Where only some fail, ensemble.exclude leaves them out."
+        return Ending("failed", reason, "\n".join([*lines, advice]))
 
     def _ended(self) -> Ending | None:
         if self._ending:

@@ -27,6 +27,7 @@ class Simulation:
     point: Point
     task: Task
     attempts: int = 0
+    wanted: bool = True
     retried: Counter[FailureKind] = field(default_factory=Counter)
 
 
@@ -84,6 +85,13 @@ class Dispatcher:
     def submit(self, simulation: Simulation) -> None:
         self._queue.append(simulation)
 
+    def abandon(self) -> None:
+        """Forget every simulation. The workers of those that are running come free as they end."""
+        self._queue.clear()
+        self._delayed.clear()
+        for simulation in self._running.values():
+            simulation.wanted = False
+
     def dispatch(self) -> None:
         while self._delayed and self._delayed[0][0] <= self._pool.now():
             self._queue.appendleft(heapq.heappop(self._delayed)[2])
@@ -105,6 +113,8 @@ class Dispatcher:
         for report in self._pool.wait(seconds):
             simulation = self._running.pop(report.worker)
             self._idle.put(report.worker, simulation.task.realization)
+            if not simulation.wanted:
+                continue
             if not isinstance(report.outcome, Failure):
                 self.durations.append(report.seconds)
             elif self._retry(simulation, report.outcome):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from runner.problem.problem import Problem
 from runner.problem.space import Point
-from runner.store.records import SUCCEEDED, Case
+from runner.store.records import SEARCH, SUCCEEDED, Case, Origin
 
 
 class Entry(NamedTuple):
@@ -36,8 +36,10 @@ def score_of(problem: Problem, case: Case) -> float:
 class Ledger:
     """Built from the cases in the journal's order, so a restart arrives at the same ledger."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, origin: Origin = SEARCH) -> None:
+        """It counts the cases of that origin, and knows the results of all."""
+        self.problem = problem
+        self.origin = origin
         self._members = set(problem.realizations)
         self._entries: dict[Point, dict[int, Entry]] = {}
         self._failures: set[tuple[Point, int]] = set()
@@ -54,7 +56,7 @@ class Ledger:
     def add(self, case: Case, score: float, offset: int) -> None:
         self.cases += 1
         key, failed = (case.point, case.realization), case.status != SUCCEEDED
-        if not case.imported:
+        if case.origin == self.origin:
             self.simulations += key not in self._failures
             (self._failures.add if failed else self._failures.discard)(key)
         if case.realization not in self._members or (math.isnan(score) and not failed):
@@ -72,39 +74,36 @@ class Ledger:
     def scores(self, point: Point) -> dict[int, float]:
         """Of the realizations that succeeded, in the ensemble's order."""
         entries = self.entries(point)
-        found = ((each, entries[each].score) for each in self._problem.realizations if each in entries)
+        found = ((each, entries[each].score) for each in self.problem.realizations if each in entries)
         return {realization: score for realization, score in found if score is not None}
 
     def objective(self, point: Point) -> float | None:
         """Known only when every realization has succeeded."""
         scores = self.scores(point)
-        return self._problem.combine(scores.values()) if len(scores) == len(self._members) else None
+        return self.problem.combine(scores) if len(scores) == len(self._members) else None
 
     def pessimistic(self, point: Point, realizations: tuple[int, ...]) -> float | None:
         """The objective with each failure scored as its realization's worst value; None for too many."""
         entries = self.entries(point)
         scores = {each: score for each in realizations if (score := entries[each].score) is not None}
         failed = [each for each in realizations if each not in scores]
-        if not scores or len(failed) > self._problem.tolerated_failures:
+        if not scores or len(failed) > self.problem.tolerated_failures:
             return None
-        stand_ins = [self._worst.get(each) for each in failed]
-        worst_of_all = self._worse(*self._worst.values()) if None in stand_ins else 0.0
-        return self._problem.combine(
-            [*scores.values(), *(worst_of_all if s is None else s for s in stand_ins)]
-        )
+        for realization in failed:
+            # One that has not succeeded yet is taken to be as bad as the worst of any.
+            known = [self._worst[realization]] if realization in self._worst else self._worst.values()
+            scores[realization] = self._worse(*known)
+        return self.problem.combine(scores)
 
     def has_succeeded(self, realization: int) -> bool:
         return realization in self._worst
 
-    def complete_points(self, cases: int) -> Iterator[Point]:
-        """The points inside the bounds that the first `cases` cases ran on every realization."""
+    def known_points(self, cases: int) -> Iterator[tuple[Point, tuple[int, ...]]]:
+        """The points inside the bounds, with the realizations that the first `cases` cases ran them on."""
         for point, entries in self._entries.items():
-            if (
-                len(entries) == len(self._members)
-                and all(entry.position < cases for entry in entries.values())
-                and self._problem.space.contains(point)
-            ):
-                yield point
+            ran = {realization for realization, entry in entries.items() if entry.position < cases}
+            if ran and self.problem.space.contains(point):
+                yield point, tuple(each for each in self.problem.realizations if each in ran)
 
     def forget_fatal_failures(self, points: list[Point]) -> None:
         """Have the failures that ended an earlier run simulated again: their cause may be mended.
@@ -114,7 +113,7 @@ class Ledger:
         """
         for point, entries in self._entries.items():
             failed = [each for each, entry in entries.items() if entry.score is None]
-            fatal = len(failed) > self._problem.tolerated_failures and point in points
+            fatal = len(failed) > self.problem.tolerated_failures and point in points
             for realization in failed:
                 if fatal or not self.has_succeeded(realization):
                     del entries[realization]
@@ -124,12 +123,12 @@ class Ledger:
         return (point, realization) in self._failures
 
     def _worse(self, *scores: float) -> float:
-        return min(scores) if self._problem.sign < 0 else max(scores)
+        return min(scores) if self.problem.sign < 0 else max(scores)
 
     def _consider(self, point: Point) -> None:
-        objective, sign = self.objective(point), self._problem.sign
+        objective, sign = self.objective(point), self.problem.sign
         if objective is None or (self.best is not None and sign * objective >= sign * self.best.objective):
             return
-        if self._problem.space.contains(point):
+        if self.problem.space.contains(point):
             self.best = Best(point, objective)
             self.history.append((self.simulations, objective))

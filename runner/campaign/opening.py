@@ -9,7 +9,7 @@ from runner.problem.space import Point, to_point
 from runner.store.changes import changes
 from runner.store.contents import Contents
 from runner.store.folder import Folder
-from runner.store.records import SUCCEEDED, Session, Setup
+from runner.store.records import IMPORTED, SUCCEEDED, Session, Setup
 from runner.store.store import Store
 from simulators.errors import InputError
 
@@ -76,7 +76,7 @@ def import_cases(source: Contents, problem: Problem, store: Store, ledger: Ledge
     for case in source.cases():
         wanted = case.status == SUCCEEDED and case.realization in members
         if wanted and case.realization not in ledger.entries(case.point):
-            ledger.add(*store.add(case._replace(imported=True)))
+            ledger.add(*store.add(case._replace(origin=IMPORTED)))
             count += 1
             if count % 1000 == 0:
                 store.commit()

@@ -5,7 +5,6 @@ from datetime import timedelta
 
 from runner.campaign.dispatcher import Dispatcher
 from runner.campaign.ledger import Ledger
-from runner.problem.problem import Problem
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +23,8 @@ def gain(value: float, start: float | None) -> str:
 
 
 class Progress:
-    def __init__(self, problem: Problem, ledger: Ledger, dispatcher: Dispatcher, budget: int | None) -> None:
-        self._problem = problem
+    def __init__(self, ledger: Ledger, dispatcher: Dispatcher, budget: int | None) -> None:
+        self._problem = ledger.problem
         self._ledger = ledger
         self._dispatcher = dispatcher
         self._budget = f"/{budget}" if budget else ""

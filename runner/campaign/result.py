@@ -7,7 +7,6 @@ from typing import Any
 
 from runner.campaign.ending import Ending
 from runner.campaign.ledger import Ledger
-from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.store.disk import replacing
 from runner.store.store import Store
@@ -18,35 +17,51 @@ _TOTALS = ("FOPT", "FWPT", "FWIT")
 
 
 def summarize(
-    problem: Problem, ledger: Ledger, store: Store, start: Point, point: Point | None, ending: Ending | None
+    ledger: Ledger,
+    validation: Ledger | None,
+    store: Store,
+    start: Point,
+    point: Point | None,
+    ending: Ending | None,
 ) -> dict[str, Any]:
     """What is not known yet is None, like the status of a campaign that is running."""
-
-    def by_realization(at: Point) -> dict[str, float | None]:
-        scores = ledger.scores(at)
-        return {str(realization): scores.get(realization) for realization in problem.realizations}
-
-    objective = None if point is None else ledger.objective(point)
-    totals = None
-    if point is not None and objective is not None and problem.timeline is not None:
-        outputs = [store.read(entry.offset).outputs for entry in ledger.entries(point).values()]
-        totals = {name: fmean(each[name][-1] for each in outputs) for name in _TOTALS}
+    problem, figures = ledger.problem, _figures(ledger, start, point)
+    known = point if figures["objective"] is not None else None
     return {
         "format": RESULT_FORMAT,
         "units": problem.units,
         "status": ending and ending.status,
         "reason": ending and ending.reason,
-        "objective": objective,
-        "start_objective": ledger.objective(start),
+        **figures,
         "variables": None if point is None else problem.space.named(point),
+        "start_variables": problem.space.named(start),
+        "totals": None if known is None or problem.timeline is None else _totals(ledger, store, known),
+        "feasible": None if known is None else True,
+        "validation": validation and _figures(validation, start, point),
+        "history": ledger.history,
+    }
+
+
+def _figures(ledger: Ledger, start: Point, point: Point | None) -> dict[str, Any]:
+    def by_realization(at: Point) -> dict[str, float | None]:
+        scores = ledger.scores(at)
+        return {str(realization): scores.get(realization) for realization in ledger.problem.realizations}
+
+    return {
+        "objective": None if point is None else ledger.objective(point),
+        "start_objective": ledger.objective(start),
         "realizations": None if point is None else by_realization(point),
-        "totals": totals,
-        "feasible": None if objective is None else True,
+        "start_realizations": by_realization(start),
         "simulations": ledger.simulations,
         "failed_simulations": ledger.failed_simulations,
-        "history": ledger.history,
-        "start_variables": problem.space.named(start),
-        "start_realizations": by_realization(start),
+    }
+
+
+def _totals(ledger: Ledger, store: Store, point: Point) -> dict[str, float]:
+    entries = ledger.entries(point)
+    outputs = [store.read(entries[realization].offset).outputs for realization in ledger.problem.realizations]
+    return {
+        name: fmean([each[name][-1] for each in outputs], ledger.problem.risk.weights) for name in _TOTALS
     }
 
 

@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Result, Search
+from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Pondering, Result, Search
 from algorithms.options import Options
 from algorithms.registry import METHODS
 from runner.campaign.ledger import Ledger
-from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.store.records import Asked, Began, Told
 
@@ -25,6 +24,7 @@ class Strategy:
     method: str
     options: Options
     seed: int
+    budget: int | None
 
 
 @dataclass(frozen=True)
@@ -38,43 +38,45 @@ class Trial:
 
 class JournalledSearch:
     def __init__(
-        self,
-        problem: Problem,
-        strategy: Strategy,
-        ledger: Ledger,
-        note: Callable[[Began | Asked | Told], None],
+        self, strategy: Strategy, ledger: Ledger, note: Callable[[Began | Asked | Told], None]
     ) -> None:
         """Call `resume` before anything else."""
-        self._problem = problem
+        self._problem = ledger.problem
+        self._method = METHODS[strategy.method]
         self._strategy = strategy
         self._ledger = ledger
         self._note = note
         self._optimizer: Optimizer
+        self._ponders: Pondering | None = None
         self._open: dict[int, Trial] = {}
 
     @property
     def finished(self) -> str | None:
         return self._optimizer.finished
 
-    def resume(self, began: Began | None, events: Sequence[Asked | Told], start: Point) -> list[Trial]:
-        """Replay the last optimizer if that is possible, or warm-start a new one from `start`.
+    @property
+    def open_trials(self) -> list[Trial]:
+        """Those that the optimizer has asked for and not been told of."""
+        return list(self._open.values())
 
-        Returns the trials that it has asked for and not been told of.
-        """
+    def resume(self, began: Began | None, events: Sequence[Asked | Told], start: Point) -> None:
+        """Replay the last optimizer if that is possible, or warm-start a new one from `start`."""
         signature = self._signature()
         if began is not None:
             changed = [name for name in signature if began.search.get(name) != signature[name]]
             if changed:
                 log.info("Changed since the last run: %s. Stored simulations are reused.", ", ".join(changed))
-            elif self._replay(began, events):
-                return list(self._open.values())
-            else:
+            elif self._method.replayed:
+                if self._replay(began, events):
+                    return
                 log.info("The optimizer's steps could not be replayed exactly; it gets a warm start instead.")
         began = Began(signature, self._problem.space.encode(start).tolist(), self._ledger.cases)
         if known := self._begin(began):
             log.info("Warm start from %d stored points.", known)
         self._note(began)
-        return []
+
+    def ponder(self) -> bool:
+        return self._ponders is not None and self._ponders.ponder()
 
     def ask(self, idle: int) -> list[Trial]:
         trials, asked = self._ask(idle)
@@ -96,6 +98,7 @@ class JournalledSearch:
             "the bounds": [problem.space.lower.tolist(), problem.space.upper.tolist()],
             "the start": problem.space.start.hex(),
             "the objective": problem.objective.model_dump(exclude_defaults=True),
+            "the risk": asdict(problem.risk),
             "the realizations": problem.realizations,
             "max_failures": problem.tolerated_failures,
         }
@@ -104,15 +107,25 @@ class JournalledSearch:
 
     def _begin(self, began: Began) -> int:
         problem, strategy = self._problem, self._strategy
-        search = Search(np.array(began.start), len(problem.realizations), strategy.seed)
-        self._optimizer = METHODS[strategy.method].create(search, strategy.options)
+        replayed = self._method.replayed
+        left = (
+            None
+            if replayed or strategy.budget is None
+            else max(0, strategy.budget - self._ledger.simulations)
+        )
+        search = Search(np.array(began.start), len(problem.realizations), strategy.seed, problem.risk, left)
+        self._optimizer = self._method.create(search, strategy.options)
+        self._ponders = self._optimizer if isinstance(self._optimizer, Pondering) else None
         self._open = {}
         known: list[Result] = []
-        for point in self._ledger.complete_points(began.known):
-            trial = Trial(
-                point, problem.realizations, Candidate(-1 - len(known), problem.space.encode(point))
-            )
-            known.append(self._result(trial, self._ledger.pessimistic(point, problem.realizations)))
+        for point, realizations in self._ledger.known_points(began.known):
+            whole = len(realizations) == len(problem.realizations)
+            if whole or not replayed:
+                subset = None if whole else tuple(problem.positions[each] for each in realizations)
+                trial = Trial(
+                    point, realizations, Candidate(-1 - len(known), problem.space.encode(point), subset)
+                )
+                known.append(self._result(trial, self._ledger.pessimistic(point, realizations)))
         if known:
             self._optimizer.warm_start(known)
         return len(known)
@@ -151,10 +164,7 @@ class JournalledSearch:
         assert trial.candidate is not None
         if objective is None:
             return Failed(trial.candidate)
-        sign, scores, asked = self._problem.sign, self._ledger.scores(trial.point), set(trial.realizations)
-        values = {
-            position: sign * scores[realization]
-            for position, realization in enumerate(self._problem.realizations)
-            if realization in scores and realization in asked
-        }
+        sign, entries = self._problem.sign, self._ledger.entries(trial.point)
+        scores = {self._problem.positions[each]: entries[each].score for each in trial.realizations}
+        values = {position: sign * score for position, score in scores.items() if score is not None}
         return Evaluated(trial.candidate, sign * objective, values)

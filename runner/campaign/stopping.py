@@ -63,7 +63,11 @@ class Requests:
 class Brake:
     """Decides when no more simulations start, and until when the running ones may go on."""
 
-    def __init__(self, requests: Requests, deadlines: Iterable[Deadline] = (), drain: float = 0.0) -> None:
+    def __init__(
+        self, requests: Requests, deadlines: Iterable[Deadline], drain: float, rounds_kept_back: int
+    ) -> None:
+        """`rounds_kept_back` simulations in a row must still fit after the last that this lets start."""
+        self._rounds = 1 + rounds_kept_back
         self._requests = requests
         self._drain = drain
         self.deadline = min(deadlines, key=lambda deadline: deadline.time, default=None)
@@ -76,7 +80,11 @@ class Brake:
             self.pull(request, now)
         if self._requests.urgent:
             self.cut_off = now
-        if self.ending is None and self.deadline and now + expected_seconds >= self.deadline.time:
+        if (
+            self.ending is None
+            and self.deadline
+            and now + self._rounds * expected_seconds >= self.deadline.time
+        ):
             self.ending = self.deadline.ending
             log.info("No further simulation would finish in the time left; none is started.")
 

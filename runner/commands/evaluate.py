@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from runner.campaign.campaign import Prepared, brake_for, open_campaign
+from runner.campaign.campaign import open_campaign
+from runner.campaign.prepared import Prepared
 from runner.campaign.progress import gain, number
 from runner.campaign.result import read_best
 from runner.commands.context import Context, announce
@@ -35,9 +36,7 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
             *(len(problem.realizations), job.execution.kind),
         )
         campaign.ledger.forget_fatal_failures(points)
-        brake = brake_for(campaign, context.requests, context.deadlines(campaign.pool))
-        with context.requests.listening():
-            ending = campaign.simulate(points, brake)
+        ending = campaign.simulate(points, context.requests, context.deadlines(campaign.pool))
         log.info("%s", _table(campaign.result, earlier))
         return announce(ending, folder)
 
@@ -52,13 +51,13 @@ def _point(values: dict[str, float], space: Space, job: Job) -> Point:
 
 
 def _table(result: dict[str, Any], earlier: dict[str, Any] | None) -> str:
-    """Each realization's objective and their mean; after a campaign, beside the campaign's own."""
+    """Each realization's objective and the ensemble's; after a campaign, beside the campaign's own."""
 
     def column(title: str, scores: dict[str, float | None], mean: float | None, last: str = "") -> list[str]:
         values = [*(scores.get(realization) for realization in result["realizations"]), mean]
         return [title, *("-" if value is None else number(value) for value in values), last]
 
-    columns = [["realization", *result["realizations"], "mean", "gain" if earlier else ""]]
+    columns = [["realization", *result["realizations"], "objective", "gain" if earlier else ""]]
     if earlier is None:
         columns.append(column(result["simulator"], result["realizations"], result["objective"]))
     for each in (earlier, result) if earlier else ():

@@ -3,15 +3,18 @@
 import logging
 from pathlib import Path
 
-from runner.campaign.campaign import Campaign, Prepared, brake_for, open_campaign
+from algorithms.registry import METHODS, choose_method
+from runner.campaign.campaign import Campaign, open_campaign
 from runner.campaign.ending import Ending
 from runner.campaign.opening import import_cases, read_source
+from runner.campaign.prepared import Prepared
 from runner.campaign.progress import gain, number
 from runner.campaign.search import JournalledSearch, Strategy
 from runner.campaign.stopping import Deadline
 from runner.commands.context import Context, announce
-from runner.job.loading import AUTOMATIC_REASON, blaming
+from runner.job.loading import blaming
 from runner.job.tables import Job
+from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.slurm.allocation import write_verdict
 from runner.store.contents import Contents
@@ -53,15 +56,12 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
         problem, ledger, contents = campaign.problem, campaign.ledger, campaign.contents
         _introduce(campaign)
         ledger.forget_fatal_failures([problem.space.start])
-        strategy = Strategy(job.method, job.method_options, job.document.seed)
-        search = JournalledSearch(problem, strategy, ledger, campaign.store.note)
-        start = _warm_start(campaign, prepared)
-        open_trials = search.resume(contents.began, contents.events, start)
-        brake = brake_for(campaign, context.requests, context.deadlines(campaign.pool) + _walltime(campaign))
-        before = ledger.cases
-        with context.requests.listening():
-            ending = campaign.simulate([problem.space.start], brake, (search, open_trials))
-        write_verdict(campaign.folder, ending, progressed=ledger.cases > before)
+        search = JournalledSearch(_strategy(job, problem), ledger, campaign.store.note)
+        search.resume(contents.began, contents.events, _warm_start(campaign, prepared))
+        deadlines = context.deadlines(campaign.pool) + _walltime(campaign)
+        before = campaign.store.cases
+        ending = campaign.simulate([problem.space.start], context.requests, deadlines, search)
+        write_verdict(campaign.folder, ending, progressed=campaign.store.cases > before)
         _conclude(campaign)
         return announce(ending, campaign.folder)
 
@@ -69,14 +69,21 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
 def _introduce(campaign: Campaign) -> None:
     job, problem = campaign.job, campaign.problem
     log.info(
-        "%s: %d variables, %d realizations on %s, %s on %d workers.",
+        "%s: variables %d, realizations %d, simulator %s, method %s, workers %d.",
         *(job.document.name, problem.space.dimension, len(problem.realizations), job.execution.kind),
-        *(job.method, len(campaign.pool.workers)),
+        *(job.searching.method, len(campaign.pool.workers)),
     )
-    if job.searching.method == "auto":
-        log.info("Chose %s: %s.", job.method, AUTOMATIC_REASON)
     if campaign.ledger.cases:
         log.info("Resuming from %d stored simulations.", campaign.ledger.cases)
+
+
+def _strategy(job: Job, problem: Problem) -> Strategy:
+    method, options = job.searching.method, job.method_options
+    if method == "auto":
+        method, reason = choose_method(problem.space.dimension, len(problem.realizations))
+        options = METHODS[method].options()
+        log.info("Chose %s: %s.", method, reason.rstrip("."))
+    return Strategy(method, options, job.document.seed, job.document.budget.simulations)
 
 
 def _warm_start(campaign: Campaign, prepared: Prepared) -> Point:
@@ -106,15 +113,13 @@ def _walltime(campaign: Campaign) -> list[Deadline]:
 
 
 def _conclude(campaign: Campaign) -> None:
-    result = campaign.result
-    if result["objective"] is not None:
-        start = result["start_objective"]
-        since = (
-            ""
-            if start is None
-            else f", from {number(start)} at the start ({gain(result['objective'], start) or 'n/a'})"
-        )
-        log.info(
-            "Best objective %s%s; %d simulations, %d failed.",
-            *(number(result["objective"]), since, result["simulations"], result["failed_simulations"]),
-        )
+    for title, figures in (
+        ("Best objective", campaign.result),
+        ("In validation", campaign.result["validation"]),
+    ):
+        if figures is not None and figures["objective"] is not None:
+            best, start = figures["objective"], figures["start_objective"]
+            change = f" ({gain(best, start)})" if start else ""
+            since = "" if start is None else f", from {number(start)} at the start{change}"
+            counts = f"{figures['simulations']} simulations, {figures['failed_simulations']} failed"
+            log.info("%s: %s%s; %s.", title, number(best), since, counts)

@@ -9,19 +9,17 @@ from typing import Any, TypeVar, cast
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
+from algorithms.options import Options
 from algorithms.registry import METHODS
 from runner.job.tables import Document, Execution, Job, Scoring, Searching
 from runner.job.text import read_tables
 from runner.problem.objectives import OBJECTIVES
 from simulators.errors import InputError, suggestion
-from simulators.interface import Table
+from simulators.interface import Table, stray_boolean
 from simulators.registry import KINDS, load_kind
 
 T = TypeVar("T")
 Shared = TypeVar("Shared", bound=Table)
-
-AUTOMATIC_METHOD = "dftr"
-AUTOMATIC_REASON = "it needs the fewest simulations of the methods at hand"
 
 
 def load_job(path: Path, settings: Iterable[str] = ()) -> Job:
@@ -31,17 +29,18 @@ def load_job(path: Path, settings: Iterable[str] = ()) -> Job:
     execution, simulator_options = _split(
         written, "simulator", Execution, "kind", KINDS, lambda kind: load_kind(kind).options, faults
     )
-    _, objective = _split(written, "objective", Scoring, "kind", OBJECTIVES, OBJECTIVES.__getitem__, faults)
+    scoring, objective = _split(
+        written, "objective", Scoring, "kind", OBJECTIVES, OBJECTIVES.__getitem__, faults
+    )
     written.setdefault("optimizer", {})
-    methods = METHODS | {"auto": METHODS[AUTOMATIC_METHOD]}
+    methods = {"auto": Options} | {name: method.options for name, method in METHODS.items()}
     searching, method_options = _split(
-        written, "optimizer", Searching, "method", methods, lambda name: methods[name].options, faults
+        written, "optimizer", Searching, "method", methods, methods.__getitem__, faults
     )
     if faults:
         raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
-    method = AUTOMATIC_METHOD if searching.method == "auto" else searching.method
     return Job(
-        path, document, written, execution, simulator_options, objective, searching, method, method_options
+        path, document, written, execution, simulator_options, scoring, objective, searching, method_options
     )
 
 
@@ -77,10 +76,18 @@ def _split(
         faults.append(InputError(f"{found}. {advice}", f"{key}.{selector}"))
         return nothing
     model: Any = model_of(choice)
-    names = list(model.model_fields) if issubclass(model, Table) else [field.name for field in fields(model)]
-    for name in [name for name in own if name not in names]:
-        advice = suggestion(name, [*names, *shared.model_fields])
-        faults.append(InputError(f"unknown key for {selector} '{choice}'. {advice}", f"{key}.{name}"))
+    if issubclass(model, Table):
+        types = {name: field.annotation for name, field in model.model_fields.items()}
+    else:
+        types = {field.name: field.type for field in fields(model)}
+    for name, value in list(own.items()):
+        if name not in types:
+            fault = (
+                f"unknown key for {selector} '{choice}'. {suggestion(name, [*types, *shared.model_fields])}"
+            )
+        elif not (fault := stray_boolean(value, types[name])):
+            continue
+        faults.append(InputError(fault, f"{key}.{name}"))
         del own[name]
     return _validate(shared, common, key, faults), _validate(model, own, key, faults)
 
@@ -102,7 +109,9 @@ def _validate(model: type[T], table: Mapping[str, Any], key: str, faults: list[I
 
 def _explain(detail: ErrorDetails, table: str) -> InputError:
     cause, found = detail.get("ctx", {}).get("error"), detail["input"]
-    parts = [*detail["loc"], *([cause.key] if isinstance(cause, InputError) and cause.key else [])]
+    parts = [part for part in detail["loc"] if not str(part).startswith("<")]  # Those are a union's tags.
+    if isinstance(cause, InputError) and cause.key:
+        parts.append(cause.key)
     if len(parts) > 1 and parts[-1] == 0 and parts[-2] in ("min", "max", "start"):
         parts.pop()  # One number stands for a list of one.
     key = (table + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)).lstrip(

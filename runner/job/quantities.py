@@ -6,7 +6,7 @@ from datetime import date, datetime, time
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, PositiveFloat, Tag
 
 DAY = 86_400.0
 YEAR_DAYS = 365.0
@@ -109,3 +109,8 @@ Numbers = Annotated[tuple[float, ...], BeforeValidator(_listed), Field(min_lengt
 """One number, or a list."""
 Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 """One string, or a list."""
+Weights = Annotated[
+    Annotated[tuple[PositiveFloat, ...], Tag("<list>")] | Annotated[dict[int, PositiveFloat], Tag("<table>")],
+    Discriminator(lambda written: "<table>" if isinstance(written, dict) else "<list>"),
+]
+"""A list, or a table by realization."""

@@ -3,13 +3,24 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from algorithms.options import Options
-from runner.job.quantities import BareSeconds, Days, Megabytes, Moment, Numbers, Realizations, Seconds, Texts
+from runner.job.quantities import (
+    BareSeconds,
+    Days,
+    Megabytes,
+    Moment,
+    Numbers,
+    Realizations,
+    Seconds,
+    Texts,
+    Weights,
+)
 from runner.problem.objectives import Objective
+from runner.problem.risk import RiskTable
 from simulators.errors import InputError
 from simulators.interface import Table
 from simulators.plan import Mode
@@ -60,6 +71,12 @@ class Ensemble(Table):
         {}, description="A file's name in the deck, to the path that replaces it for each `{realization}`."
     )
     exclude: Realizations = Field((), description="Realizations to leave out.")
+    weights: Weights | None = Field(
+        None, description="One for each of `realizations`, or a table by realization. Default: equal."
+    )
+    validation: Realizations = Field(
+        (), description="Realizations that only the start and the answer run on."
+    )
     max_failures: int | None = Field(
         None, ge=0, description="How many realizations of a candidate may fail. Default: a tenth."
     )
@@ -68,6 +85,13 @@ class Ensemble(Table):
     def members(self) -> tuple[int, ...]:
         excluded = set(self.exclude)
         return tuple(number for number in self.realizations if number not in excluded)
+
+    @property
+    def member_weights(self) -> tuple[float, ...] | None:
+        weights = self.weights
+        if isinstance(weights, tuple):
+            weights = dict(zip(self.realizations, weights, strict=True))
+        return None if weights is None else tuple(weights[number] for number in self.members)
 
     @property
     def tolerated_failures(self) -> int:
@@ -81,6 +105,22 @@ class Ensemble(Table):
             raise InputError("no realization is left. Name at least one.", "realizations")
         if self.tolerated_failures >= len(self.members):
             raise InputError(f"it must be below the {len(self.members)} realizations.", "max_failures")
+        if seen := sorted(set(self.validation) & set(self.members)):
+            raise InputError(f"{seen[0]} is also searched on. Validate on other realizations.", "validation")
+        return self
+
+    @model_validator(mode="after")
+    def _has_a_weight_for_each(self) -> Self:
+        if isinstance(self.weights, tuple) and len(self.weights) != len(self.realizations):
+            count = len(self.realizations)
+            raise InputError(
+                f"found {len(self.weights)}. Give one for each of the {count} realizations.", "weights"
+            )
+        if isinstance(self.weights, dict):
+            if missing := [number for number in self.members if number not in self.weights]:
+                raise InputError(f"realization {missing[0]} has none. Give one for each.", "weights")
+            if strangers := sorted(set(self.weights) - set(self.realizations)):
+                raise InputError(f"{strangers[0]} is not one of ensemble.realizations.", "weights")
         return self
 
 
@@ -147,7 +187,7 @@ class Variables(Bounded):
 class Searching(Table):
     """The keys of `[optimizer]` that every method has."""
 
-    method: str = Field("auto", description="`dftr`, `apps`, `pso`, or `auto`, which picks one and says so.")
+    method: str = Field("auto", description="A method, or `auto`, which picks one and says why.")
     warm_start: str | None = Field(None, description="The output folder of a campaign to start from.")
 
 
@@ -155,7 +195,7 @@ class Scoring(Table):
     """The keys of `[objective]` that every kind has."""
 
     kind: str = Field(description="`npv`, `weighted-sum` or `value`.")
-    risk: Literal["mean"] = Field("mean", description="How the realizations are combined.")
+    risk: RiskTable = Field(RiskTable(kind="mean"), description="How the realizations are combined.")
 
 
 class Budget(Table):
@@ -207,11 +247,11 @@ class Job:
     """The tables as the user wrote them, after `--set`."""
     execution: Execution
     simulator_options: Table
+    scoring: Scoring
     objective: Objective
     searching: Searching
-    method: str
-    """`searching.method`, with `auto` resolved."""
     method_options: Options
+    """Of `searching.method`; `auto` has none."""
 
     @property
     def base(self) -> Path:

@@ -1,18 +1,17 @@
-"""A job joined with its decks: what the coordinator needs to make tasks and to score their results."""
+"""What the coordinator needs to make tasks and to score their results."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from runner.job.tables import MOST_VARIABLES, Job
+import numpy as np
+
+from algorithms.risk import Risk
 from runner.problem.objectives import Objective
 from runner.problem.space import Point, Space, to_values
-from runner.problem.timeline import build_timeline
-from runner.problem.variables import BLOCK_MAKERS, Block
-from runner.store.records import Setup
-from simulators.errors import InputError
-from simulators.interface import Description, Outputs, Reservoir, Simulator, Task
+from runner.problem.variables import Block
+from simulators.interface import Outputs, Task
 from simulators.plan import Plan, Timeline
 
 
@@ -24,6 +23,7 @@ class Problem:
     tolerated_failures: int = 0
     timeline: Timeline | None = None
     units: str | None = None
+    risk: Risk = field(default_factory=Risk)
 
     @cached_property
     def space(self) -> Space:
@@ -37,6 +37,11 @@ class Problem:
     @cached_property
     def required(self) -> tuple[str, ...]:
         return self.objective.required
+
+    @cached_property
+    def positions(self) -> dict[int, int]:
+        """Each realization's place in the ensemble, by which optimizers know it."""
+        return {realization: position for position, realization in enumerate(self.realizations)}
 
     def plan(self, point: Point) -> Plan:
         plan, values, position = Plan(self.timeline), to_values(point).tolist(), 0
@@ -58,81 +63,11 @@ class Problem:
             raise ValueError("the objective is NaN or infinite")
         return score
 
-    def combine(self, scores: Iterable[float]) -> float:
-        """The ensemble's objective: the mean, whatever the order of the realizations."""
-        listed = list(scores)
-        return math.fsum(score / len(listed) for score in listed)
-
-
-@dataclass(frozen=True)
-class Checked:
-    """A problem whose input has been read, and whose start every realization can run."""
-
-    problem: Problem
-    setup: Setup
-    warnings: list[str]
-
-
-def build_problem(job: Job, simulator: Simulator) -> Checked:
-    document, realizations = job.document, job.document.ensemble.members
-    identity = simulator.identity()
-    first = simulator.describe(realizations[0])
-    problem = _state_problem(job, first.reservoir)
-    plan = problem.plan(problem.space.start)
-    files: dict[str, dict[str, str]] = {}
-    warnings: dict[str, None] = {}
-    for realization in realizations:
-        description = first if realization == realizations[0] else simulator.describe(realization)
-        _refuse_unlike(first, description, realizations[0], realization, document.schedule is None)
-        files[str(realization)] = dict(description.files)
-        warnings |= dict.fromkeys(simulator.check(problem.task(plan, realization)))
-    if first.reservoir and len(files) > 1 and len({tuple(each.values()) for each in files.values()}) == 1:
-        warnings[
-            "every realization has the same input. Put {realization} in simulator.deck or ensemble.files."
-        ] = None
-    settings = _settings(job.execution.kind, identity, plan)
-    return Checked(problem, Setup(problem.space.names, settings, files), list(warnings))
-
-
-def _state_problem(job: Job, reservoir: Reservoir | None) -> Problem:
-    document, ensemble = job.document, job.document.ensemble
-    job.objective.check(reservoir is not None)
-    if reservoir is None and document.schedule is not None:
-        raise InputError("this simulator runs no deck. Remove the table.", "schedule")
-    timeline = build_timeline(document.schedule, reservoir) if reservoir else None
-    blocks = [block for make in BLOCK_MAKERS for block in make(document, reservoir, timeline)]
-    if (count := sum(len(block.variables) for block in blocks)) > MOST_VARIABLES:
-        raise InputError(f"the job has {count:,} variables; the most is {MOST_VARIABLES:,}. Use fewer steps.")
-    units = reservoir.units if reservoir else None
-    return Problem(blocks, job.objective, ensemble.members, ensemble.tolerated_failures, timeline, units)
-
-
-def _refuse_unlike(first: Description, other: Description, one: int, another: int, own_dates: bool) -> None:
-    """One plan and one set of prices must mean the same in every realization."""
-    if first.reservoir is None or other.reservoir is None:
-        return
-    shared = {"units": "unit system", "start": "START date", "first_time": "restart date"}
-    if own_dates:
-        shared["report_times"] = "report dates (add a [schedule] to give them the same)"
-    for field, words in shared.items():
-        if getattr(first.reservoir, field) != getattr(other.reservoir, field):
-            raise InputError(
-                f"realizations {one} and {another} differ in their {words}.", "ensemble.realizations"
-            )
-
-
-def _settings(kind: str, identity: Mapping[str, str], plan: Plan) -> dict[str, str]:
-    """Stored campaigns are compared with this text, so its form is part of the store's format."""
-
-    def days(times: Iterable[float]) -> str:
-        return ", ".join(f"{time:.12g}" for time in times)
-
-    settings = {"simulator.kind": kind} | {f"the simulator's {name}": text for name, text in identity.items()}
-    if plan.timeline is not None:
-        settings["the schedule's control steps (days)"] = days(plan.timeline.switches)
-        settings["the schedule's reports (days)"] = days(plan.timeline.reports)
-    for control in plan.controls:
-        for name, limit in (("bhp_limit", control.bhp_limit), ("rate_limit", control.rate_limit)):
-            if limit is not None:
-                settings[f"{name} of {control.name}"] = f"{limit:.12g}"
-    return settings
+    def combine(self, scores: Mapping[int, float]) -> float:
+        """The objective of an ensemble, or of a part of it, from its realizations' scores."""
+        risk, realizations = self.risk, sorted(scores, key=self.positions.__getitem__)
+        if len(scores) == 1:
+            return scores[realizations[0]]
+        if risk.weights is not None and len(scores) < len(self.realizations):
+            risk = replace(risk, weights=tuple(risk.weights[self.positions[each]] for each in realizations))
+        return self.sign * float(risk(self.sign * np.array([scores[each] for each in realizations])))

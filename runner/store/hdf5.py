@@ -25,7 +25,7 @@ _COLUMNS = {
     "realization": "i8",
     "worker": "i4",
     "attempts": "i4",
-    "imported": "?",
+    "origin": "u1",
     "started": "f8",
     "seconds": "f8",
     "status": "S16",
@@ -111,6 +111,10 @@ def _dataset_name(output: str) -> str:
     return {".": "%2E", "": "%"}.get(escaped, escaped)
 
 
+def _output_name(dataset: str) -> str:
+    return "" if dataset == "%" else unquote(dataset)
+
+
 def verify(path: Path) -> tuple[Session, set[int]]:
     """The session and the case numbers of a file that reads whole. Raises one of `DAMAGE` otherwise."""
     with h5py.File(path, "r", locking=False) as file:
@@ -129,7 +133,7 @@ def read_cases(path: Path) -> Iterator[Case]:
             rows = slice(first, first + _BLOCK_ROWS)
             columns = {name: file[name][rows].tolist() for name in (*_COLUMNS, "message")}
             points = file["variables"][rows]
-            tables = {unquote(name): table[rows] for name, table in file["outputs"].items()}
+            tables = {_output_name(name): table[rows] for name, table in file["outputs"].items()}
             for row, point in enumerate(points):
                 fields = {name: column[row] for name, column in columns.items()}
                 fields |= {name: fields[name].decode() for name in ("status", "message")}

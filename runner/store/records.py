@@ -3,12 +3,18 @@
 import json
 import struct
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from runner.store.series import Series
 
 FORMAT = 1
 SUCCEEDED = "ok"
+
+Origin = Literal[0, 1, 2]
+SEARCH: Origin = 0
+IMPORTED: Origin = 1
+"""Taken over from another campaign."""
+VALIDATION: Origin = 2
 
 
 class Case(NamedTuple):
@@ -18,8 +24,8 @@ class Case(NamedTuple):
     realization: int
     worker: int
     attempts: int
-    imported: bool
-    """Taken over from another campaign, and so free of this one's budget."""
+    origin: Origin
+    """Only `SEARCH` is paid from the budget."""
     started: float
     """Unix time."""
     seconds: float
@@ -89,7 +95,7 @@ class Clock:
 Record = Case | Session | Began | Asked | Told | Clock
 
 _CASE_TAG = b"C"
-_CASE = struct.Struct("<cqqii?ddIIII")
+_CASE = struct.Struct("<cqqiiBddIIII")
 _TAGS: dict[type, bytes] = {Session: b"S", Began: b"B", Asked: b"A", Told: b"T", Clock: b"K"}
 _TYPES = {tag: kind for kind, tag in _TAGS.items()}
 

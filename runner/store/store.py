@@ -30,6 +30,10 @@ class Store:
         self.full = False
         """Whether the disk has been full. The campaign should then stop."""
 
+    @property
+    def cases(self) -> int:
+        return len(self._objectives)
+
     def load(self) -> Iterator[tuple[Case, float, int]]:
         """Each stored case with its objective and offset. To be read to its end before any `add`."""
         for frame in read_frames(self._folder.journal):

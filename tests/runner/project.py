@@ -42,6 +42,9 @@ start = 1.5
 [objective]
 kind = "value"
 
+[optimizer]
+method = "dftr"
+
 [budget]
 simulations = 60
 """
@@ -130,7 +133,7 @@ class Project:
         return self.finish(self.start(self.command(*settings, **how), environment), expect)
 
     def run_virtually(self, *settings, simulate=bowl, seconds=lambda task: 1.0, workers=3, fresh=False):
-        """The real command on a virtual clock. Returns the exit status; `self.tasks` lists what ran, and when."""
+        """The real command on a virtual clock. `self.tasks` lists what ran, and when."""
         self.tasks = []
 
         def timed(task):

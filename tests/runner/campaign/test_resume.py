@@ -145,12 +145,12 @@ class TestWarmStartFromAnotherCampaign:
         assert not set(points(project)) & set(points(second))
         assert second.result["simulations"] == 9
         assert second.result["objective"] <= project.result["objective"]
-        assert second.column("imported").sum() == project.result["simulations"]
+        assert (second.column("origin") == 1).sum() == project.result["simulations"]
 
     def test_with_another_model_only_its_best_point_carries_over(self, project, second):
         second.write_model("x = x + 0.01")
         second.run_virtually("optimizer.warm_start=../project/out", "budget.simulations=9")
-        assert second.column("imported").sum() == 0
+        assert (second.column("origin") == 1).sum() == 0
         assert (tuple(project.result["variables"].values()), 1) in points(second)
 
     def test_a_folder_with_no_campaign_is_refused(self, second):

@@ -1,10 +1,10 @@
 """`submit` and `srun` on a real SLURM. The jobs are all submitted first, so that their waits overlap."""
 
-import json
 import os
 import re
 import signal
 import time
+from functools import cached_property
 
 import pytest
 
@@ -46,7 +46,11 @@ class Submitted(Project):
         super().__init__(path, body, job)
         self.cluster = cluster
         command = cluster.inside(self.command("slurm.tasks=3", *settings, verb=["submit"]), self.path)
-        self.number = re.search(r"batch job (\d+)", self.finish(self.start(command)))[1]
+        self._submitting = self.start(command)
+
+    @cached_property
+    def number(self):
+        return re.search(r"batch job (\d+)", self.finish(self._submitting))[1]
 
     def ended(self):
         def record():
@@ -90,7 +94,7 @@ def jobs(cluster, tmp_path_factory):
 @pytest.fixture(scope="module", autouse=True)
 def disturbances(cluster, jobs):
     for name in ("killed", "warned", "stopped"):
-        wait_for(lambda name=name: len(jobs[name].calls) >= 3)
+        wait_for(lambda name=name: jobs[name].number and len(jobs[name].calls) >= 3)
     ranks = processes_in(jobs["killed"].path)
     os.kill(next(pid for pid in ranks if ranks[pid].get("PMI_RANK") == "0"), signal.SIGKILL)
     cluster.ask("scancel", "--batch", "--signal=USR1", jobs["warned"].number)
@@ -135,9 +139,13 @@ def test_srun_without_mpi_is_refused_once(cluster, project):
 @pytest.mark.flow
 def test_flow_runs_in_parallel_on_the_cores_of_its_task(cluster, tmp_path):
     # Flow writes how many processes it has; the wrapper keeps that before the run folder is removed.
-    (wrapper := tmp_path / "wrapper.sh").write_text(f'"$@" | tee -a {tmp_path}/flow.log\n')
-    prefix = f"simulator.prefix={json.dumps(['sh', str(wrapper)])}"
-    job = Submitted(cluster, tmp_path / "parallel", "slurm.tasks=2", prefix, job=FLOW_JOB)
+    (wrapper := tmp_path / "wrapper.sh").write_text(f'#!/bin/sh\nflow "$@" | tee -a {tmp_path}/flow.log\n')
+    wrapper.chmod(0o755)
+    settings = (
+        f"simulator.executable={wrapper}",
+        "simulator.launcher=['mpirun.openmpi', '--bind-to', 'none']",
+    )
+    job = Submitted(cluster, tmp_path / "parallel", "slurm.tasks=2", *settings, job=FLOW_JOB)
     assert job.ended() == ("0:0", 0)
     assert cluster.job(job.number)["CPUs/Task"] == "2"
     assert (tmp_path / "flow.log").read_text().count("Using 2 MPI processes") == 1

@@ -105,7 +105,8 @@ def test_only_abandoned_shared_memory_is_removed(tmp_path, monkeypatch):
         (tmp_path / name).write_bytes(bytes(4096))
         if "young" not in name:
             os.utime(tmp_path / name, (0, time.time() - 60))
-    code = "import mmap; m = mmap.mmap((f := open('mpich_shm_used', 'r+b')).fileno(), 0); print(flush=True); input()"
+    mapping = "mmap.mmap((f := open('mpich_shm_used', 'r+b')).fileno(), 0)"
+    code = f"import mmap; m = {mapping}; print(flush=True); input()"
     with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, stdin=-1, stdout=-1) as user:
         user.stdout.readline()
         shared_memory.remove_abandoned()

@@ -1,0 +1,46 @@
+"""A job whose input has been read and found sound, before anything is written."""
+
+import os
+import pickle
+from dataclasses import dataclass
+
+from runner.job.loading import blaming
+from runner.job.tables import Job
+from runner.problem.building import Checked, build_problem
+from runner.store.folder import Folder
+from runner.workers.worker import Briefing
+from simulators.interface import Simulator, Site
+from simulators.registry import load_kind
+
+
+@dataclass(frozen=True)
+class Prepared:
+    job: Job
+    site: Site
+    simulator: Simulator
+    checked: Checked
+
+    @classmethod
+    def of(cls, job: Job) -> "Prepared":
+        site = Site(job.base, job.document.ensemble.files, job.execution.cores)
+        with blaming(job.path):
+            simulator = load_kind(job.execution.kind).create(job.simulator_options, site)
+            checked = build_problem(job, simulator)
+        if hasattr(os, "sched_getaffinity") and (cores := len(os.sched_getaffinity(0))) < site.cores:
+            checked.warnings.append(
+                f"simulator.cores is {site.cores}, but this rank may use {cores}. "
+                "Give srun --cpus-per-task, or Open MPI's mpirun --bind-to none."
+            )
+        return cls(job, site, simulator, checked)
+
+    def briefing(self, folder: Folder) -> Briefing:
+        execution = self.job.execution
+        return Briefing(
+            recipe=pickle.dumps((execution.kind, self.job.simulator_options, self.site)),
+            scratch=execution.scratch,
+            base=self.site.base,
+            default_scratch=folder.scratch,
+            failed=folder.failed if execution.keep_failed else None,
+            timeout=execution.timeout,
+            cores=execution.cores,
+        )
