@@ -25,6 +25,8 @@ class Search:
     """How the values of all realizations make a candidate's value."""
     simulations: int | None = None
     """How many the budget has left. Methods that are replayed are not told: a budget can be raised."""
+    series: tuple[tuple[int, ...], ...] = ()
+    """Sets of variables that each give one quantity at successive times, in order of time."""
 
     def room(self, idle: int) -> int:
         """The fewest candidates that leave none of `idle` workers without a task."""
