@@ -57,7 +57,7 @@ class FunctionSimulator:
         return {"function": self._name}
 
     def describe(self, realization: int) -> Description:
-        return Description({self._path.name: hashlib.sha256(self._source).hexdigest()})
+        return Description({self._path.name: hashlib.sha256(self._source).hexdigest()}, paths=(self._path,))
 
     def check(self, task: Task) -> list[str]:
         try:

@@ -118,6 +118,8 @@ class Description:
     files: Mapping[str, str]
     """Each input file, by a name that survives moving the project, to a digest of its content."""
     reservoir: Reservoir | None = None
+    paths: tuple[Path, ...] = ()
+    """Where those files are, so that an edit during a campaign is noticed."""
 
 
 class Simulator(Protocol):

@@ -92,7 +92,7 @@ class DeckSource:
             wells=tuple(case.field.wells),
             groups=tuple(case.field.parents),
         )
-        return Description(case.deck.digests, reservoir)
+        return Description(case.deck.digests, reservoir, case.deck.paths)
 
     def schedule(self, task: Task) -> Schedule:
         """The schedule that a task runs."""

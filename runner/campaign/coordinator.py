@@ -14,7 +14,7 @@ from runner.campaign.search import JournalledSearch, Trial
 from runner.campaign.stopping import Brake
 from runner.problem.space import Point
 from runner.store.records import SUCCEEDED, Case
-from runner.store.series import EMPTY
+from runner.store.series import EMPTY, Series
 from runner.store.store import Store
 from runner.workers.pool import Report
 from simulators.interface import Failure, FailureKind
@@ -175,26 +175,22 @@ class Coordinator:
                     self._complete.append(waiting.trial)
 
     def _case(self, simulation: Simulation, report: Report) -> Case | None:
-        """None for a failure that says nothing of the plan: the campaign stops, and runs it next time."""
+        """None for an outcome that says nothing of the plan: the campaign stops, and runs it next time."""
         outcome, realization = report.outcome, simulation.task.realization
+        if ending := self._outage(simulation, outcome):
+            self.brake.pull(ending, self.now())
+            return None
         if not isinstance(outcome, Failure):
             try:
                 self.problem.score(outcome)
             except ValueError as error:
                 outcome = Failure(FailureKind.ERROR, str(error))
-        if not isinstance(outcome, Failure):
-            status, message, outputs = SUCCEEDED, "", outcome
-        elif outcome.kind is FailureKind.DISK:
-            self.brake.pull(disk_full(outcome.message), self.now())
-            return None
-        elif outcome.kind is FailureKind.LICENCE and self.ledger.has_succeeded(realization):
-            reason = f"No licence after {simulation.attempts} attempts; run the same command again later."
-            self.brake.pull(Ending("stopped", reason, outcome.message), self.now())
-            return None
-        else:
+        if isinstance(outcome, Failure):
             status, outputs = outcome.kind.value, EMPTY
             message = outcome.message + (f"\nIts folder: {report.kept}" if report.kept else "")
             log.warning("Realization %d failed (%s): %s", realization, status, message)
+        else:
+            status, message, outputs = SUCCEEDED, "", outcome
         started = time.time() - report.seconds
         head = (
             0,
@@ -206,6 +202,20 @@ class Coordinator:
             report.seconds,
         )
         return Case(*head, simulation.point, status, message, outputs)
+
+    def _outage(self, simulation: Simulation, outcome: Series | Failure) -> Ending | None:
+        realization = simulation.task.realization
+        if changed := self.problem.inputs.changed(realization):
+            return Ending("stopped", f"{changed} changed while the campaign ran; restore it to go on.")
+        if not isinstance(outcome, Failure):
+            return None
+        if outcome.kind is FailureKind.DISK:
+            return disk_full(outcome.message)
+        if outcome.kind is FailureKind.LICENCE and self.ledger.has_succeeded(realization):
+            return Ending(
+                "stopped", f"No licence was free in {simulation.attempts} attempts.", outcome.message
+            )
+        return None
 
     def _watch_realization(self, case: Case) -> None:
         """No candidate can be reported while one realization always fails, so do not spend on it."""

@@ -35,6 +35,7 @@ def build_problem(job: Job, simulator: Simulator) -> Checked:
     for realization in realizations:
         description = first if realization == realizations[0] else simulator.describe(realization)
         _refuse_unlike(first, description, realizations[0], realization, document.schedule is None)
+        problem.inputs.watch(realization, description.paths)
         files[str(realization)] = dict(description.files)
         warnings |= dict.fromkeys(simulator.check(problem.task(plan, realization)))
     if first.reservoir and len(files) > 1 and len({tuple(each.values()) for each in files.values()}) == 1:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from algorithms.risk import Risk
+from runner.problem.inputs import InputWatch
 from runner.problem.objectives import Objective
 from runner.problem.space import Point, Space, to_values
 from runner.problem.variables import Block
@@ -24,6 +25,7 @@ class Problem:
     timeline: Timeline | None = None
     units: str | None = None
     risk: Risk = field(default_factory=Risk)
+    inputs: InputWatch = field(default_factory=InputWatch)
 
     @cached_property
     def space(self) -> Space:

@@ -19,6 +19,8 @@ class VirtualPool:
         self, size: int, simulate: Callable[[Task], tuple[Outcome, float]], charged: bool = False
     ) -> None:
         self.workers = range(1, size + 1)
+        self.starts: list[float] = []
+        """When each task began."""
         self._simulate = simulate
         self._charged = charged
         self._clock = 0.0
@@ -30,6 +32,7 @@ class VirtualPool:
 
     def start(self, worker: int, task: Task, label: str) -> None:
         now = self.now()
+        self.starts.append(now)
         outcome, seconds = self._simulate(task)
         report = Report(worker, outcome if isinstance(outcome, Failure) else Series.pack(outcome), seconds)
         heapq.heappush(self._running, (now + seconds, worker, report))

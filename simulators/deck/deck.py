@@ -32,6 +32,8 @@ class Deck:
     keywords: tuple[Keyword, ...]
     digests: Mapping[str, str]
     """Of every file, by the name that the deck gives it."""
+    paths: tuple[Path, ...]
+    """Of every file on disk."""
     includes: tuple[Include, ...]
     attachments: Mapping[Keyword, Path]
     """The binary file that each IMPORT, GDFILE and RESTART names."""

@@ -87,6 +87,7 @@ class _Reading:
         self._keywords: list[Keyword] = []
         self._includes: list[Include] = []
         self._attachments: dict[Keyword, Path] = {}
+        self._paths = list(self.open_files)
         self._include_count = 0
         self._ended = False
 
@@ -98,7 +99,10 @@ class _Reading:
         if not any(keyword.name == "RUNSPEC" for keyword in self._keywords):
             raise InputError(f"{name} has no RUNSPEC section. Give the deck's main file, usually NAME.DATA.")
         self.locator.require_all_used(name)
-        return Deck(name, tuple(self._keywords), self.digests, tuple(self._includes), self._attachments)
+        paths = tuple(dict.fromkeys([*self._paths, *self._attachments.values()]))
+        return Deck(
+            name, tuple(self._keywords), self.digests, paths, tuple(self._includes), self._attachments
+        )
 
     def follow(self, scanner: Scanner) -> bool:
         """Take in a file; returns whether all its keywords were kept."""
@@ -148,6 +152,7 @@ class _Reading:
     def _include(self, keyword: Keyword) -> None:
         name, path = self.locator.locate(keyword)
         self._refuse_runaway(keyword, path)
+        self._paths.append(path)
         if include := _CACHE.get(path, self._section):
             for included in include.keywords:
                 self._take(included)

@@ -64,10 +64,11 @@ class Command:
 
     def describe(self, realization: int) -> Description:
         inputs = self._templates(realization) | self._copies(realization)
-        digests = {name: file_digest(path) for name, path in inputs.items()}
         for words in (self._options.prepare, self._options.command):
-            digests |= self._commands.digests(words, realization, self._local_names())
-        return Description(digests)
+            inputs |= self._commands.inputs(words, realization, self._local_names())
+        return Description(
+            {name: file_digest(path) for name, path in inputs.items()}, paths=tuple(inputs.values())
+        )
 
     def check(self, task: Task) -> list[str]:
         if taken := [name for name in ("realization", "cores") if name in task.plan.parameters]:

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from simulators.deck.assembly import assemble
 from simulators.deck.dates import SECOND
+from simulators.deck.files import file_digest
 from simulators.deck.schedule import Schedule
 from simulators.deck.vectors import is_zero_without
 from simulators.deck.writer import case_name, write_deck
@@ -62,8 +63,9 @@ class DeckProgram(ABC):
     def describe(self, realization: int) -> Description:
         description = self._source.describe(realization)
         local = [self._deck_name(realization)]
-        scripts = self._commands.digests(self._shared.prepare, realization, local)
-        return replace(description, files={**description.files, **scripts})
+        scripts = self._commands.inputs(self._shared.prepare, realization, local)
+        files = {**description.files, **{name: file_digest(path) for name, path in scripts.items()}}
+        return replace(description, files=files, paths=(*description.paths, *scripts.values()))
 
     def check(self, task: Task) -> list[str]:
         self._version()

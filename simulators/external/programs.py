@@ -12,11 +12,12 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from simulators.deck.files import file_digest
 from simulators.environment import without_launcher
 from simulators.errors import InputError, NotInstalledError
 from simulators.external.placeholders import Value, fill_word
 from simulators.interface import Site, Table
+
+_SCRIPT_SUFFIXES = (".py", ".sh", ".m", ".jl", ".r", ".pl")
 
 # Errors are at the end of a log, which may be gigabytes long.
 _LOG_TAIL_BYTES = 256 * 1024
@@ -141,14 +142,17 @@ class Commands:
         command = self.resolve(self._options.prepare, values, "simulator.prepare", local)
         return command and _runnable(command, "simulator.prepare", "Check its name, and PATH.")
 
-    def digests(self, words: Sequence[str], realization: int, local: Sequence[str] = ()) -> dict[str, str]:
-        """Of the scripts and data that a command names. A program given by its full path is the site's."""
+    def inputs(self, words: Sequence[str], realization: int, local: Sequence[str] = ()) -> dict[str, Path]:
+        """The scripts and data that a command names.
+
+        Anything but a script that is given by its full path is the site's: a program, an image, a log.
+        """
         paths = {
             word: self._input(word.replace("{realization}", str(realization)), index, local)
             for index, word in enumerate(words)
-            if index or not Path(word).is_absolute()
+            if not Path(word).is_absolute() or (index and Path(word).suffix.lower() in _SCRIPT_SUFFIXES)
         }
-        return {word: file_digest(path) for word, path in paths.items() if path}
+        return {word: path for word, path in paths.items() if path}
 
     def _input(self, word: str, index: int, local: Sequence[str]) -> Path | None:
         """The file beside the job that a word stands for. Not for any bare name: that may be an output

@@ -123,6 +123,19 @@ def test_a_changed_input_is_refused_by_name_and_nothing_is_lost(project):
     assert (project.path / "out.1" / "journal").read_bytes() == journal
 
 
+def test_no_result_is_stored_after_an_input_was_edited_under_a_running_campaign(project):
+    def simulate(task):
+        if len(project.tasks) == 7:
+            project.write_model("x = x + 1")
+        return bowl(task)
+
+    assert project.run_virtually(simulate=simulate) == 3
+    assert "model.py changed while" in project.result["reason"]
+    assert project.result["simulations"] == 6
+    project.write_model("")
+    assert project.run_virtually() == 0
+
+
 def test_a_project_can_be_moved(project, tmp_path):
     project.run_virtually("budget.simulations=30")
     moved = Project(shutil.move(project.path, tmp_path / "elsewhere"))

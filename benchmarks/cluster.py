@@ -1,0 +1,228 @@
+"""How well the coordinator keeps workers busy, and how far it scales.
+
+python -m benchmarks.cluster [busy] [throughput] [growth] [scale]
+
+TMPDIR should be on the kind of disk that campaigns will use, since results are synced to it.
+"""
+
+import argparse
+import multiprocessing
+import os
+import random
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from benchmarks.campaigns import MPIRUN, command, function_job, print_table, ranks_in, run
+from runner.campaign.campaign import Campaign, open_campaign
+from runner.campaign.search import JournalledSearch, Strategy
+from runner.campaign.stopping import Requests
+from runner.commands.run import prepare_search
+from runner.job.loading import load_job
+from runner.store.folder import Folder
+from runner.workers.virtual import VirtualPool
+from simulators.interface import Outcome, Task
+
+# What a run of the Egg job stores: 57 vectors at 20 times.
+_SERIES = {f"VECTOR{number}": np.linspace(0, 1, 20) for number in range(57)}
+
+
+def busy_share(starts: Any, seconds: Any, workers: int, first: float, last: float) -> float:
+    inside = np.clip(starts + seconds, first, last) - np.clip(starts, first, last)
+    return float(inside.sum() / (workers * (last - first)))
+
+
+def busy(folder: Path) -> None:
+    """63 workers with simulations that sleep; then 63 workers of which 62 have nothing to do."""
+    job = function_job(folder / "busy", "time.sleep(random.uniform(0.5, 1.5))", 40, 10)
+    run(job, folder / "busy/out", 64, ["optimizer.method=apps", "budget.simulations=4000"])
+    with h5py.File(folder / "busy/out/cases.h5") as file:
+        starts, seconds, workers = (file[name][:] for name in ("started", "seconds", "worker"))
+    # From when the last worker has begun, to the start of the last simulation that the budget allows.
+    first, last = max(starts[workers == worker].min() for worker in range(1, 64)), starts.max()
+    job = function_job(folder / "idle", "open('running', 'w'); time.sleep(25)", 2, 1)
+    words = command(job, folder / "idle/out", 64, ["optimizer.method=dftr", "budget.simulations=1"])
+    with subprocess.Popen(words, cwd=job.parent, stdout=subprocess.DEVNULL):
+        while not job.with_name("running").exists():
+            time.sleep(0.1)
+        time.sleep(3)
+        ranks = {rank: process for process, rank in ranks_in(job.parent).items() if rank is not None}
+        before = {rank: _cpu_seconds(process) for rank, process in ranks.items()}
+        time.sleep(20)
+        shares = {rank: (_cpu_seconds(process) - before[rank]) / 20 for rank, process in ranks.items()}
+    coordinator = shares.pop(0)
+    print_table(
+        ["workers busy", "over", "an idle worker, of a core (most)", "idle rank 0"],
+        [
+            [
+                f"{busy_share(starts, seconds, 63, first, last):.1%}",
+                f"{last - first:.0f} s",
+                f"{max(shares.values()):.2%}",
+                f"{coordinator:.2%}",
+            ]
+        ],
+    )
+
+
+def _cpu_seconds(process: int) -> float:
+    fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def throughput(folder: Path, count: int = 10_000, repeats: int = 3) -> None:
+    """Empty simulations a second, after the first tenth; the median of runs taken in turn."""
+
+    def rate(ends: Any) -> float:
+        ends = np.sort(ends)[len(ends) // 10 :]
+        return float((len(ends) - 1) / (ends[-1] - ends[0]))
+
+    def ours(ranks: int, output: Path) -> Any:
+        job = function_job(folder, "return float(x @ x)", 10, 10)
+        run(
+            job,
+            output,
+            ranks,
+            ["optimizer.method=pso", "optimizer.asynchronous=true", f"budget.simulations={count}"],
+        )
+        with h5py.File(output / "cases.h5") as file:
+            return file["started"][:] + file["seconds"][:]
+
+    def peer(name: str, ranks: int) -> Any:
+        script = Path(__file__).with_name("throughput_peers.py")
+        words = [MPIRUN, "-n", str(ranks), sys.executable, str(script), name, str(count)]
+        return np.array(
+            subprocess.run(words, cwd=folder, check=True, capture_output=True).stdout.split(), float
+        )
+
+    rows = []
+    for ranks in (2, 3, 8):
+        rounds = [
+            [
+                rate(ours(ranks, folder / f"out-{ranks}-{repeat}")),
+                *(rate(peer(name, ranks)) for name in ("libEnsemble", "mpi4py.futures")),
+            ]
+            for repeat in range(repeats)
+        ]
+        medians = [statistics.median(rates) for rates in zip(*rounds, strict=True)]
+        rows.append([ranks, *(f"{median:,.0f}" for median in medians), f"{medians[0] / medians[1]:.2f}"])
+    print_table(
+        ["ranks", "wellfleet, durable", "libEnsemble", "mpi4py.futures", "wellfleet / libEnsemble"], rows
+    )
+
+
+def _virtual_campaign(
+    folder: Path, workers: int, simulations: int, seconds: Callable[[Task], float]
+) -> Campaign:
+    """The real coordinator, store and asynchronous swarm; the time that they take passes on the clock."""
+
+    def simulate(task: Task) -> tuple[Outcome, float]:
+        x = np.fromiter(task.plan.parameters.values(), float)
+        return _SERIES | {"value": np.array([np.sum(x**2 - 3 * np.cos(9 * x))])}, seconds(task)
+
+    settings = [
+        "optimizer.method=pso",
+        "optimizer.asynchronous=true",
+        f"optimizer.swarm={max(40, workers // 5)}",
+    ]
+    job = load_job(
+        function_job(folder, "pass", 40, 10),
+        [*settings, "optimizer.tolerance=1e-300", f"budget.simulations={simulations}"],
+    )
+    pool = VirtualPool(workers, simulate, charged=True)
+    with open_campaign(prepare_search(job), Folder(folder / "out"), "run", lambda _: pool) as campaign:
+        search = JournalledSearch(
+            Strategy("pso", job.method_options, 1, simulations), campaign.ledger, campaign.store.note
+        )
+        search.resume(None, [], campaign.problem.space.start)
+        campaign.simulate([campaign.problem.space.start], Requests(), [], search)
+    return campaign
+
+
+def growth(folder: Path) -> None:
+    """Rank 0 alone, flat out, as its store grows to 110,000 simulations. Each result is synced alone."""
+    stamps, lags, rng, path = [], [0.0], random.Random(1), folder / "out/cases.h5"
+
+    def seconds(_: Task) -> float:
+        stamps.append(time.perf_counter())
+        if len(stamps) % 500 == 0 and path.exists():
+            lags.append(time.time() - path.stat().st_mtime)
+        return rng.uniform(0.5, 1.5)
+
+    campaign = _virtual_campaign(folder, 63, 110_000, seconds)
+    early, late = ((stamps[first + 9_999] - stamps[first]) / 10 for first in (10_000, 100_000))
+    publishing = campaign.store.publisher.cpu_seconds / (stamps[-1] - stamps[0])
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print_table(
+        [
+            "a result at 10,000",
+            "at 100,000",
+            "ratio",
+            "peak memory",
+            "cases.h5",
+            "share of time on it",
+            "its greatest age",
+        ],
+        [
+            [
+                f"{early:.3f} ms",
+                f"{late:.3f} ms",
+                f"{late / early:.2f}",
+                f"{memory:.0f} MB",
+                f"{path.stat().st_size / 2**20:.0f} MB",
+                f"{publishing:.1%}",
+                f"{max(lags):.0f} s",
+            ]
+        ],
+    )
+
+
+def scale(folder: Path) -> None:
+    rows = []
+    for workers, mean in ((1024, 60), (1024, 1), (10_000, 60), (10_000, 10), (10_000, 1), (10_000, 0.1)):
+        starts, durations = _schedule(Path(tempfile.mkdtemp(dir=folder)), workers, mean)
+        first, last = starts[workers], starts[-1]
+        share = busy_share(starts, durations, workers, first, last)
+        rows.append(
+            [f"{workers:,}", f"{mean} s", f"{share:.1%}", f"{(len(starts) - workers) / (last - first):,.0f}"]
+        )
+    print_table(["workers", "a simulation", "workers busy", "results a second"], rows)
+
+
+def _schedule(folder: Path, workers: int, mean: float) -> tuple[Any, Any]:
+    """When each simulation started on the virtual clock, and how long it took."""
+    rng, durations = random.Random(1), []
+
+    def seconds(_: Task) -> float:
+        durations.append(mean * rng.uniform(0.5, 1.5))
+        return durations[-1]
+
+    campaign = _virtual_campaign(folder, workers, 4 * workers, seconds)
+    assert isinstance(campaign.pool, VirtualPool)
+    return np.array(campaign.pool.starts), np.array(durations)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (busy, throughput, growth, scale)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    for name in parser.parse_args().parts:
+        with tempfile.TemporaryDirectory() as folder:
+            # A process for each, so that peak memory is that part's own.
+            process = multiprocessing.Process(target=parts[name], args=(Path(folder),))
+            process.start()
+            process.join()
+            if process.exitcode:
+                sys.exit(process.exitcode)
+
+
+if __name__ == "__main__":
+    main()
