@@ -64,8 +64,9 @@ class Fluids(NamedTuple):
     saturation: SaturationTables
     water: PressureTable
     oil: PressureTable
-    compaction: Floats
-    """By region, the rock's reference pressure and compressibility."""
+    rock_pressure: float
+    """The pressure at which the pore volumes are given."""
+    rock_compressibility: float
 
 
 class Perforations(NamedTuple):

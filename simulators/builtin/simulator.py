@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from simulators.builtin.reading.coverage import require_covered
+from simulators.builtin.reading.coverage import caveats, require_covered
 from simulators.builtin.reading.model import Model, read_model
 from simulators.builtin.reading.operations import Operations, read_operations
 from simulators.builtin.reading.opm_properties import read_properties
@@ -16,7 +16,7 @@ from simulators.registry import Kind
 from simulators.source import DeckSource, SourceOptions
 
 # Stored results are reused only by the same version: raise it with any change that moves an answer.
-SOLVER_VERSION = "1"
+SOLVER_VERSION = "2"
 
 # A realization of the Egg model takes about 5 MB, so a hundred of them fit.
 _KEPT_BYTES = 512 * 2**20
@@ -48,7 +48,7 @@ class BuiltinSimulator:
         for name in task.required:
             require_vector(name)
         self._operations(task)
-        return warnings
+        return [*warnings, *caveats(self._source.load(task.realization).deck)]
 
     def write_input(self, task: Task, folder: Path) -> None:
         self._source.write_input(task, folder)
@@ -72,13 +72,13 @@ class BuiltinSimulator:
     def history(self, task: Task) -> History:
         """Simulate, and give the results at the solver's own steps."""
         from simulators.builtin.solver.run import simulate
-        from simulators.builtin.solver.workspace import well_hierarchy
+        from simulators.builtin.solver.topology import build_topology
 
         self.warm_up()
         model, operations = self.model(task.realization), self._operations(task)
         perforations = operations.perforations
         key = task.realization, perforations.start.tobytes(), perforations.cell.tobytes()
-        return simulate(model, operations, self._store.get(key, lambda: well_hierarchy(model, perforations)))
+        return simulate(model, operations, self._store.get(key, lambda: build_topology(model, perforations)))
 
     def model(self, realization: int) -> Model:
         """One realization's cells, faces, fluids and initial state."""
@@ -93,7 +93,8 @@ class BuiltinSimulator:
 
     def _operations(self, task: Task) -> Operations:
         wells = tuple(self._source.load(task.realization).field.wells)
-        return read_operations(self._source.schedule(task), self.model(task.realization), wells)
+        switches = task.plan.timeline.switches if task.plan.timeline else ()
+        return read_operations(self._source.schedule(task), self.model(task.realization), wells, switches)
 
 
 KIND = Kind(BuiltinOptions, BuiltinSimulator)

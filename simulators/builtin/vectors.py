@@ -32,8 +32,9 @@ class History:
     wells: tuple[str, ...]
     time: Floats
     rates: Floats
-    """Over the step that ends at each time, while the well runs."""
+    """While the well runs."""
     uptime: Floats
+    totals: Floats
     well_pressure: Floats
     mean_pressure: Floats
     water_in_place: Floats
@@ -68,18 +69,14 @@ def _series(history: History, name: str) -> Floats:
     wells = [history.wells.index(well)] if well else list(range(len(history.wells)))
     if mnemonic == "WBHP":
         return history.well_pressure[:, wells[0]]
-    rates = history.rates[:, wells]
-    # A well's own rates are those while it runs; totals and the field's rates allow for its downtime.
-    if not well or (mnemonic.endswith("T") and mnemonic != "WWCT"):
-        rates = rates * history.uptime[:, wells, None]
-
-    def rate(stream: str) -> Floats:
-        summed: Floats = rates[:, :, _STREAMS[stream]].sum(axis=(1, 2))
-        return summed
-
     if mnemonic[1:] == "WCT":
-        water_cut: Floats = np.divide(rate("WP"), rate("LP"), out=np.zeros(len(rates)), where=rate("LP") > 0)
+        water, liquid = (_series(history, name.replace("WCT", rate, 1)) for rate in ("WPR", "LPR"))
+        water_cut: Floats = np.divide(water, liquid, out=np.zeros(water.size), where=liquid > 0)
         return water_cut
-    if mnemonic.endswith("R"):
-        return rate(mnemonic[1:3])
-    return np.cumsum(rate(mnemonic[1:3]) * np.diff(history.time, prepend=0.0))
+    if mnemonic.endswith("T"):
+        flows = history.totals
+    else:
+        # A well's own rates are those while it runs; the field's allow for its downtime.
+        flows = history.rates if well else history.rates * history.uptime[:, :, None]
+    summed: Floats = flows[:, wells][:, :, _STREAMS[mnemonic[1:3]]].sum(axis=(1, 2))
+    return summed

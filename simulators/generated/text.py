@@ -91,6 +91,10 @@ WCONPROD
 WCONINJE
 {injection}
 /
+-- A well that cannot flow at its pressure is tried again, rather than left shut.
+WTEST
+ '*' 1 P /
+/
 TSTEP
  20*365 /
 END

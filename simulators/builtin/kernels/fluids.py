@@ -86,13 +86,12 @@ def update_properties(cells: Cells, rock: Rock, fluids: Fluids) -> None:
             fluids.water, region, pressure - relative.capillary
         )
         oil_shrinkage, oil_compressibility, oil_fluidity = phase_at(fluids.oil, region, pressure)
-        rock_compressibility = fluids.compaction[region, 1]
-        strain = rock_compressibility * (pressure - fluids.compaction[region, 0])
+        strain = fluids.rock_compressibility * (pressure - fluids.rock_pressure)
         pore_volume = rock.pore_volume[cell] * (1 + strain * (1 + strain / 2))
         fluid_compressibility = saturation * water_compressibility + (1 - saturation) * oil_compressibility
 
         cells.pore_volume[cell] = pore_volume
-        cells.storage[cell] = pore_volume * (rock_compressibility + fluid_compressibility)
+        cells.storage[cell] = pore_volume * (fluids.rock_compressibility + fluid_compressibility)
         cells.water_shrinkage[cell] = water_shrinkage
         cells.oil_shrinkage[cell] = oil_shrinkage
         cells.water_density[cell] = water_shrinkage * fluids.water.surface_density[region]

@@ -65,6 +65,7 @@ def _compile(function: Function, arithmetic: set[str], *, inline: bool) -> Funct
         fastmath=arithmetic,
         error_model="numpy",
         forceinline=inline,
+        no_cfunc_wrapper=True,
         _nrt=False,
     )
     others_folder = numba.config.CACHE_DIR

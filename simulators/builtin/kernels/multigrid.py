@@ -2,35 +2,34 @@
 
     anchor[i] x[i] + sum over edges (i, j) of weight (x[i] - x[j]) = right[i]
 
-A coarser level joins nodes into aggregates, which gives a network of the same form. Each level is
-smoothed by Gauss-Seidel, and the coarsest is factorized. All levels share one numbering of nodes and edges.
+A coarser level joins nodes into aggregates, which gives a network of the same form. Each level is scaled
+to the matrix I - L - U, with U the transpose of L, and smoothed by Gauss-Seidel; the coarsest is
+factorized. A sweep is one flat loop over edges, which takes a third of the time of a loop over short rows.
 """
 
 import math
 from typing import NamedTuple
 
 from simulators.builtin.arrays import Floats, Indices, Integers
-from simulators.builtin.kernels.jit import inline_kernel, kernel, summing_kernel
+from simulators.builtin.kernels.cholesky import Envelope, factorize, substitute
+from simulators.builtin.kernels.jit import inline_kernel, kernel
+from simulators.builtin.kernels.sums import clear, dot, weighted_size
 
 # A correction that is constant on each aggregate is too stiff, so it falls short. Any factor below 2
 # keeps the preconditioner positive definite; 1.4 to 1.6 took the fewest iterations on the public decks.
 _OVERCORRECTION = 1.5
 
 
-class Neighbours(NamedTuple):
-    """For each node, its edges to nodes with a lower number, or those to nodes with a higher one."""
-
-    start: Indices
-    node: Indices
-    edge: Indices
-
-
 class Hierarchy(NamedTuple):
-    """The shape of all levels, the finest first. It does not depend on the weights."""
+    """The shape of all levels, the finest first, in one numbering of nodes and edges."""
 
-    level_start: Indices
-    lower: Neighbours
-    upper: Neighbours
+    node_start: Integers
+    edge_start: Integers
+    first: Indices
+    """The lower end of each edge. All edges into a node come before those out of it."""
+    second: Indices
+    given_edge: Indices
+    """Where each edge of the finest level stands in `Network.weight`."""
     parent: Indices
     """Each node's aggregate on the next level."""
     parent_edge: Indices
@@ -38,202 +37,177 @@ class Hierarchy(NamedTuple):
     itinerary: Integers
     """The levels in the order in which one cycle passes through them."""
     row_start: Indices
-    """Where each row of the coarsest level's factor starts. A row runs from its first non-zero."""
+    """Of the coarsest level's factor."""
 
 
 class Network(NamedTuple):
-    """The numbers on all levels. The caller fills `weight` and `anchor` for the finest."""
+    """The numbers on all levels. The caller fills `weight`, and `anchor` and `right` of the finest."""
 
     weight: Floats
     anchor: Floats
-    lower_weight: Floats
-    upper_weight: Floats
-    diagonal: Floats
-    inverse_diagonal: Floats
-    factor: Floats
     right: Floats
-    """On the finest level, this is the residual of the conjugate gradients."""
+    coupling: Floats
+    """The entries of L."""
+    scale: Floats
+    """The inverse root of the diagonal."""
+    norm: Floats
+    """The root of the diagonal."""
+    transfer: Floats
+    """A node's share in its aggregate, on the scaled levels."""
+    factor: Floats
     estimate: Floats
     upper_pull: Floats
-    """The weighted sum of `estimate` over each node's upper neighbours, at the last backward sweep."""
+    """U times `estimate`, as the last backward sweep left it."""
     direction: Floats
     response: Floats
     """The matrix times `direction`."""
 
 
 @inline_kernel
-def _pull(neighbours: Neighbours, weight: Floats, values: Floats, node: int) -> float:
-    total = 0.0
-    for slot in range(neighbours.start[node], neighbours.start[node + 1]):
-        total += weight[slot] * values[neighbours.node[slot]]
-    return total
-
-
-@summing_kernel
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for index in range(left.size):
-        total += left[index] * right[index]
-    return total
-
-
-@summing_kernel
-def _absolute_sum(values: Floats) -> float:
-    total = 0.0
-    for index in range(values.size):
-        total += abs(values[index])
-    return total
+def _nodes(levels: Hierarchy, level: int) -> slice:
+    return slice(levels.node_start[level], levels.node_start[level + 1])
 
 
 @inline_kernel
-def _clear(values: Floats) -> None:
-    for index in range(values.size):
-        values[index] = 0.0
+def _edges(levels: Hierarchy, network: Network, level: int) -> tuple[Indices, Indices, Floats]:
+    own = slice(levels.edge_start[level], levels.edge_start[level + 1])
+    return levels.first[own], levels.second[own], network.coupling[own]
+
+
+@kernel
+def _add_lower(first: Indices, second: Indices, coupling: Floats, values: Floats, sums: Floats) -> None:
+    """Add L `values` to `sums`. If they are one array, this solves with I - L."""
+    for edge in range(first.size):
+        sums[second[edge]] += coupling[edge] * values[first[edge]]
+
+
+@kernel
+def _add_upper(first: Indices, second: Indices, coupling: Floats, values: Floats, sums: Floats) -> None:
+    """Add U `values` to `sums`. If they are one array, this solves with I - U."""
+    for edge in range(first.size - 1, -1, -1):
+        sums[first[edge]] += coupling[edge] * values[second[edge]]
 
 
 @kernel
 def prepare(levels: Hierarchy, network: Network) -> None:
-    """Carry the finest level's weights and anchors to the coarser ones, and factorize the coarsest."""
-    _clear(network.anchor[levels.level_start[1] :])
-    _clear(network.weight[levels.upper.start[levels.level_start[1]] :])
-    for node in range(levels.level_start[-2]):
-        network.anchor[levels.parent[node]] += network.anchor[node]
+    """Carry the finest level's weights and anchors to the coarser ones, scale them all, and factorize."""
+    coupling, norm, scale = network.coupling, network.norm, network.scale
+    clear(network.anchor[levels.node_start[1] :])
+    clear(coupling[levels.edge_start[1] :])
+    for edge in range(levels.given_edge.size):
+        coupling[edge] = network.weight[levels.given_edge[edge]]
     for edge in range(levels.parent_edge.size):
-        network.weight[levels.parent_edge[edge]] += network.weight[edge]
-    for slot in range(levels.lower.edge.size):
-        network.lower_weight[slot] = network.weight[levels.lower.edge[slot]]
-        network.upper_weight[slot] = network.weight[levels.upper.edge[slot]]
-    for node in range(network.anchor.size):
-        diagonal = network.anchor[node]
-        for slot in range(levels.lower.start[node], levels.lower.start[node + 1]):
-            diagonal += network.lower_weight[slot]
-        for slot in range(levels.upper.start[node], levels.upper.start[node + 1]):
-            diagonal += network.upper_weight[slot]
-        network.diagonal[node] = diagonal
-        network.inverse_diagonal[node] = 1 / diagonal
-    _factorize(levels, network)
+        coupling[levels.parent_edge[edge]] += coupling[edge]
+    for node in range(levels.parent.size):
+        network.anchor[levels.parent[node]] += network.anchor[node]
 
+    clear(norm)
+    for edge in range(levels.first.size):
+        norm[levels.first[edge]] += coupling[edge]
+        norm[levels.second[edge]] += coupling[edge]
+    for node in range(norm.size):
+        norm[node] = math.sqrt(norm[node] + network.anchor[node])
+        scale[node] = 1 / norm[node]
+    for edge in range(levels.first.size):
+        coupling[edge] *= scale[levels.first[edge]] * scale[levels.second[edge]]
+    for node in range(levels.parent.size):
+        network.transfer[node] = norm[node] * scale[levels.parent[node]]
 
-@inline_kernel
-def _factor_row(levels: Hierarchy, network: Network, row: int) -> tuple[Floats, int]:
-    """A row of the Cholesky factor, ending in the inverse of its diagonal, and its first column."""
-    entries = network.factor[levels.row_start[row] : levels.row_start[row + 1]]
-    return entries, row + 1 - entries.size
-
-
-@kernel
-def _factorize(levels: Hierarchy, network: Network) -> None:
-    offset = levels.level_start[-2] + 0
-    _clear(network.factor)
-    for row in range(levels.row_start.size - 1):
-        entries, first = _factor_row(levels, network, row)
-        for slot in range(levels.lower.start[offset + row], levels.lower.start[offset + row + 1]):
-            entries[levels.lower.node[slot] - offset - first] -= network.lower_weight[slot]
-        for column in range(first, row):
-            above, first_above = _factor_row(levels, network, column)
-            shared = max(first, first_above)
-            known = _dot(entries[shared - first : column - first], above[shared - first_above :])
-            entries[column - first] = (entries[column - first] - known) * above[-1]
-        diagonal = network.diagonal[offset + row]
-        # Rounding can take the last pivot of a nearly incompressible, closed reservoir below zero.
-        entries[-1] = 1 / math.sqrt(max(diagonal - _dot(entries[:-1], entries), 1e-14 * diagonal))
-
-
-@kernel
-def _solve_coarsest(levels: Hierarchy, network: Network) -> None:
-    offset = levels.level_start[-2] + 0
-    estimate = network.estimate[offset:]
-    for row in range(estimate.size):
-        entries, first = _factor_row(levels, network, row)
-        estimate[row] = (network.right[offset + row] - _dot(entries[:-1], estimate[first:])) * entries[-1]
-    for row in range(estimate.size - 1, -1, -1):
-        entries, first = _factor_row(levels, network, row)
-        value = estimate[row] * entries[-1]
-        estimate[row] = value
-        earlier = estimate[first:row]
-        for column in range(earlier.size):
-            earlier[column] -= entries[column] * value
+    first, second, coarsest = _edges(levels, network, levels.node_start.size - 2)
+    factorize(Envelope(levels.row_start, network.factor), first, second, coarsest, levels.node_start[-2])
 
 
 @kernel
 def _descend(levels: Hierarchy, network: Network, level: int) -> None:
     """Sweep forward, and hand what is left of the residual to the next level."""
-    begin, end, coarse_end = levels.level_start[level : level + 3]
-    for node in range(begin, end):
-        known = network.right[node] + network.upper_pull[node]
-        lower_pull = _pull(levels.lower, network.lower_weight, network.estimate, node)
-        network.estimate[node] = (known + lower_pull) * network.inverse_diagonal[node]
-    _clear(network.right[end:coarse_end])
-    _clear(network.upper_pull[end:coarse_end])
-    for node in range(begin, end):
-        upper_pull = _pull(levels.upper, network.upper_weight, network.estimate, node)
-        network.right[levels.parent[node]] += upper_pull - network.upper_pull[node]
+    own, edges = _nodes(levels, level), _edges(levels, network, level)
+    estimate, right, pull = network.estimate[own], network.right[own], network.upper_pull[own]
+    for node in range(estimate.size):
+        estimate[node] = right[node] + pull[node]
+        pull[node] = -pull[node]
+    _add_lower(*edges, network.estimate, network.estimate)
+    _add_upper(*edges, network.estimate, network.upper_pull)
+
+    clear(network.right[_nodes(levels, level + 1)])
+    clear(network.upper_pull[_nodes(levels, level + 1)])
+    parent, transfer = levels.parent[own], network.transfer[own]
+    for node in range(estimate.size):
+        network.right[parent[node]] += transfer[node] * pull[node]
 
 
 @kernel
 def _ascend(levels: Hierarchy, network: Network, level: int) -> None:
     """Take the next level's correction, and sweep backward."""
-    begin, end = levels.level_start[level : level + 2]
-    for node in range(begin, end):
-        network.estimate[node] += _OVERCORRECTION * network.estimate[levels.parent[node]]
-    for back in range(end - begin):
-        node = end - 1 - back
-        known = network.right[node] + _pull(levels.lower, network.lower_weight, network.estimate, node)
-        upper_pull = _pull(levels.upper, network.upper_weight, network.estimate, node)
-        network.upper_pull[node] = upper_pull
-        network.estimate[node] = (known + upper_pull) * network.inverse_diagonal[node]
+    own, edges = _nodes(levels, level), _edges(levels, network, level)
+    estimate, right, pull = network.estimate[own], network.right[own], network.upper_pull[own]
+    parent, transfer = levels.parent[own], network.transfer[own]
+    for node in range(estimate.size):
+        estimate[node] += _OVERCORRECTION * transfer[node] * network.estimate[parent[node]]
+        pull[node] = right[node]
+    _add_lower(*edges, network.estimate, network.upper_pull)
+    for node in range(estimate.size):
+        estimate[node] = pull[node]
+    _add_upper(*edges, network.estimate, network.estimate)
+    for node in range(estimate.size):
+        pull[node] = estimate[node] - pull[node]
 
 
 @kernel
 def _cycle(levels: Hierarchy, network: Network) -> None:
     """Turn the finest level's `right` into an `estimate` of the solution."""
-    _clear(network.upper_pull[: levels.level_start[1]])
+    coarsest = levels.node_start.size - 2
+    clear(network.upper_pull[: levels.node_start[1]])
     for stop in range(levels.itinerary.size):
         level = levels.itinerary[stop]
-        if level == levels.level_start.size - 2:
-            _solve_coarsest(levels, network)
-            continue
+        if level == coarsest:
+            own = _nodes(levels, level)
+            substitute(Envelope(levels.row_start, network.factor), network.right[own], network.estimate[own])
         if stop > 0 and levels.itinerary[stop - 1] > level:
             _ascend(levels, network, level)
         if stop + 1 < levels.itinerary.size and levels.itinerary[stop + 1] > level:
             _descend(levels, network, level)
-    if levels.itinerary.size == 1:
-        for node in range(network.direction.size):
-            network.upper_pull[node] = _pull(levels.upper, network.upper_weight, network.estimate, node)
+    if coarsest == 0:
+        _add_upper(*_edges(levels, network, coarsest), network.estimate, network.upper_pull)
 
 
 @kernel
-def subtract_product(levels: Hierarchy, network: Network, values: Floats) -> None:
-    """Take the matrix times `values` off the finest level's right side."""
-    for node in range(values.size):
-        pull = _pull(levels.lower, network.lower_weight, values, node)
-        pull += _pull(levels.upper, network.upper_weight, values, node)
-        network.right[node] -= network.diagonal[node] * values[node] - pull
+def _start(levels: Hierarchy, network: Network, solution: Floats) -> None:
+    """Turn `right` into the scaled residual of a first guess."""
+    residual, scaled = network.right, network.direction
+    for node in range(solution.size):
+        scaled[node] = solution[node] * network.norm[node]
+        residual[node] = residual[node] * network.scale[node] - scaled[node]
+    if dot(solution, solution) > 0:
+        edges = _edges(levels, network, levels.itinerary[0])
+        _add_lower(*edges, scaled, residual)
+        _add_upper(*edges, scaled, residual)
+    clear(network.direction)
+    clear(network.response)
 
 
 @kernel
 def solve(levels: Hierarchy, network: Network, solution: Floats, tolerance: float, most: int) -> int:
-    """Add to `solution` until the residuals' sizes sum to `tolerance`.
+    """Improve `solution` until the sizes of the residuals sum to `tolerance`.
 
     Returns the number of iterations, which is `most` if that was not enough.
     """
+    _start(levels, network, solution)
     residual, estimate = network.right[: solution.size], network.estimate[: solution.size]
+    # The response is kept with its sign reversed, so that the loop over edges can add to it.
     direction, response = network.direction, network.response
-    _clear(direction)
-    _clear(response)
     previous = 1.0
     for iteration in range(most):
-        if _absolute_sum(residual) <= tolerance:
+        if weighted_size(residual, network.norm) <= tolerance:
             return iteration
         _cycle(levels, network)
-        energy = _dot(residual, estimate)
+        energy = dot(residual, estimate)
         kept, previous = energy / previous, energy
         for node in range(solution.size):
-            pull = network.upper_pull[node] + _pull(levels.lower, network.lower_weight, estimate, node)
-            response[node] = network.diagonal[node] * estimate[node] - pull + kept * response[node]
+            response[node] = network.upper_pull[node] - estimate[node] + kept * response[node]
             direction[node] = estimate[node] + kept * direction[node]
-        length = energy / _dot(direction, response)
+        _add_lower(*_edges(levels, network, levels.itinerary[0]), estimate, response)
+        length = -energy / dot(direction, response)
         for node in range(solution.size):
-            solution[node] += length * direction[node]
-            residual[node] -= length * response[node]
+            solution[node] += length * direction[node] * network.scale[node]
+            residual[node] += length * response[node]
     return most

@@ -3,6 +3,7 @@
 It is linearized about a guess of the end state, so its unknown is a correction to the guessed pressure.
 """
 
+import math
 from typing import NamedTuple
 
 from simulators.builtin.arrays import Faces, Floats
@@ -11,6 +12,11 @@ from simulators.builtin.kernels.jit import inline_kernel, kernel
 
 # Keeps the equations regular when rock and fluids are incompressible. Real values are above 1e-7.
 _LEAST_COMPRESSIBILITY = 1e-10
+# Where oil rests on water, neither upstream phase is mobile and the face is shut. This share of the
+# mobility keeps the equations regular; at 0.1, what leaks through cost 1% of the oil in a test.
+_LEAST_MOBILITY = 1e-4
+# A flow below this share of a cell's pore volume counts as none when errors are judged.
+_NEGLIGIBLE_FLOW = 1e-4
 
 
 class FaceFlows(NamedTuple):
@@ -66,9 +72,7 @@ def flow_at_guess(cells: Cells, faces: Faces, flows: FaceFlows, duration: float)
         water, oil, mobility = darcy_flows(cells, first, second, faces.drop[face])
         move(cells, first, second, first if water + oil > 0 else second, scale * water, scale * oil)
         flows.volume[face] = scale * (water + oil)
-        # Where oil rests on water neither upstream phase is mobile, yet any push would move one of them.
-        least = min(total_mobility(cells, first), total_mobility(cells, second))
-        flows.conductance[face] = scale * max(mobility, least)
+        flows.conductance[face] = scale * (mobility + _LEAST_MOBILITY * total_mobility(cells, first))
 
 
 @kernel
@@ -89,16 +93,21 @@ def apply_correction(cells: Cells, faces: Faces, flows: FaceFlows, correction: F
 
 
 @kernel
-def flow_mismatch(
-    cells: Cells, faces: Faces, flows: FaceFlows, duration: float
-) -> tuple[float, float, float]:
-    """How far the flows that were used are from Darcy's law in the state that they led to."""
-    signed = squared = work = 0.0
+def flow_mismatch(cells: Cells, faces: Faces, flows: FaceFlows, duration: float) -> tuple[float, float]:
+    """How far the flows that were used are from Darcy's law in the state that they led to.
+
+    Returns the relative error in the field's overall conductance, and the root-mean-square relative
+    error of the faces. Both weigh a face by the work that it takes to drive its flow.
+    """
+    along = squared = 0.0
+    work = 1e-300
     for face in range(faces.first.size):
-        water, oil, _ = darcy_flows(cells, faces.first[face], faces.second[face], faces.drop[face])
-        volume, resistance = flows.volume[face], 1 / flows.conductance[face]
-        error = duration * faces.transmissibility[face] * (water + oil) - volume
-        signed += error * volume * resistance
+        first, second, volume = faces.first[face], faces.second[face], flows.volume[face]
+        water, oil, _ = darcy_flows(cells, first, second, faces.drop[face])
+        scale = duration * faces.transmissibility[face]
+        error = scale * (water + oil) - volume
+        resistance = 1 / (scale * (total_mobility(cells, first) + total_mobility(cells, second)))
+        along += error * volume * resistance
         squared += error * error * resistance
-        work += volume * volume * resistance
-    return signed, squared, work
+        work += (volume * volume + (_NEGLIGIBLE_FLOW * cells.pore_volume[first]) ** 2) * resistance
+    return abs(along) / work, math.sqrt(squared / work)

@@ -10,6 +10,7 @@ from simulators.builtin.kernels.wells import (
     allowance,
     direction,
     perforations_of,
+    reach,
     water_share,
 )
 
@@ -88,18 +89,16 @@ def honour_limits(
     """
     for well in range(wells.injector.size):
         sign = direction(wells, well)
-        net = forward = conductance = 0.0
+        forward = 0.0
         for at in perforations_of(perforations, well):
-            net += sign * inflows.volume[at]
             forward += max(sign * inflows.volume[at], 0.0)
-            conductance += 0.0 if inflows.blocked[at] else inflows.conductance[at]
+        net, possible = reach(perforations, wells, bores, inflows, well)
         water, oil = bores.water[well], bores.oil[well]
         if forward == 0:
             continue
         scale = 0.0
         if net > 0 and bores.allowed[well] > 0 and bores.mode[well] <= ON_RATE:
-            reach = 1 + conductance * sign * (bores.pressure[well] - wells.pressure_limit[well]) / net
-            scale = min(duration * allowance(wells, bores, well, sign * water, sign * oil), reach)
+            scale = min(duration * allowance(wells, bores, well, sign * water, sign * oil), possible / net)
             scale = max(1 / _LARGEST_TRIM, min(scale, _LARGEST_TRIM))
         bores.water[well], bores.oil[well] = scale * water, scale * oil
         for at in perforations_of(perforations, well):

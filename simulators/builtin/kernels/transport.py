@@ -12,53 +12,97 @@ from simulators.builtin.kernels.fluids import Cells, Curves, curves_at, excess_v
 from simulators.builtin.kernels.fractional_flow import one_way_shares, water_across
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 from simulators.builtin.kernels.pressure import move
-from simulators.builtin.kernels.routes import Routes
+from simulators.builtin.kernels.routes import Adjacency, Routes, outward
 
 # Newton's method overshoots on an S-shaped fractional flow; this is the usual limit on its step.
 _LARGEST_CHANGE = 0.2
 _MOST_ITERATIONS = 40
 
 
-class Sweep(NamedTuple):
-    """Which cells need another look, and the water through one cell's two-way faces before and after."""
+class Exits(NamedTuple):
+    """Room for the faces whose flow depends on the cell at hand: their slots, by kind."""
 
+    one_way: Indices
+    two_way: Indices
+    water_before: Floats
+    """What left by each two-way face before the cell's saturation changed."""
+    water_after: Floats
+
+
+class Flow(NamedTuple):
+    """All that a sweep reads and writes."""
+
+    cells: Cells
+    adjacency: Adjacency
+    routes: Routes
+    exits: Exits
     disturbed: Flags
-    before: Floats
-    after: Floats
+    """Which cells need another look."""
 
 
 @inline_kernel
-def _two_way_water(cells: Cells, routes: Routes, cell: int, own: Curves, each: Floats) -> tuple[float, float]:
+def _leaving(flow: Flow, cell: int, slot: int) -> tuple[int, float, float]:
+    """The neighbour in a slot, and the volume and gravity's drive toward it."""
+    neighbour, face = flow.adjacency.neighbour[slot], flow.adjacency.face[slot]
+    sign = outward(cell, neighbour)
+    return neighbour, sign * flow.routes.volume[face], sign * flow.routes.drive[face]
+
+
+@inline_kernel
+def _find_exits(flow: Flow, cell: int) -> tuple[int, int, float, float]:
+    """List a cell's exits. Returns how many are of each kind, and the one-way exits' volume and drive.
+
+    Each slot is written to both lists and counted in one at most, which spares an unpredictable branch.
+    """
+    one_way = two_way = 0
+    total_volume = total_drive = 0.0
+    slot = flow.adjacency.start[cell] + 0
+    while slot < flow.adjacency.start[cell + 1]:
+        _, volume, drive = _leaving(flow, cell, slot)
+        is_two_way = flow.routes.two_way[flow.adjacency.face[slot]]
+        is_one_way = (volume > 0) & (not is_two_way)
+        flow.exits.one_way[one_way] = flow.exits.two_way[two_way] = slot
+        one_way += is_one_way
+        two_way += is_two_way
+        total_volume += is_one_way * volume
+        total_drive += is_one_way * drive
+        slot += 1
+    return one_way, two_way, total_volume, total_drive
+
+
+@inline_kernel
+def _two_way_water(flow: Flow, cell: int, count: int, own: Curves, each: Floats) -> tuple[float, float]:
     """The water that leaves by a cell's two-way faces, and its slope. `each` gets it face by face."""
+    cells = flow.cells
     total = slope = 0.0
-    first = routes.two_way_start[cell]
-    for slot in range(first, routes.start[cell + 1]):
-        other, permeance = routes.neighbour[slot], routes.permeance[slot]
-        drive = routes.drive[slot] + permeance * (cells.capillary_pressure[other] - own.capillary)
-        water, by_saturation, by_drive = water_across(
-            own, cells.water_mobility[other], cells.oil_mobility[other], routes.volume[slot], drive
+    for place in range(count):
+        slot = flow.exits.two_way[place]
+        other, volume, drive = _leaving(flow, cell, slot)
+        permeance = flow.routes.permeance[flow.adjacency.face[slot]]
+        drive += permeance * (cells.capillary_pressure[other] - own.capillary)
+        each[place], by_saturation, by_drive = water_across(
+            own, cells.water_mobility[other], cells.oil_mobility[other], volume, drive
         )
-        each[slot - first] = water
-        total += water
+        total += each[place]
         slope += by_saturation - by_drive * permeance * own.capillary_slope
     return total, slope
 
 
 @inline_kernel
-def _pass_on(
-    cells: Cells, routes: Routes, sweep: Sweep, cell: int, by_volume: float, by_drive: float
-) -> None:
+def _pass_on(flow: Flow, cell: int, one_way: int, two_way: int, by_volume: float, by_drive: float) -> None:
     """Send the neighbours and wells the water, in place of oil, that a change of saturation adds."""
-    for slot in range(routes.start[cell], routes.one_way_end[cell]):
-        water = by_volume * routes.volume[slot] + by_drive * routes.drive[slot]
-        move(cells, cell, routes.neighbour[slot], cell, water, -water)
-        sweep.disturbed[routes.neighbour[slot]] = True
-    first = routes.two_way_start[cell]
-    for slot in range(first, routes.start[cell + 1]):
-        other, water = routes.neighbour[slot], sweep.after[slot - first] - sweep.before[slot - first]
-        move(cells, cell, other, cell if routes.volume[slot] > 0 else other, water, -water)
-        sweep.disturbed[other] = True
-    produced = by_volume * routes.well_volume[cell]
+    cells, exits = flow.cells, flow.exits
+    for place in range(one_way):
+        other, volume, drive = _leaving(flow, cell, exits.one_way[place])
+        water = by_volume * volume + by_drive * drive
+        move(cells, cell, other, cell, water, -water)
+        flow.disturbed[other] = True
+    for place in range(two_way):
+        other, volume, _ = _leaving(flow, cell, exits.two_way[place])
+        water = exits.water_after[place] - exits.water_before[place]
+        move(cells, cell, other, cell if volume > 0 else other, water, -water)
+        flow.disturbed[other] = True
+    produced = by_volume * flow.routes.well_volume[cell]
     cells.water[cell] -= produced * cells.water_shrinkage[cell]
     cells.oil[cell] += produced * cells.oil_shrinkage[cell]
 
@@ -79,67 +123,59 @@ def _imbalance(cells: Cells, routes: Routes, cell: int) -> tuple[float, float, f
 
 
 @inline_kernel
-def _balance(
-    cells: Cells,
-    tables: SaturationTables,
-    region: int,
-    routes: Routes,
-    sweep: Sweep,
-    cell: int,
-    tolerance: float,
-) -> bool:
+def _balance(flow: Flow, tables: SaturationTables, region: int, cell: int, tolerance: float) -> bool:
     """Solve one cell's water balance by Newton's method within a bracket; return whether it had to."""
-    residual, room, spill = _imbalance(cells, routes, cell)
-    allowed = tolerance * (room + routes.throughput[cell])
+    cells = flow.cells
+    residual, room, spill = _imbalance(cells, flow.routes, cell)
+    allowed = tolerance * (room + flow.routes.throughput[cell])
     if abs(residual) <= allowed:
         return False
-    volume, drive = routes.well_volume[cell] + spill, 0.0
-    for slot in range(routes.start[cell], routes.one_way_end[cell]):
-        volume += routes.volume[slot]
-        drive += routes.drive[slot]
+    one_way, two_way, volume, drive = _find_exits(flow, cell)
+    volume += flow.routes.well_volume[cell] + spill
 
     saturation, fluidities = cells.saturation[cell], (cells.water_fluidity[cell], cells.oil_fluidity[cell])
     own = curves_at(tables, region, saturation, *fluidities)
     share, share_slope, sinking, sinking_slope = one_way_shares(own)
-    two_way, two_way_slope = _two_way_water(cells, routes, cell, own, sweep.before)
+    traded, traded_slope = _two_way_water(flow, cell, two_way, own, flow.exits.water_before)
     share_before, sinking_before = share, sinking
-    needed = room * saturation + share * volume + sinking * drive + two_way - residual
+    needed = room * saturation + share * volume + sinking * drive + traded - residual
     low, high = -math.inf, math.inf
     for _ in range(_MOST_ITERATIONS):
         low, high = (saturation, high) if residual < 0 else (low, saturation)
-        slope = max(room + share_slope * volume + sinking_slope * drive + two_way_slope, room / 2)
+        slope = max(room + share_slope * volume + sinking_slope * drive + traded_slope, room / 2)
         saturation -= max(-_LARGEST_CHANGE, min(residual / slope, _LARGEST_CHANGE))
         if not low < saturation < high and math.isfinite(high - low):
             saturation = (low + high) / 2
         own = curves_at(tables, region, saturation, *fluidities)
         share, share_slope, sinking, sinking_slope = one_way_shares(own)
-        two_way, two_way_slope = _two_way_water(cells, routes, cell, own, sweep.after)
-        residual = room * saturation + share * volume + sinking * drive + two_way - needed
+        traded, traded_slope = _two_way_water(flow, cell, two_way, own, flow.exits.water_after)
+        residual = room * saturation + share * volume + sinking * drive + traded - needed
         if abs(residual) <= allowed:
             break
 
     cells.saturation[cell], cells.capillary_pressure[cell] = saturation, own.capillary
     cells.water_mobility[cell], cells.oil_mobility[cell] = own.water, own.oil
-    _pass_on(cells, routes, sweep, cell, share - share_before, sinking - sinking_before)
-    sweep.disturbed[cell] = abs(residual) > allowed
+    _pass_on(flow, cell, one_way, two_way, share - share_before, sinking - sinking_before)
+    flow.disturbed[cell] = abs(residual) > allowed
     return True
 
 
 @kernel
-def sweep_cells(
-    cells: Cells,
-    rock: Rock,
-    tables: SaturationTables,
-    routes: Routes,
-    order: Indices,
-    sweep: Sweep,
-    tolerance: float,
-) -> int:
+def sweep_cells(flow: Flow, rock: Rock, tables: SaturationTables, order: Indices, tolerance: float) -> int:
     """Balance each disturbed cell once, from upstream down; return how many had to change."""
     changed = 0
     for place in range(order.size):
         cell = order[place]
-        if sweep.disturbed[cell]:
-            sweep.disturbed[cell] = False
-            changed += _balance(cells, tables, rock.saturation_region[cell], routes, sweep, cell, tolerance)
+        if flow.disturbed[cell]:
+            flow.disturbed[cell] = False
+            changed += _balance(flow, tables, rock.saturation_region[cell], cell, tolerance)
     return changed
+
+
+@kernel
+def find_imbalances(flow: Flow, tolerance: float) -> None:
+    """Mark the cells that are out of balance. In order of memory this is far quicker than in a sweep."""
+    cells, routes = flow.cells, flow.routes
+    for cell in range(flow.disturbed.size):
+        residual, room, _ = _imbalance(cells, routes, cell)
+        flow.disturbed[cell] = abs(residual) > tolerance * (room + routes.throughput[cell])

@@ -219,6 +219,40 @@ def tie_wells(
 
 
 @inline_kernel
+def reach(
+    perforations: Perforations, wells: Wells, bores: Wellbores, inflows: Inflows, well: int
+) -> tuple[float, float]:
+    """A well's net volume, and what its pressure limit would give against the same cell pressures."""
+    net = conductance = 0.0
+    for at in perforations_of(perforations, well):
+        net += direction(wells, well) * inflows.volume[at]
+        conductance += _flowing_conductance(inflows, at)
+    margin = direction(wells, well) * (bores.pressure[well] - wells.pressure_limit[well])
+    return net, net + conductance * margin
+
+
+@kernel
+def free_share(perforations: Perforations, wells: Wells, bores: Wellbores, inflows: Inflows) -> float:
+    """The share of the flow through the field that follows from pressures, rather than from rate limits.
+
+    A well counts as held by its rate to the degree that it is clear of its pressure limit.
+    """
+    produced = injected = produced_held = injected_held = 0.0
+    for well in range(wells.injector.size):
+        net, possible = reach(perforations, wells, bores, inflows, well)
+        held = max(0.0, min(possible - net, net))
+        if wells.injector[well]:
+            injected, injected_held = injected + net, injected_held + held
+        else:
+            produced, produced_held = produced + net, produced_held + held
+    return (
+        1 - max(produced_held, injected_held) / max(produced, injected)
+        if max(produced, injected) > 0
+        else 0.0
+    )
+
+
+@inline_kernel
 def _next_mode(wells: Wells, bores: Wellbores, well: int, volume: float) -> int:
     """The mode that a well should be in, given the volume and the pressure that its present one led to."""
     mode, limit = int(bores.mode[well]), wells.pressure_limit[well]

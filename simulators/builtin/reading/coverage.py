@@ -1,6 +1,6 @@
 """What the builtin simulator models, and what cannot change its answer. It refuses all else by name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
@@ -37,7 +37,7 @@ _MODELLED = {
     "SOLUTION": _EDITS | {"EQUIL"},
     "SCHEDULE": _names("""
         DATES TSTEP TIME WELSPECS COMPDAT WCONPROD WCONINJE WCONHIST WCONINJH WHISTCTL WELOPEN WELTARG
-        WTMULT WLIST WPIMULT WEFAC GEFAC GRUPTREE WECON
+        WTMULT WLIST WPIMULT WEFAC GEFAC GRUPTREE WECON WTEST
     """),
 }
 
@@ -57,7 +57,7 @@ _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
     "EQLOPTS": dict.fromkeys(range(1, 5), ()),
     "SATOPTS": dict.fromkeys(range(1, 5), ()),
     "SPECGRID": {4: (1,), 5: ("F",)},
-    "PINCH": {4: ("TOPBOT",), 5: ("TOP",)},
+    "PINCH": {2: ("GAP", "NOGAP"), 3: (1e20,), 4: ("TOPBOT",), 5: ("TOP",)},
     "MULTREGT": {5: ("ALL", "NNC", "NONNC"), 6: ("M", "F", "O")},
     "NNC": dict.fromkeys(range(8, 12), (0,)),
     "EDITNNC": dict.fromkeys(range(8, 12), (0,)),
@@ -71,6 +71,7 @@ _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
     "WELOPEN": {2: ("OPEN", "SHUT", "STOP")},
     "WELTARG": {2: ("ORAT", "WRAT", "LRAT", "RESV", "BHP")},
     "WTMULT": {2: ("ORAT", "WRAT", "LRAT", "RESV", "BHP"), 4: (1,)},
+    "WTEST": {3: ("P",), 4: (0,), 5: (0,)},
     "WECON": {3: (0,), 5: (0,), 6: (0,), 7: ("NONE", "CON", "WELL"), 8: ("NO",), 9: (), 10: ("RATE",)}
     | {11: (0,), 12: (), 13: (0,), 15: (), 16: (0,)},
 }
@@ -97,10 +98,19 @@ def require_covered(deck: Deck) -> None:
         if keyword.name == "GRIDUNIT" and keyword.record.word(1, "METRES") != _LENGTH_UNITS[deck.units]:
             raise unsupported(keyword.place, "a grid in other units than the deck's")
         if keyword.section != "SUMMARY":
-            require_items(keyword)
+            _require_items(keyword)
 
 
-def require_items(keyword: Keyword) -> None:
+def caveats(deck: Deck) -> Iterator[str]:
+    """Where the simulator follows Flow 2022.10 in reading a deck otherwise than its author may expect."""
+    rock = deck.find("ROCK")
+    if rock and len({record.items for record in rock.records if record.items}) > 1:
+        yield f"{rock.place}: as in Flow 2022.10, the first record applies to every region."
+    if (least := deck.find("MINPV") or deck.find("MINPORV")) and not deck.find("PINCH"):
+        yield f"{least.place}: as in Flow 2022.10, cells above and below a removed one connect without PINCH."
+
+
+def _require_items(keyword: Keyword) -> None:
     if keyword.name in OPERATIONS:
         for record in keyword.records:
             _require_target(keyword, record)

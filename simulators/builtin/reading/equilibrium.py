@@ -53,7 +53,7 @@ def _slices(record: Record) -> int:
     """Item 9: 0 takes the state at a cell's centre, and -N the mean over 2N level slices."""
     if record.number(9, 0) > 0:
         raise unsupported(record.place, "tilted-block integration (a positive item 9 of EQUIL)")
-    return max(1, -2 * whole_number(record, 9, -_MOST_SLICES, 0, 0))
+    return max(1, -2 * whole_number(record, 9, -_MOST_SLICES, 0, -5))
 
 
 Profile = Callable[[Floats], Floats]

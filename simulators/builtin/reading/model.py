@@ -126,7 +126,7 @@ def _pinch(deck: Deck, units: Units) -> Pinch | None:
         return None
     record = keyword.record
     thickness = record.number(1, _PINCH_THICKNESS / units.length)
-    return Pinch(thickness, record.word(2, "GAP") == "GAP", record.number(3, math.inf))
+    return Pinch(thickness, record.word(2, "GAP") == "GAP")
 
 
 def _faces(connections: Connections, layout: Layout, units: Units) -> Faces:

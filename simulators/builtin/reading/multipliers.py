@@ -88,17 +88,18 @@ def _face_multipliers(connections: Connections, deck: Deck, shape: Shape, proper
 
 
 def _fault_factors(deck: Deck, faults: set[str]) -> dict[str, float]:
-    """Within a section, a fault's last multiplier stands; that of EDIT applies on top of that of GRID."""
-    factors = dict.fromkeys(faults, 1.0)
-    for section in ("GRID", "EDIT"):
-        latest: dict[str, float] = {}
-        for keyword in deck.section(section):
-            for record in keyword.records if keyword.name == "MULTFLT" else ():
-                named = [fault for fault in faults if fnmatchcase(fault, record.item(1) or "")]
-                if not named:
-                    raise record.error(f"FAULTS defines no fault '{record.item(1)}'.")
-                latest |= dict.fromkeys(named, _factor(record, 2, 1.0))
-        factors = {fault: factor * latest.get(fault, 1.0) for fault, factor in factors.items()}
+    """A fault's last multiplier stands."""
+    factors: dict[str, float] = {}
+    sections: dict[str, str] = {}
+    for keyword in deck.section("GRID", "EDIT"):
+        for record in keyword.records if keyword.name == "MULTFLT" else ():
+            named = [fault for fault in faults if fnmatchcase(fault, record.item(1) or "")]
+            if not named:
+                raise record.error(f"FAULTS defines no fault '{record.item(1)}'.")
+            # Releases of Flow differ on whether the second replaces the first or multiplies it.
+            if any(sections.setdefault(fault, keyword.section) != keyword.section for fault in named):
+                raise unsupported(record.place, "a fault with MULTFLT in both GRID and EDIT")
+            factors |= dict.fromkeys(named, _factor(record, 2, 1.0))
     return factors
 
 

@@ -10,14 +10,23 @@ from simulators.builtin.arrays import Floats, Perforations, Wells
 from simulators.builtin.reading.completions import Bore, names_completions
 from simulators.builtin.reading.model import Model
 from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits, Limits, read_limits
+from simulators.deck.dates import SECOND
 from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
-from simulators.deck.settings import LAYOUTS
 from simulators.errors import InputError, suggestion
 
-_WELL_KEYWORDS = {*WELL_SETTINGS, *WELL_ADJUSTMENTS, "COMPDAT", "WELOPEN", "WPIMULT", "WEFAC", "WECON"}
+_WELL_KEYWORDS = {
+    *WELL_SETTINGS,
+    *WELL_ADJUSTMENTS,
+    "COMPDAT",
+    "WELOPEN",
+    "WPIMULT",
+    "WEFAC",
+    "WECON",
+    "WTEST",
+}
 _ACTING_KEYWORDS = _WELL_KEYWORDS | {"WELSPECS", "WLIST", "GRUPTREE", "GEFAC", "WHISTCTL"}
 
 
@@ -36,8 +45,10 @@ class WellState:
     """The share of the time that it runs."""
     group_efficiency: float = 1.0
     economics: EconomicLimits | None = None
+    retest_interval: float = math.inf
+    """WTEST: how long it stays closed after it could not flow."""
     reopened: bool = False
-    """Whether the period begins with an order to open it, which undoes a closure by economic limits."""
+    """Whether the period begins with a new status or new controls. In Flow these undo any closure."""
     reopened_cells: frozenset[int] = frozenset()
 
     @property
@@ -77,8 +88,14 @@ class Operations:
         )
 
 
-def read_operations(schedule: Schedule, model: Model, names: tuple[str, ...]) -> Operations:
-    """`names` are all the deck's wells, even those that it declares after the schedule's end."""
+def read_operations(
+    schedule: Schedule, model: Model, names: tuple[str, ...], switches: tuple[float, ...] = ()
+) -> Operations:
+    """`names` are all the deck's wells, even those that it declares after the schedule's end.
+
+    A period begins at each of the job's `switches` even if no target changes there. Otherwise the
+    time steps, and with them the results, would jump as soon as one did.
+    """
     if not schedule.report_times:
         raise InputError(
             "the deck's schedule has no time step. Add TSTEP or DATES, or a [schedule] to the job."
@@ -87,7 +104,7 @@ def read_operations(schedule: Schedule, model: Model, names: tuple[str, ...]) ->
     periods: list[Period] = []
     for step in schedule.steps[:-1]:
         acting = [keyword for keyword in step.keywords if keyword.name in _ACTING_KEYWORDS]
-        if acting or not periods:
+        if acting or not periods or any(abs(step.time - switch) < SECOND for switch in switches):
             periods.append(Period(step.time, reader.read_step(acting, names)))
     cells = [reader.cells_from_the_top(name) for name in names]
     flat = np.array([cell for each in cells for cell in each], np.uint32)
@@ -104,9 +121,11 @@ class _Well:
     place: str = ""
     efficiency: float = 1.0
     economics: EconomicLimits | None = None
+    retest_interval: float = math.inf
     plugged: bool = False
     """Whether it was shut for having no open completion. Opening one does not open the well again."""
-    reopened: bool = False
+    last_status: str = ""
+    has_new_controls: bool = False
     reopened_cells: set[int] = field(default_factory=set)
     productivity: float = 1.0
     """Of a step's WPIMULT records for the whole well only the last counts, at the step's end."""
@@ -177,12 +196,13 @@ class _Reader:
                 well.efficiency = _efficiency(record)
             case "WECON":
                 well.economics = EconomicLimits.read(record)
-            case "WELTARG" | "WTMULT":
-                well.place = record.place
+            case "WTEST":
+                well.retest_interval = record.number(2) if record.item(3) else math.inf
+            case "WELOPEN":
+                well.plugged = False
             case _:
-                well.place = well.place if keyword == "WELOPEN" else record.place
-                if record.word(2 if keyword == "WELOPEN" else LAYOUTS[keyword].status, "OPEN") != "SHUT":
-                    well.reopened, well.plugged = True, False
+                well.place, well.has_new_controls = record.place, True
+                well.plugged = well.plugged and keyword in WELL_ADJUSTMENTS
 
     def _end_step(self, name: str) -> WellState:
         well, known = self._wells[name], self._field.wells[name]
@@ -206,10 +226,12 @@ class _Reader:
             efficiency=well.efficiency,
             group_efficiency=math.prod(self._group_efficiency.get(group, 1.0) for group in groups),
             economics=well.economics if is_forecast and known.status == "OPEN" else None,
-            reopened=well.reopened,
+            retest_interval=well.retest_interval,
+            reopened=well.has_new_controls or known.status != well.last_status,
             reopened_cells=frozenset(well.reopened_cells),
         )
-        well.productivity, well.reopened, well.reopened_cells = 1.0, False, set()
+        well.productivity, well.reopened_cells = 1.0, set()
+        well.last_status, well.has_new_controls = known.status, False
         return state
 
 

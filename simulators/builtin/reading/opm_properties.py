@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from simulators.builtin.reading.coverage import GEOMETRY, GRID_ARRAYS, OPERATIONS, TRANSMISSIBILITIES
+from simulators.builtin.reading.coverage import GEOMETRY, GRID_ARRAYS, OPERATIONS
 from simulators.builtin.reading.geometry import read_shape
 from simulators.builtin.reading.properties import MULTIPLIERS, PERMEABILITIES, REGIONS, Properties
 from simulators.builtin.reading.units import Units
 from simulators.deck.deck import Deck, flatten
 from simulators.deck.keywords import Keyword, make_keyword
-from simulators.deck.records import format_record
-from simulators.errors import InputError
+from simulators.errors import InputError, NotInstalledError
 
 _SETUP = {"DIMENS", "METRIC", "FIELD", "OIL", "WATER", "TABDIMS", "EQLDIMS", "REGDIMS", "GRIDOPTS"}
 _SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")
-_HANDED_OVER = _SETUP | GEOMETRY | GRID_ARRAYS | {"BOX", "ENDBOX"}
+_HANDED_OVER = _SETUP | GEOMETRY | GRID_ARRAYS | OPERATIONS | {"BOX", "ENDBOX"}
 # `opm` gives values for active cells without saying which they are. This array, otherwise refused, tells.
 _CELL_NUMBERS = "MISCNUM"
 
@@ -55,7 +54,7 @@ def _evaluate(text: str) -> Any:
         from opm.io.ecl_state import EclipseState
         from opm.io.parser import ParseContext, Parser
     except ImportError:
-        raise InputError(
+        raise NotInstalledError(
             "the builtin simulator reads a deck's grid with the Python package `opm`, which is not installed "
             "(it exists for x86-64 Linux only). Install it, use `simulator.model`, or use `flow`.",
             "simulator.deck",
@@ -71,13 +70,4 @@ def _keywords(deck: Deck, size: int) -> Iterator[Keyword]:
         if section == "REGIONS":
             numbers = "\n".join(map(str, range(1, size + 1)))
             yield Keyword(_CELL_NUMBERS, section, f"{_CELL_NUMBERS}\n{numbers} /\n")
-        for keyword in deck.section(section):
-            if keyword.name in OPERATIONS:
-                records = [each.items for each in keyword.records if each.word(1) not in TRANSMISSIBILITIES]
-                yield Keyword(keyword.name, section, _list_text(keyword.name, records))
-            elif keyword.name in _HANDED_OVER:
-                yield keyword
-
-
-def _list_text(name: str, records: list[tuple[str | None, ...]]) -> str:
-    return f"{name}\n{''.join(map(format_record, records))}/\n"
+        yield from (keyword for keyword in deck.section(section) if keyword.name in _HANDED_OVER)

@@ -29,11 +29,13 @@ def read_fluids(deck: Deck, units: Units, curves: list[Floats]) -> Fluids:
         oil = [_constant_compressibility(record) for record in _records(constants, regions)]
     else:
         raise InputError(f"{deck.name} has no oil properties. Add PVDO or PVCDO.")
+    rock_pressure, rock_compressibility = _rock(deck.find("ROCK"), units)
     return Fluids(
         saturation=saturation_tables(curves),
         water=_pressure_table(water, water_density),
         oil=_pressure_table(oil, oil_density),
-        compaction=_compaction(deck.find("ROCK"), regions, units),
+        rock_pressure=rock_pressure,
+        rock_compressibility=rock_compressibility,
     )
 
 
@@ -148,12 +150,10 @@ def _pressure_table(segments: list[Floats], densities: list[float]) -> PressureT
     return PressureTable(first.astype(np.uint32), np.concatenate(segments), np.array(densities))
 
 
-def _compaction(keyword: Keyword | None, regions: int, units: Units) -> Floats:
+def _rock(keyword: Keyword | None, units: Units) -> tuple[float, float]:
     if keyword is None:
-        return np.zeros((regions, 2))
-    rows = []
-    for record in _records(keyword, regions):
-        rows.append([record.number(1, _ROCK_PRESSURE / units.pressure), record.number(2, 0.0)])
-        if rows[-1][1] < 0:
-            raise record.error("the compressibility cannot be negative.")
-    return np.array(rows)
+        return 0.0, 0.0
+    record = keyword.record
+    if (compressibility := record.number(2, 0.0)) < 0:
+        raise record.error("the compressibility cannot be negative.")
+    return record.number(1, _ROCK_PRESSURE / units.pressure), compressibility

@@ -1,6 +1,5 @@
 """Two-point transmissibilities, by the formulas that Flow uses."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,12 +36,11 @@ class Connections:
 
 @dataclass(frozen=True)
 class Pinch:
-    """The PINCH keyword: which inactive cells let the cells above and below them connect."""
+    """The PINCH keyword: which inactive cells may lie between two that connect."""
 
     thickness: float
-    across_small_cells: bool = True
-    """Whether cells that MINPV removed are bridged, however thick they are."""
-    widest_gap: float = math.inf
+    across_thick_cells: bool
+    """Whether a stack of cells that MINPV removed is bridged, however thick they are."""
 
 
 def geometric_connections(
@@ -79,7 +77,11 @@ def _ratio(numerator: Floats, denominator: Floats) -> Floats:
 def _stacked_cells(
     geometry: Geometry, porous: Flags, active: Flags, pinch: Pinch | None
 ) -> tuple[Integers, Integers]:
-    """Each active cell and the next one down its column, where the two are connected."""
+    """Each active cell and the next one down its column, where Flow 2022.10 connects the two.
+
+    That is where they touch, which needs PINCH if cells of no thickness lie between, or where MINPV
+    has removed a cell between them, and any other inactive cell there is thinner than PINCH's limit.
+    """
     nz, ny, nx = geometry.shape
     column, layer = np.nonzero(active.reshape(nz, -1).T)
     cells = layer * ny * nx + column
@@ -88,14 +90,16 @@ def _stacked_cells(
 
     faces = geometry.depths.reshape(-1, 2, 4)
     touching = (faces[above, 1] == faces[below, 0]).all(axis=1)
-    adjacent = below - above == ny * nx
-    if pinch is None:
-        connected = adjacent & touching
-    else:
-        thickness = geometry.face_depths[:, 1] - geometry.face_depths[:, 0]
-        bridged = (thickness <= pinch.thickness) | (porous & pinch.across_small_cells)
-        barriers_so_far = np.cumsum((~active & ~bridged).reshape(nz, -1), axis=0).ravel()
-        gap = geometry.face_depths[below, 0] - geometry.face_depths[above, 1]
-        clear = (barriers_so_far[above] == barriers_so_far[below]) & (gap <= pinch.widest_gap)
-        connected = np.where(adjacent, touching, clear)
+    thickness = geometry.face_depths[:, 1] - geometry.face_depths[:, 0]
+    thick = thickness > (pinch.thickness if pinch else 0.0)
+    small = porous & ~active & (thickness > 0)
+
+    def between(counted: Flags) -> Integers:
+        so_far = np.cumsum(counted.reshape(nz, -1), axis=0).ravel()
+        return so_far[below] - so_far[above]
+
+    bridged = (between(small) > 0) & (between(thick & ~porous) == 0)
+    if pinch and not pinch.across_thick_cells:
+        bridged &= between(thick & small) <= 1
+    connected = bridged | (touching & ((below - above == ny * nx) | (pinch is not None)))
     return above[connected], below[connected]

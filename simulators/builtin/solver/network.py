@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Integers
-from simulators.builtin.kernels.aggregation import pair_nodes
-from simulators.builtin.kernels.multigrid import Hierarchy, Neighbours, Network
+from simulators.builtin.arrays import Floats, Indices, Integers
+from simulators.builtin.kernels.aggregation import find_depths, pair_nodes
+from simulators.builtin.kernels.multigrid import Hierarchy, Network
 
 # Two rounds of pairing make a level about a quarter of the size of the last.
 _PAIRINGS_PER_LEVEL = 2
-# A level is factorized once that takes no more multiplications than this for each edge of the finest,
-# which is about the price of one iteration.
-_FACTOR_WORK_PER_EDGE = 15
-_NEGLIGIBLE_FACTOR_WORK = 50_000
+# A level is factorized once its factor has this many entries for each edge of the finest level, or
+# so few in all. Factorizing then costs about a quarter of an iteration.
+_FACTOR_ENTRIES_PER_EDGE = 0.1
+_FEW_FACTOR_ENTRIES = 1000
 # A level that keeps more than this share of the nodes is not worth having.
-_SLOWEST_COARSENING = 0.8
+_SLOWEST_COARSENING = 0.7
+# A sweep works through blocks of this many nodes, whose values then stay in the processor's first cache.
+_BLOCK = 1024
 
 
 @dataclass(frozen=True)
@@ -39,21 +41,37 @@ class Graph:
         weight = np.bincount(merged, self.weight[between], keys.size).astype(np.float64)
         return Graph(size, keys // size, keys % size, weight), parent_edge
 
+    def pairs(self) -> Integers:
+        """Each node's aggregate after one round of pairing."""
+        owner = np.concatenate([self.first, self.second])
+        slots = np.argsort(owner, kind="stable")
+        start = np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=self.size))])
+        aggregate = np.full(self.size, -1)
+        pair_nodes(
+            start, np.concatenate([self.second, self.first])[slots], np.tile(self.weight, 2)[slots], aggregate
+        )
+        return aggregate
+
     def row_lengths(self) -> Integers:
         """For each row of the Cholesky factor, the entries from its first non-zero to the diagonal."""
         first_column = np.arange(self.size)
         np.minimum.at(first_column, self.second, self.first)
         return np.arange(self.size) - first_column + 1
 
-    def factor_work(self) -> float:
-        lengths = self.row_lengths()
-        return float(lengths.sum() * np.median(lengths) / 2)
+    def sweep_order(self) -> Integers:
+        """The edges by wavefronts, so that a sweep seldom has to wait for the edge just before."""
+        block = self.first // _BLOCK
+        within = np.flatnonzero(block == self.second // _BLOCK)
+        within = within[np.argsort(self.first[within], kind="stable")]
+        depth = np.zeros(self.size, np.int64)
+        find_depths(self.first[within], self.second[within], depth)
+        return np.lexsort((self.second - self.first, depth[self.first], block))
 
 
 def build_hierarchy(finest: Graph) -> Hierarchy:
     graphs, parents, parent_edges = [finest], [], []
-    affordable = max(_FACTOR_WORK_PER_EDGE * finest.first.size, _NEGLIGIBLE_FACTOR_WORK)
-    while graphs[-1].factor_work() > affordable:
+    affordable = max(_FACTOR_ENTRIES_PER_EDGE * finest.first.size, _FEW_FACTOR_ENTRIES)
+    while graphs[-1].row_lengths().sum() > affordable:
         aggregate = _aggregates(graphs[-1])
         coarse, parent_edge = graphs[-1].joined(aggregate)
         if coarse.size > _SLOWEST_COARSENING * graphs[-1].size:
@@ -65,16 +83,16 @@ def build_hierarchy(finest: Graph) -> Hierarchy:
 
 
 def empty_network(levels: Hierarchy) -> Network:
-    nodes, edges, finest = int(levels.level_start[-1]), levels.lower.edge.size, int(levels.level_start[1])
+    nodes, finest = levels.node_start[-1], levels.node_start[1]
     return Network(
-        weight=np.zeros(edges + 1),
+        weight=np.zeros(levels.given_edge.size),
         anchor=np.zeros(nodes),
-        lower_weight=np.zeros(edges),
-        upper_weight=np.zeros(edges),
-        diagonal=np.zeros(nodes),
-        inverse_diagonal=np.zeros(nodes),
-        factor=np.zeros(levels.row_start[-1]),
         right=np.zeros(nodes),
+        coupling=np.zeros(levels.first.size + 1),
+        scale=np.zeros(nodes),
+        norm=np.zeros(nodes),
+        transfer=np.zeros(levels.parent.size),
+        factor=np.zeros(levels.row_start[-1]),
         estimate=np.zeros(nodes),
         upper_pull=np.zeros(nodes),
         direction=np.zeros(finest),
@@ -83,20 +101,10 @@ def empty_network(levels: Hierarchy) -> Network:
 
 
 def _aggregates(graph: Graph) -> Integers:
-    aggregate = np.arange(graph.size)
-    for _ in range(_PAIRINGS_PER_LEVEL):
-        ends = np.concatenate([graph.first, graph.second]), np.concatenate([graph.second, graph.first])
-        pairs = np.full(graph.size, -1)
-        pair_nodes(_neighbours(graph.size, *ends), np.tile(graph.weight, 2), pairs)
-        aggregate = pairs[aggregate]
-        graph, _ = graph.joined(pairs)
+    aggregate = graph.pairs()
+    for _ in range(_PAIRINGS_PER_LEVEL - 1):
+        aggregate = graph.joined(aggregate)[0].pairs()[aggregate]
     return aggregate
-
-
-def _neighbours(size: int, owner: Integers, other: Integers) -> Neighbours:
-    edge = np.argsort(owner, kind="stable")
-    start = np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=size))])
-    return Neighbours(start.astype(np.uint32), other[edge].astype(np.uint32), edge.astype(np.uint32))
 
 
 def _in_one_numbering(
@@ -104,23 +112,29 @@ def _in_one_numbering(
 ) -> Hierarchy:
     node_start = np.cumsum([0] + [graph.size for graph in graphs])
     edge_start = np.cumsum([0] + [graph.first.size for graph in graphs])
-    first = np.concatenate([graph.first + node_start[level] for level, graph in enumerate(graphs)])
-    second = np.concatenate([graph.second + node_start[level] for level, graph in enumerate(graphs)])
-    parent = [aggregate + node_start[level] for level, aggregate in enumerate(parents, start=1)]
-    parent_edge = [
-        np.where(edge < 0, edge_start[-1], edge + edge_start[level])
-        for level, edge in enumerate(parent_edges, start=1)
-    ]
-    none = np.zeros(0, np.int64)
+    orders = [graph.sweep_order() for graph in graphs]
+    levels = list(zip(graphs, orders, node_start, strict=False))
+
+    def renumbered(parent_edge: Integers, level: int) -> Integers:
+        # The spare edge comes last, where -1 finds it.
+        places = np.append(np.argsort(orders[level + 1]) + edge_start[level + 1], edge_start[-1])
+        return places[parent_edge[orders[level]]]
+
     return Hierarchy(
-        level_start=node_start.astype(np.uint32),
-        lower=_neighbours(node_start[-1], second, first),
-        upper=_neighbours(node_start[-1], first, second),
-        parent=np.concatenate([none, *parent]).astype(np.uint32),
-        parent_edge=np.concatenate([none, *parent_edge]).astype(np.uint32),
+        node_start=node_start,
+        edge_start=edge_start,
+        first=_indices([graph.first[order] + start for graph, order, start in levels]),
+        second=_indices([graph.second[order] + start for graph, order, start in levels]),
+        given_edge=_indices(orders[:1]),
+        parent=_indices([aggregate + node_start[level + 1] for level, aggregate in enumerate(parents)]),
+        parent_edge=_indices([renumbered(edges, level) for level, edges in enumerate(parent_edges)]),
         itinerary=np.array(_itinerary(0, len(graphs) - 1), np.int64),
-        row_start=np.concatenate([[0], np.cumsum(graphs[-1].row_lengths())]).astype(np.uint32),
+        row_start=_indices([np.zeros(1, np.int64), np.cumsum(graphs[-1].row_lengths())]),
     )
+
+
+def _indices(parts: list[Integers]) -> Indices:
+    return np.concatenate([np.zeros(0, np.int64), *parts]).astype(np.uint32)
 
 
 def _itinerary(level: int, coarsest: int) -> list[int]:

@@ -1,8 +1,12 @@
-"""One backward-Euler step, solved in passes: pressure for a guess of the end state, then transport."""
+"""One backward-Euler step, solved in passes: pressure for a guess of the end state, then transport.
+
+Fluids are conserved in every pass. A pass is repeated while its flows disagree with the state that they
+lead to, so the step tends to the fully implicit one that Flow takes.
+"""
 
 import math
-from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +15,28 @@ from simulators.builtin.kernels import fluids, multigrid, pressure, routes, stre
 from simulators.builtin.kernels import wells as well_kernels
 from simulators.builtin.solver.workspace import Workspace
 
-PRESSURE_TOLERANCE = 1e-2
-TRANSPORT_TOLERANCE = 1e-4
-STILL = 1e-7
-MOST_ITERATIONS = 200
-MOST_SWITCHES = 30
-MOST_SWEEPS = 3000
-MOST_PASSES = 12
-MISMATCH = 0.1
-MISFIT = 0.02
-SIGNED = 0.01
-RELAX = 1.0
-LOOSEN = 1.2
-FORCE = 0
-LOG = deque(maxlen=1000)
+# What either solver leaves over is made good in the next step, so these can be loose: ten times tighter
+# moves the NPV of the public decks by under 0.02%. The first is a share of the volume through the wells,
+# the second of a cell's pore volume and throughput.
+_PRESSURE_TOLERANCE = 1e-2
+_TRANSPORT_TOLERANCE = 1e-4
+# When the wells are still, this share of the pore volume stands in for the volume through them.
+_STILL = 1e-6
+
+# What a pass may leave: an error in the rates that pressures drive, which adds up over the steps and so
+# is kept small; a root-mean-square error in the faces' flows; and excess volume, as a share of the wells'.
+_RATE_ERROR = 0.002
+_FLOW_ERROR = 0.2
+_VOLUME_ERROR = 0.02
+# Where rate limits fix the flow, an error in conductance moves only pressures, and counts this much.
+_HELD_RATE_WEIGHT = 0.04
+# Each further pass may leave this much more. Passes that do not settle soon are oscillating.
+_LENIENCE = 1.2
+_MOST_PASSES = 5
+
+_MOST_ITERATIONS = 300
+_MOST_SWITCHES = 30
+_MOST_SWEEPS = 2000
 
 
 class NotConvergedError(Exception):
@@ -33,96 +45,111 @@ class NotConvergedError(Exception):
 
 @dataclass(frozen=True)
 class State:
+    """Each cell's pressure, water saturation, and surface volumes in place."""
+
     pressure: Floats
     saturation: Floats
     water: Floats
     oil: Floats
 
 
-def advance(
-    space: Workspace, wells: Wells, start: State, guess: tuple[Floats, Floats], duration: float
-) -> None:
-    cells = space.cells
-    guessed_pressure, guessed_saturation = guess
-    for attempt in range(MOST_PASSES):
-        cells.pressure[:], cells.saturation[:] = guessed_pressure, guessed_saturation
-        moved, its = _solve_pressure(space, wells, start, duration)
-        sweeps, visits = _transport(space, wells, start, duration)
-        signed, squared, work = pressure.flow_mismatch(cells, space.model.faces, space.flows, duration)
-        work += 1e-30
-        errors = abs(signed) / work, math.sqrt(squared / work), fluids.total_misfit(cells) / moved
-        LOG.append((duration, attempt, its, sweeps, visits / cells.pressure.size, *errors))
-        error = max(errors[0] / SIGNED, errors[1] / MISMATCH, errors[2] / MISFIT) / LOOSEN**attempt
-        if attempt < FORCE:
-            error = 10
-        if not math.isfinite(error):
-            break
-        if error <= 1:
-            return
-        weight = min(error - 1, 1) * (RELAX if attempt else 1)
-        guessed_pressure = guessed_pressure + weight * (cells.pressure - guessed_pressure)
-        guessed_saturation = guessed_saturation + weight * (cells.saturation - guessed_saturation)
-    raise NotConvergedError("pressure and transport do not agree")
+class Guess(NamedTuple):
+    pressure: Floats
+    saturation: Floats
 
 
-def _solve_pressure(space: Workspace, wells: Wells, start: State, duration: float) -> float:
-    model, cells, network, correction = space.model, space.cells, space.network, space.correction
-    well_state = cells, space.perforations, wells, space.bores, space.inflows
-    cells.water[:], cells.oil[:] = start.water, start.oil
-    fluids.update_properties(cells, model.rock, model.fluids)
-    pressure.flow_at_guess(cells, model.faces, space.flows, duration)
-    pressure.cell_equations(cells, space.storage, space.excess)
-    well_kernels.prepare_wells(*well_state, duration)
-    correction[:] = 0
-    floor = STILL * model.rock.pore_volume.sum()
-    its = 0
-    for switch in range(MOST_SWITCHES):
-        network.anchor[: space.storage.size], network.right[: space.excess.size] = space.storage, space.excess
-        moved = floor + well_kernels.tie_wells(*well_state, network, model.faces.first.size, correction)
-        multigrid.prepare(space.levels, network)
-        if switch:
-            multigrid.subtract_product(space.levels, network, correction)
-        iterations = multigrid.solve(
-            space.levels, network, correction, PRESSURE_TOLERANCE * moved, MOST_ITERATIONS
+@dataclass(frozen=True)
+class Step:
+    space: Workspace
+    wells: Wells
+    start: State
+    duration: float
+
+    def solve(self, guess: Guess, *, reorder: bool) -> int:
+        """Leave the end state in the workspace, and return the number of passes.
+
+        With `reorder`, the order of the transport sweeps is found anew from the first pass's flows.
+        """
+        cells, weight = self.space.cells, 1.0
+        for done in range(_MOST_PASSES):
+            cells.pressure[:], cells.saturation[:] = guess
+            moved = self._solve_pressure()
+            self._transport(reorder=reorder and done == 0)
+            error = weight * self._error(moved) / _LENIENCE**done
+            if not math.isfinite(error):
+                break
+            if error <= 1:
+                return done + 1
+            # Just over the tolerance, the next pass barely differs from this one. So the result does
+            # not jump where a change of the controls adds a pass.
+            weight = min(error - 1, 1.0)
+            guess = Guess(
+                guess.pressure + weight * (cells.pressure - guess.pressure),
+                guess.saturation + weight * (cells.saturation - guess.saturation),
+            )
+        raise NotConvergedError("pressure and transport do not agree")
+
+    def _restart(self) -> None:
+        """Undo all flows, and find the properties for the present pressures and saturations."""
+        cells, model = self.space.cells, self.space.model
+        cells.water[:], cells.oil[:] = self.start.water, self.start.oil
+        fluids.update_properties(cells, model.rock, model.fluids)
+
+    def _solve_pressure(self) -> float:
+        """Find the pressures, the total flows and the wells' modes. Returns the volume through the wells."""
+        space, faces = self.space, self.space.model.faces
+        cells, network, correction = space.cells, space.network, space.correction
+        well_state = cells, space.perforations, self.wells, space.bores, space.inflows
+        self._restart()
+        pressure.flow_at_guess(cells, faces, space.flows, self.duration)
+        well_kernels.prepare_wells(*well_state, self.duration)
+        correction[:] = 0
+        still = _STILL * space.pore_volume
+        for _ in range(_MOST_SWITCHES):
+            pressure.cell_equations(cells, network.anchor, network.right)
+            expected = still + well_kernels.tie_wells(*well_state, network, faces.first.size, correction)
+            multigrid.prepare(space.levels, network)
+            tolerance = _PRESSURE_TOLERANCE * expected
+            if (
+                multigrid.solve(space.levels, network, correction, tolerance, _MOST_ITERATIONS)
+                == _MOST_ITERATIONS
+            ):
+                raise NotConvergedError("the pressure equation does not converge")
+            switched = well_kernels.switch_wells(*well_state, correction)
+            moved = still + float(np.abs(space.inflows.volume).sum())
+            # Just after a change of pressure, the guess overstates the flow and so the tolerance.
+            if not switched and moved > expected / 2:
+                pressure.apply_correction(cells, faces, space.flows, correction)
+                return moved
+        raise NotConvergedError("the wells keep changing between their limits")
+
+    def _transport(self, *, reorder: bool) -> None:
+        space, model, flow = self.space, self.space.model, self.space.flow
+        well_state = space.cells, space.perforations, self.wells, space.bores, space.inflows
+        tables = model.fluids.saturation
+        self._restart()
+        routes.route_to_wells(flow.routes, space.perforations, space.inflows)
+        routes.route_flows(space.cells, model.rock, tables, model.faces, flow.routes, self.duration)
+        if reorder:
+            routes.order_downstream(flow.adjacency, flow.routes, space.order)
+        streams.start_streams(space.cells, space.perforations, space.inflows)
+        transport.find_imbalances(flow, _TRANSPORT_TOLERANCE)
+        for _ in range(_MOST_SWEEPS):
+            streams.mix_streams(*well_state)
+            flow.disturbed[space.perforations.cell] = True
+            if not transport.sweep_cells(flow, model.rock, tables, space.order.cells, _TRANSPORT_TOLERANCE):
+                streams.honour_limits(*well_state, self.duration)
+                return
+        raise NotConvergedError("the saturations do not converge")
+
+    def _error(self, moved: float) -> float:
+        """The largest of a pass's errors, each as a multiple of what it may be."""
+        space = self.space
+        overall, local = pressure.flow_mismatch(space.cells, space.model.faces, space.flows, self.duration)
+        free = well_kernels.free_share(space.perforations, self.wells, space.bores, space.inflows)
+        errors = (
+            overall * max(free, _HELD_RATE_WEIGHT) / _RATE_ERROR,
+            local / _FLOW_ERROR,
+            fluids.total_misfit(space.cells) / moved / _VOLUME_ERROR,
         )
-        its += iterations
-        if iterations == MOST_ITERATIONS:
-            raise NotConvergedError("the pressure equation does not converge")
-        changed = well_kernels.switch_wells(*well_state, correction)
-        actual = floor + np.abs(space.inflows.volume).sum()
-        if not changed and actual > moved / 2:
-            pressure.apply_correction(cells, model.faces, space.flows, correction)
-            return actual, its
-    raise NotConvergedError("the wells keep changing between their limits")
-
-
-def _transport(space: Workspace, wells: Wells, start: State, duration: float) -> None:
-    model, cells = space.model, space.cells
-    well_state = cells, space.perforations, wells, space.bores, space.inflows
-    cells.water[:], cells.oil[:] = start.water, start.oil
-    fluids.update_properties(cells, model.rock, model.fluids)
-    routes.clear_routes(space.routes, space.perforations, space.inflows)
-    routes.route_flows(
-        cells, model.rock, model.fluids.saturation, model.faces, space.flows, space.routes, duration
-    )
-    routes.order_downstream(space.routes, space.order)
-    streams.start_streams(cells, space.perforations, space.inflows)
-    space.sweep.disturbed[:] = True
-    visits = 0
-    for sweep in range(MOST_SWEEPS):
-        streams.mix_streams(*well_state)
-        space.sweep.disturbed[space.perforations.cell] = True
-        changed = transport.sweep_cells(
-            cells,
-            model.rock,
-            model.fluids.saturation,
-            space.routes,
-            space.order.cells,
-            space.sweep,
-            TRANSPORT_TOLERANCE,
-        )
-        visits += changed
-        if not changed:
-            streams.honour_limits(*well_state, duration)
-            return sweep, visits
-    raise NotConvergedError("transport does not converge")
+        return float(np.max(errors))

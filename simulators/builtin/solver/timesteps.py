@@ -1,36 +1,60 @@
-"""The time steps. They depend on the schedule's dates alone, so that results are smooth in the controls.
+"""The lengths of the time steps.
 
-Like Flow's, they start short, grow quickly, and end on the report times, so the two simulators share
-most of their time-discretization error. Long after the last change to the wells, when little happens
-from one report to the next, a step spans several reports.
+They follow from the schedule's dates alone, so that results are smooth in the controls; only a step that
+cannot be solved shortens those after it. Like Flow's, they start short, grow, and end on the report
+times, so the two simulators share most of their time-discretization error. Long after the last change to
+the wells, when little happens from one report to the next, a step spans several reports.
 """
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-# Flow's first and longest steps, and about the pace at which its steps grow between the two.
-FIRST_STEP = 1.0
-LONGEST_STEP = 365.0
-EARLY_GROWTH = 3.0
-GROWTH = 1.7
-EARLY_DAYS = 10.0
-# A step may span reports up to this share of the time since the wells last changed.
-SPAN_SHARE = 0.08
+# Flow's first and longest steps, in days. It triples its steps up to about ten days, and after that
+# lengthens them at a pace that depends on its Newton iterations; this is the middle of what it does.
+_FIRST_STEP, _LONGEST_STEP = 1.0, 365.0
+_EARLY_DAYS, _EARLY_GROWTH, _GROWTH = 10.0, 3.0, 1.3
+# A step may span reports up to this share of the time since the wells last changed. On the Egg model,
+# this moves the oil produced by 0.1%; 0.15 moves it by 0.3%.
+_SPAN_SHARE = 0.1
+# After a cut, each easy step lets the next be this much longer.
+_RECOVERY = 1.15
 
 
-def step_ends(start: float, reports: Sequence[float], *, may_span: bool) -> Iterator[float]:
-    """The steps of a period that begins at `start` and ends at its last report."""
-    time = start
-    while time < reports[-1]:
-        longest = min(
-            FIRST_STEP + max((EARLY_GROWTH - 1) * min(time, EARLY_DAYS), (GROWTH - 1) * time), LONGEST_STEP
-        )
-        span = min(SPAN_SHARE * (time - start), longest) if may_span else 0.0
-        report = reports[max(bisect_right(reports, time), bisect_right(reports, time + span) - 1)]
-        remaining = report - time
+@dataclass(frozen=True)
+class Stride:
+    start: float
+    end: float
+    reports: int = 1
+    """How many report intervals it spans; 1 also for part of one."""
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start
+
+
+class Pace:
+    def __init__(self, reports: Sequence[float]) -> None:
+        self._reports = reports
+        self._limit = math.inf
+
+    def stride(self, time: float, steady_since: float, end: float) -> Stride:
+        """The step from `time`, with the wells unchanged from `steady_since` to `end`, a report time."""
+        ramp = _FIRST_STEP + max((_EARLY_GROWTH - 1) * min(time, _EARLY_DAYS), (_GROWTH - 1) * time)
+        longest = min(ramp, _LONGEST_STEP, self._limit)
+        reach = min(time + min(_SPAN_SHARE * (time - steady_since), longest), end)
+        passed = bisect_right(self._reports, time)
+        if (spanned := bisect_right(self._reports, reach) - passed) > 1:
+            return Stride(time, self._reports[passed + spanned - 1], spanned)
+        # Flow's way to avoid a sliver of a step before the report.
+        remaining = self._reports[passed] - time
         if remaining <= 1.05 * longest:
-            time = report
-        else:
-            time += remaining / 2 if remaining < 1.5 * longest else longest
-        yield time
+            return Stride(time, self._reports[passed])
+        return Stride(time, time + (remaining / 2 if remaining < 1.5 * longest else longest))
+
+    def cut(self, failed: Stride) -> None:
+        self._limit = failed.duration / 2
+
+    def recover(self) -> None:
+        self._limit *= _RECOVERY

@@ -11,7 +11,7 @@ from simulators.builtin.reading.model import read_model
 from simulators.builtin.reading.operations import read_operations
 from simulators.builtin.reading.properties import generated_properties
 from simulators.builtin.solver.run import simulate
-from simulators.builtin.solver.workspace import well_hierarchy
+from simulators.builtin.solver.topology import build_topology
 from simulators.deck.field import final_field
 from simulators.deck.merge import merge
 from simulators.deck.reader import parse_deck
@@ -64,4 +64,4 @@ def _call_every_kernel() -> None:
     model = read_model(deck, generated_properties(generated.field(0)))
     schedule = merge(read_schedule(deck), Plan(Timeline((0.0,), (1.0,))))
     operations = read_operations(schedule, model, tuple(final_field(schedule).wells))
-    simulate(model, operations, well_hierarchy(model, operations.perforations))
+    simulate(model, operations, build_topology(model, operations.perforations))

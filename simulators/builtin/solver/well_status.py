@@ -1,47 +1,60 @@
-"""The wells as they are run: as the schedule says, less what their economic limits have closed."""
+"""The wells as they are run: as the schedule says, less those that are uneconomic or cannot flow."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Perforations
-from simulators.builtin.kernels.wells import Inflows
+from simulators.builtin.arrays import Perforations
+from simulators.builtin.kernels.wells import STALLED, Inflows, Wellbores
 from simulators.builtin.reading.operations import Period, WellState
-from simulators.builtin.reading.well_limits import SHUT_IN
+from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits
 
 
 class WellStatus:
     def __init__(self, perforations: Perforations) -> None:
         self._perforations = perforations
         self._scheduled: list[WellState] = []
-        self._closed_wells: set[int] = set()
+        self._closed_wells: dict[int, float] = {}
+        """Each with the day on which it is tried again."""
         self._closed_cells: set[tuple[int, int]] = set()
 
     def begin(self, period: Period) -> None:
         self._scheduled = list(period.wells.values())
         for well, state in enumerate(self._scheduled):
-            self._closed_wells -= {well} if state.reopened else set()
+            if state.reopened:
+                self._closed_wells.pop(well, None)
             self._closed_cells -= {(well, cell) for cell in state.reopened_cells}
 
     @property
     def states(self) -> list[WellState]:
         return [self._state(well) for well in range(len(self._scheduled))]
 
-    def close_uneconomic(self, water: Floats, oil: Floats, inflows: Inflows) -> bool:
-        """Apply WECON to the rates of the step that has just ended; return whether anything closed."""
-        closed = len(self._closed_wells), len(self._closed_cells)
+    def review(self, time: float, duration: float, bores: Wellbores, inflows: Inflows) -> bool:
+        """Close and reopen wells after a step, as Flow does; return whether any changed."""
+        before = set(self._closed_wells), len(self._closed_cells)
         for well, state in enumerate(self._scheduled):
-            limits, liquid = state.economics, water[well] + oil[well]
-            if limits is None or well in self._closed_wells or not state.factors:
-                continue
-            if max(oil[well], 0) < limits.least_oil or max(liquid, 0) < limits.least_liquid:
-                self._closed_wells.add(well)
-            elif limits.highest_water_cut > 0 and water[well] > limits.highest_water_cut * liquid > 0:
-                if limits.workover == "CON":
-                    self._closed_cells.add((well, self._wettest_cell(well, inflows)))
-                if limits.workover == "WELL" or not self._state(well).factors:
-                    self._closed_wells.add(well)
-        return closed != (len(self._closed_wells), len(self._closed_cells))
+            if well in self._closed_wells:
+                if self._closed_wells[well] <= time:
+                    del self._closed_wells[well]
+            elif bores.mode[well] == STALLED:
+                if state.retest_interval > duration:
+                    self._closed_wells[well] = time + state.retest_interval
+            elif state.economics and state.factors:
+                running = duration * state.uptime
+                self._apply(
+                    state.economics, well, bores.water[well] / running, bores.oil[well] / running, inflows
+                )
+        return before != (set(self._closed_wells), len(self._closed_cells))
+
+    def _apply(self, limits: EconomicLimits, well: int, water: float, oil: float, inflows: Inflows) -> None:
+        if max(oil, 0) < limits.least_oil or max(water + oil, 0) < limits.least_liquid:
+            self._closed_wells[well] = math.inf
+        elif water > limits.highest_water_cut * (water + oil) > 0:
+            if limits.workover == "CON":
+                self._closed_cells.add((well, self._wettest_cell(well, inflows)))
+            if limits.workover == "WELL" or not self._state(well).factors:
+                self._closed_wells[well] = math.inf
 
     def _wettest_cell(self, well: int, inflows: Inflows) -> int:
         own = slice(*self._perforations.start[well : well + 2])
