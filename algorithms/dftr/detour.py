@@ -5,8 +5,8 @@ import numpy as np
 from algorithms.dftr import subproblem
 from algorithms.dftr.cache import Cache, Sample
 from algorithms.dftr.iterate import Iterate
-from algorithms.dftr.wall import Wall, locate
 from algorithms.interface import Vector
+from algorithms.wall import Wall, locate
 
 # One failure may be chance. This many in a row are taken for a region where simulations fail.
 STRIKES = 2

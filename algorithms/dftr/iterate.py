@@ -7,8 +7,8 @@ from algorithms.dftr import subproblem
 from algorithms.dftr.cache import Cache, Sample
 from algorithms.dftr.interpolation import InterpolationSet, choose
 from algorithms.dftr.model import Model, fit
-from algorithms.dftr.region import Region, length
 from algorithms.interface import Vector
+from algorithms.region import Region, length
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from algorithms.dftr.model import Model
-from algorithms.dftr.wall import Wall
 from algorithms.interface import Matrix, Vector
+from algorithms.wall import Wall
 
 # Slopes and curvatures below this share of the model's largest coefficient are rounding errors.
 NEGLIGIBLE = 1e-13

@@ -8,9 +8,9 @@ from algorithms.dftr.detour import Detour
 from algorithms.dftr.interpolation import improving_steps
 from algorithms.dftr.iterate import Iterate, rebuild
 from algorithms.dftr.options import DftrOptions
-from algorithms.dftr.region import length
 from algorithms.dftr.start import fill_cache
 from algorithms.interface import Result, Search, Vector
+from algorithms.region import length
 from algorithms.sequential import Sequential, Steps
 
 # η1: a step that gains less than this share of the model's promise is poor. The textbook value.

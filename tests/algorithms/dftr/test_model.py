@@ -8,7 +8,7 @@ from scipy.linalg import null_space
 
 from algorithms.dftr.interpolation import choose, improving_steps
 from algorithms.dftr.model import fit
-from algorithms.dftr.region import Region
+from algorithms.region import Region
 
 seeds = st.integers(0, 2**32 - 1)
 sizes = st.integers(1, 6)

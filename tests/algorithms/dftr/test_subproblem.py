@@ -6,7 +6,7 @@ from scipy.optimize import lsq_linear
 
 from algorithms.dftr.model import Model
 from algorithms.dftr.subproblem import solve, solve_behind
-from algorithms.dftr.wall import Wall, locate
+from algorithms.wall import Wall, locate
 
 seeds = st.integers(0, 2**32 - 1)
 sizes = st.integers(1, 12)
