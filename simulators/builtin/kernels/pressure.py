@@ -17,6 +17,9 @@ _LEAST_COMPRESSIBILITY = 1e-10
 _LEAST_MOBILITY = 1e-4
 # A flow below this share of a cell's pore volume counts as none when errors are judged.
 _NEGLIGIBLE_FLOW = 1e-4
+# An error at a moving front is gone a step later, but one where gravity opposes the phases makes the
+# contact slosh and smear. Without this weight, a deck with a water leg in good rock lost 2% of its oil.
+_SEGREGATION_WEIGHT = 30.0
 
 
 class FaceFlows(NamedTuple):
@@ -36,12 +39,18 @@ def buoyancy(cells: Cells, first: int, second: int, drop: float) -> float:
 
 
 @inline_kernel
-def darcy_flows(cells: Cells, first: int, second: int, drop: float) -> tuple[float, float, float]:
-    """Water and oil flow per unit of transmissibility, and the sum of the two upstream mobilities."""
+def drives(cells: Cells, first: int, second: int, drop: float) -> tuple[float, float]:
+    """The fall in potential from `first` to `second`, for water and for oil."""
     oil_head = (cells.oil_density[first] + cells.oil_density[second]) * drop / 2
     oil_drive = cells.pressure[first] - cells.pressure[second] + oil_head
     suction = cells.capillary_pressure[second] - cells.capillary_pressure[first]
-    water_drive = oil_drive + buoyancy(cells, first, second, drop) + suction
+    return oil_drive + buoyancy(cells, first, second, drop) + suction, oil_drive
+
+
+@inline_kernel
+def darcy_flows(cells: Cells, first: int, second: int, drop: float) -> tuple[float, float, float]:
+    """Water and oil flow per unit of transmissibility, and the sum of the two upstream mobilities."""
+    water_drive, oil_drive = drives(cells, first, second, drop)
     water_mobility = cells.water_mobility[first if water_drive > 0 else second]
     oil_mobility = cells.oil_mobility[first if oil_drive > 0 else second]
     return water_mobility * water_drive, oil_mobility * oil_drive, water_mobility + oil_mobility
@@ -104,10 +113,12 @@ def flow_mismatch(cells: Cells, faces: Faces, flows: FaceFlows, duration: float)
     for face in range(faces.first.size):
         first, second, volume = faces.first[face], faces.second[face], flows.volume[face]
         water, oil, _ = darcy_flows(cells, first, second, faces.drop[face])
+        water_drive, oil_drive = drives(cells, first, second, faces.drop[face])
+        opposed = (water_drive - oil_drive) ** 2 / (2 * (water_drive**2 + oil_drive**2) + 1e-300)
         scale = duration * faces.transmissibility[face]
         error = scale * (water + oil) - volume
         resistance = 1 / (scale * (total_mobility(cells, first) + total_mobility(cells, second)))
         along += error * volume * resistance
-        squared += error * error * resistance
+        squared += error * error * resistance * (1 + _SEGREGATION_WEIGHT * opposed)
         work += (volume * volume + (_NEGLIGIBLE_FLOW * cells.pore_volume[first]) ** 2) * resistance
     return abs(along) / work, math.sqrt(squared / work)

@@ -123,12 +123,14 @@ def _imbalance(cells: Cells, routes: Routes, cell: int) -> tuple[float, float, f
 
 
 @inline_kernel
-def _balance(flow: Flow, tables: SaturationTables, region: int, cell: int, tolerance: float) -> bool:
+def _balance(
+    flow: Flow, tables: SaturationTables, region: int, cell: int, noticed: float, tolerance: float
+) -> bool:
     """Solve one cell's water balance by Newton's method within a bracket; return whether it had to."""
     cells = flow.cells
     residual, room, spill = _imbalance(cells, flow.routes, cell)
     allowed = tolerance * (room + flow.routes.throughput[cell])
-    if abs(residual) <= allowed:
+    if abs(residual) <= noticed * (room + flow.routes.throughput[cell]):
         return False
     one_way, two_way, volume, drive = _find_exits(flow, cell)
     volume += flow.routes.well_volume[cell] + spill
@@ -161,14 +163,19 @@ def _balance(flow: Flow, tables: SaturationTables, region: int, cell: int, toler
 
 
 @kernel
-def sweep_cells(flow: Flow, rock: Rock, tables: SaturationTables, order: Indices, tolerance: float) -> int:
-    """Balance each disturbed cell once, from upstream down; return how many had to change."""
+def sweep_cells(
+    flow: Flow, rock: Rock, tables: SaturationTables, order: Indices, noticed: float, tolerance: float
+) -> int:
+    """Balance each disturbed cell once, from upstream down; return how many had to change.
+
+    An imbalance above `noticed` is brought below `tolerance`; both are shares of room and throughput.
+    """
     changed = 0
     for place in range(order.size):
         cell = order[place]
         if flow.disturbed[cell]:
             flow.disturbed[cell] = False
-            changed += _balance(flow, tables, rock.saturation_region[cell], cell, tolerance)
+            changed += _balance(flow, tables, rock.saturation_region[cell], cell, noticed, tolerance)
     return changed
 
 

@@ -24,12 +24,12 @@ class Contacts:
 
 def lateral_contacts(geometry: Geometry, active: Flags, axis: int) -> Contacts:
     """Between neighbouring columns along x (axis 0) or y (axis 1)."""
-    nz, ny, nx = geometry.shape
+    _, ny, nx = geometry.shape
     j, i = (indices.ravel() for indices in np.indices((ny - axis, nx - 1 + axis)))
     next_j, next_i = j + axis, i + 1 - axis
     # Each side is indexed [column pair, k, top or bottom, pillar].
-    near = np.moveaxis(geometry.depths.take(1, axis=5 - axis)[:, j, i], 0, 1)
-    far = np.moveaxis(geometry.depths.take(0, axis=5 - axis)[:, next_j, next_i], 0, 1)
+    sides = np.moveaxis(geometry.depths, (0, 5 - axis), (3, 0))
+    near, far = sides[1, j, i], sides[0, next_j, next_i]
     pair, near_k, far_k = _overlapping(near, far)
     first = (near_k * ny + j[pair]) * nx + i[pair]
     second = (far_k * ny + next_j[pair]) * nx + next_i[pair]
@@ -38,10 +38,10 @@ def lateral_contacts(geometry: Geometry, active: Flags, axis: int) -> Contacts:
     area = np.empty((kept.size, 3))
     for start in range(0, kept.size, _FACES_AT_ONCE):
         some = kept[start : start + _FACES_AT_ONCE]
-        pillar_j = next_j[pair[some], None] + [0, 1 - axis]
-        pillar_i = next_i[pair[some], None] + [0, axis]
-        sides = near[pair[some], near_k[some]], far[pair[some], far_k[some]]
-        area[start : start + some.size] = _shared_area(geometry, pillar_j, pillar_i, *sides)
+        pillar_j: Integers = next_j[pair[some], None] + np.array([0, 1 - axis])
+        pillar_i: Integers = next_i[pair[some], None] + np.array([0, axis])
+        faces = near[pair[some], near_k[some]], far[pair[some], far_k[some]]
+        area[start : start + some.size] = _shared_area(geometry, pillar_j, pillar_i, *faces)
     return Contacts(first[kept], second[kept], area)
 
 

@@ -92,7 +92,7 @@ def _without_overlaps(depths: Floats) -> Floats:
 
 
 def _block_geometry(deck: Deck, shape: Shape) -> Geometry:
-    nz, ny, nx = shape
+    _, ny, nx = shape
     dx, dy, dz = (_cell_sizes(deck, name, shape) for name in ("DX", "DY", "DZ"))
     for name, sizes, along in (("DX", dx, dx[:1, :1, :]), ("DY", dy, dy[:1, :, :1])):
         if not np.allclose(sizes, along, rtol=1e-9, atol=0):

@@ -1,6 +1,6 @@
 """What a deck does to transmissibilities after the geometry has given them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
 
@@ -24,7 +24,7 @@ _FAULT_FACES = {
     for sign in ("", "+", "-")
 }
 _REGION_ARRAYS = {"M": "MULTNUM", "F": "FLUXNUM", "O": "OPERNUM"}
-_OPERATORS = {
+_OPERATORS: dict[str, Callable[[Floats, float], Floats | float]] = {
     "EQUALS": lambda _, value: value,
     "ADD": np.add,
     "MULTIPLY": np.multiply,
@@ -133,7 +133,8 @@ def _edited(connections: Connections, deck: Deck, shape: Shape) -> Connections:
     values = np.zeros((3, *shape))
     values.reshape(3, -1)[places] = connections.transmissibility[neighbours]
     arrays = dict(zip(TRANSMISSIBILITIES, values, strict=True))
-    box = whole = (slice(None),) * 3
+    whole: Box = (slice(None),) * 3
+    box = whole
     for keyword in deck.section("EDIT"):
         if keyword.name in ("BOX", "ENDBOX"):
             box = _box(keyword.record, 1, shape) if keyword.name == "BOX" else whole

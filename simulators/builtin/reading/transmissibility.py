@@ -95,7 +95,7 @@ def _stacked_cells(
     small = porous & ~active & (thickness > 0)
 
     def between(counted: Flags) -> Integers:
-        so_far = np.cumsum(counted.reshape(nz, -1), axis=0).ravel()
+        so_far: Integers = np.cumsum(counted.reshape(nz, -1), axis=0).ravel()
         return so_far[below] - so_far[above]
 
     bridged = (between(small) > 0) & (between(thick & ~porous) == 0)

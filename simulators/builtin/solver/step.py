@@ -16,10 +16,13 @@ from simulators.builtin.kernels import wells as well_kernels
 from simulators.builtin.solver.workspace import Workspace
 
 # What either solver leaves over is made good in the next step, so these can be loose: ten times tighter
-# moves the NPV of the public decks by under 0.02%. The first is a share of the volume through the wells,
+# moves the totals of the public decks by under 0.1%. The first is a share of the volume through the wells,
 # the second of a cell's pore volume and throughput.
 _PRESSURE_TOLERANCE = 1e-2
-_TRANSPORT_TOLERANCE = 1e-4
+_TRANSPORT_TOLERANCE = 5e-5
+# Cells that wait for their imbalance to add up would move in jerks, which the next guess magnifies into
+# noise of 3e-5 in the NPV. So the first sweep passes over far less.
+_FIRST_SWEEP_TOLERANCE = 1e-6
 # When the wells are still, this share of the pore volume stands in for the volume through them.
 _STILL = 1e-6
 
@@ -133,11 +136,14 @@ class Step:
         if reorder:
             routes.order_downstream(flow.adjacency, flow.routes, space.order)
         streams.start_streams(space.cells, space.perforations, space.inflows)
-        transport.find_imbalances(flow, _TRANSPORT_TOLERANCE)
-        for _ in range(_MOST_SWEEPS):
+        transport.find_imbalances(flow, _FIRST_SWEEP_TOLERANCE)
+        for sweep in range(_MOST_SWEEPS):
+            noticed = _TRANSPORT_TOLERANCE if sweep else _FIRST_SWEEP_TOLERANCE
             streams.mix_streams(*well_state)
             flow.disturbed[space.perforations.cell] = True
-            if not transport.sweep_cells(flow, model.rock, tables, space.order.cells, _TRANSPORT_TOLERANCE):
+            if not transport.sweep_cells(
+                flow, model.rock, tables, space.order.cells, noticed, _TRANSPORT_TOLERANCE
+            ):
                 streams.honour_limits(*well_state, self.duration)
                 return
         raise NotConvergedError("the saturations do not converge")

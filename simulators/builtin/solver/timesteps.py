@@ -14,12 +14,12 @@ from dataclasses import dataclass
 # Flow's first and longest steps, in days. It triples its steps up to about ten days, and after that
 # lengthens them at a pace that depends on its Newton iterations; this is the middle of what it does.
 _FIRST_STEP, _LONGEST_STEP = 1.0, 365.0
-_EARLY_DAYS, _EARLY_GROWTH, _GROWTH = 10.0, 3.0, 1.3
+_EARLY_DAYS, _EARLY_GROWTH, _GROWTH = 10.0, 3.0, 1.4
 # A step may span reports up to this share of the time since the wells last changed. On the Egg model,
 # this moves the oil produced by 0.1%; 0.15 moves it by 0.3%.
 _SPAN_SHARE = 0.1
 # After a cut, each easy step lets the next be this much longer.
-_RECOVERY = 1.15
+_RECOVERY = 1.3
 
 
 @dataclass(frozen=True)
