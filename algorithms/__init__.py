@@ -2,6 +2,7 @@
 
 from algorithms.apps import Apps, AppsOptions
 from algorithms.dftr import Dftr, DftrOptions
+from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Result, Search
 from algorithms.pso import Pso, PsoOptions
 
@@ -11,6 +12,8 @@ __all__ = [
     "Candidate",
     "Dftr",
     "DftrOptions",
+    "EnsembleTr",
+    "EnsembleTrOptions",
     "Evaluated",
     "Failed",
     "Optimizer",

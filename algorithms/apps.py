@@ -150,11 +150,17 @@ class Apps:
             self._queue.append(trial.direction)
 
     def _was_unlucky(self, result: Evaluated, best: Evaluated) -> bool:
-        """Whether a candidate lost only by its failed realizations, being better on the others."""
+        """Whether a candidate would have won, had its failed realizations changed as the others did."""
         if is_complete(result, self._search):
             return False
         shared = sorted(result.values.keys() & best.values.keys())
-        return sum(result.values[position] - best.values[position] for position in shared) < 0
+        if not shared or not is_complete(best, self._search):
+            return False
+        before = np.array([best.values[position] for position in range(self._search.realizations)])
+        changes = [result.values[position] - before[position] for position in shared]
+        after = before + np.mean(changes)
+        after[shared] = before[shared] + changes
+        return bool(self._search.risk(after) < self._search.risk(before))
 
 
 def _fingerprint(point: Vector) -> bytes:

@@ -6,6 +6,7 @@ from typing import Any
 
 from algorithms.apps import Apps, AppsOptions
 from algorithms.dftr import Dftr, DftrOptions
+from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.interface import Optimizer, Search
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
@@ -24,6 +25,7 @@ class Method:
 METHODS: dict[str, Method] = {
     "apps": Method(AppsOptions, Apps),
     "dftr": Method(DftrOptions, Dftr),
+    "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False),
     "pso": Method(PsoOptions, Pso),
 }
 

@@ -26,8 +26,6 @@ class Imputer:
         self._search = search
         self._earlier: deque[tuple[Vector, Vector, frozenset[int]]] = deque(maxlen=memory)
         """Each result's point, its realizations' values with the gaps filled, and where the gaps were."""
-        self._premiums: deque[tuple[Vector, float]] = deque(maxlen=memory)
-        """At complete results, the value less the plain mean: what weights or a risk measure add."""
 
     def lost(self, result: Evaluated) -> frozenset[int]:
         if is_complete(result, self._search):
@@ -35,7 +33,7 @@ class Imputer:
         return frozenset(range(self._search.realizations)).difference(result.values)
 
     def estimate(self, result: Evaluated) -> float:
-        """Estimate a result's value, never above the told one, and remember the result."""
+        """The risk measure of a result's values, with its gaps filled. The result is remembered."""
         if not result.values:
             return result.value
         point, lost = result.candidate.point, self.lost(result)
@@ -46,10 +44,7 @@ class Imputer:
         for realization in lost:
             values[realization] = values[succeeded].mean() + self._gap(point, realization, succeeded)
         self._earlier.append((point, values, lost))
-        if not lost:
-            self._premiums.append((point, result.value - float(values.mean())))
-            return result.value
-        return min(float(values.mean()) + _local_fit(list(self._premiums), point), result.value)
+        return float(self._search.risk(values)) if lost else result.value
 
     def _gap(self, point: Vector, realization: int, succeeded: list[int]) -> float:
         known = [(other, values) for other, values, lost in self._earlier if realization not in lost]
@@ -62,8 +57,6 @@ class Imputer:
 
 def _local_fit(known: list[tuple[Vector, float]], point: Vector) -> float:
     """The value at `point` of a linear fit through the nearest known point, weighted by nearness."""
-    if not known:
-        return 0.0
     points: Matrix = np.array([other for other, _ in known])
     values = np.array([value for _, value in known])
     order = np.argsort(np.linalg.norm(points - point, axis=1), kind="stable")

@@ -97,14 +97,18 @@ def capacity(variables: int) -> int:
 
 def choose(steps: Matrix) -> InterpolationSet:
     """Choose among cached points, (m, n). Old points give way, since distance discounts a pivot."""
-    nearness = 1 / np.maximum(np.abs(steps).max(axis=1), 1.0)
-    linear = _linear_block(steps, nearness)
-    return InterpolationSet(steps, linear, _quadratic_block(steps, nearness, linear))
+    linear = linear_block(steps)
+    return InterpolationSet(steps, linear, _quadratic_block(steps, linear))
 
 
-def _linear_block(steps: Matrix, nearness: Vector) -> LinearBlock:
+def _nearness(steps: Matrix) -> Vector:
+    nearness: Vector = 1 / np.maximum(np.abs(steps).max(axis=1), 1.0)
+    return nearness
+
+
+def linear_block(steps: Matrix) -> LinearBlock:
     """The error that a point brings to a linear model grows as its distance squared."""
-    discount = nearness**2
+    discount = _nearness(steps) ** 2
     polynomials, triangle, order = qr(steps.T * discount, pivoting=True, check_finite=False)
     pivots = np.abs(np.diag(triangle))
     count = int((pivots >= LINEAR_PIVOT).sum())
@@ -113,13 +117,13 @@ def _linear_block(steps: Matrix, nearness: Vector) -> LinearBlock:
     return LinearBlock(members, polynomials, int((pivots >= GOOD_PIVOT).sum()), weights)
 
 
-def _quadratic_block(steps: Matrix, nearness: Vector, linear: LinearBlock) -> QuadraticBlock:
+def _quadratic_block(steps: Matrix, linear: LinearBlock) -> QuadraticBlock:
     """The error that a point brings to a quadratic model grows as its distance cubed."""
     count, variables = steps.shape
     others = np.delete(np.arange(count), linear.members)
     if linear.members.size < variables or not others.size:
         return QuadraticBlock(others[:0], np.zeros((0, 0)))
-    discount = nearness[others] ** 3
+    discount = _nearness(steps[others]) ** 3
     products = _reduced_products(steps[others], steps[linear.members], linear.weights)
     products *= np.outer(discount, discount)
     factor, order, rank, _ = lapack.dpstrf(products, tol=QUADRATIC_PIVOT**2, lower=True)

@@ -1,17 +1,12 @@
 """Algorithms 1 and 2 of the paper, turned to minimize."""
 
-from collections.abc import Sequence
-from functools import partial
-
 from algorithms.dftr.cache import Cache, Sample
 from algorithms.dftr.detour import Detour
 from algorithms.dftr.interpolation import improving_steps
 from algorithms.dftr.iterate import Iterate, rebuild
-from algorithms.dftr.options import DftrOptions
-from algorithms.dftr.start import fill_cache
-from algorithms.interface import Result, Search, Vector
+from algorithms.interface import Result, Vector
 from algorithms.region import length
-from algorithms.sequential import Sequential, Steps
+from algorithms.sequential import Steps
 
 # η1: a step that gains less than this share of the model's promise is poor. The textbook value.
 SUCCESS = 0.1
@@ -30,23 +25,6 @@ CRITICAL_REACH = 10.0
 SAME_POINT = 1e-3
 # How much shorter a step is made when it leads to a point that was tried.
 BACKTRACK = 0.8
-
-
-class Dftr(Sequential):
-    """The trust-region method as an ask/tell optimizer."""
-
-    def __init__(self, search: Search, options: DftrOptions) -> None:
-        super().__init__(partial(_minimize, search, options))
-
-
-def _minimize(search: Search, options: DftrOptions, earlier: Sequence[Result]) -> Steps[str]:
-    cache = Cache(search)
-    radius = yield from fill_cache(cache, search, earlier, min(options.radius, LARGEST_RADIUS))
-    del earlier  # possibly very many, and the cache has what is needed of them
-    if not cache.samples:
-        return "Every candidate failed."
-    yield from TrustRegion(cache, max(radius, options.tolerance), options.tolerance).run()
-    return "The trust region has shrunk below the tolerance."
 
 
 class TrustRegion:
@@ -72,6 +50,16 @@ class TrustRegion:
                 yield from self._criticality_step()
                 if not self._has_converged():
                     yield from self._take_step()
+
+    @property
+    def iterate(self) -> Iterate:
+        return self._iterate
+
+    def absorb(self, result: Result) -> Sample | None:
+        """Cache a result. If it is the best so far, it becomes the centre."""
+        sample = self._cache.add(result)
+        self._iterate = rebuild(self._cache, self._radius)
+        return sample
 
     @property
     def _radius(self) -> float:
@@ -157,11 +145,8 @@ class TrustRegion:
         return self._cache.holds(self._iterate.region.point(step), SAME_POINT * self._radius)
 
     def _evaluate(self, step: Vector) -> Steps[Sample | None]:
-        """Cache the result of a step. If it is the best so far, it becomes the centre."""
         (result,) = yield [self._iterate.region.point(step)]
-        sample = self._cache.add(result)
-        self._iterate = rebuild(self._cache, self._radius)
-        return sample
+        return self.absorb(result)
 
     def _resize(self, radius: float) -> None:
         if radius != self._radius:

@@ -1,0 +1,91 @@
+"""Single simulations around the model's best point, chosen to teach the most about the slope there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from algorithms.ensemble_tr.kernel import Kernel
+from algorithms.gaussian_process.matern import variogram
+from algorithms.interface import Matrix, Vector
+
+# Directions that are drawn for each probe, of which the most informative is taken.
+DRAWS = 16
+# A probe's size varies by this share, so that probes of few variables do not coincide.
+VARIETY = 0.25
+# What is left of the prior however much was learned. It keeps rounding errors out of the design.
+LEAST_DOUBT = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """The covariance of the objective's gradient at a point."""
+
+    point: Vector
+    covariance: Matrix
+    kernel: Kernel
+
+
+def prior_doubt(point: Vector, kernel: Kernel) -> Doubt:
+    return Doubt(point, _slope_prior(kernel), kernel)
+
+
+class Design:
+    """Greedy design for a linear model: each probe takes as much as it can off the covariance.
+
+    What a probe will teach does not depend on its value, so those still running are allowed for at once.
+    """
+
+    def __init__(self, doubt: Doubt, running: Sequence[Vector]) -> None:
+        """`running` are the moves of probes whose results `doubt` does not hold."""
+        self._point, self._kernel = doubt.point, doubt.kernel
+        prior = _slope_prior(doubt.kernel)
+        self._covariance = doubt.covariance + LEAST_DOUBT * prior
+        # Directions with steep slopes also curve strongly, so an error in their slope misleads a step less.
+        variances, axes = np.linalg.eigh(prior)
+        self._importance = (axes / np.sqrt(variances)) @ axes.T
+        for move in running:
+            self._take_best(move[None])
+
+    def probe(self, size: float, random: np.random.Generator) -> tuple[Vector, Vector]:
+        """A point about `size` away in each variable, and the move that leads to it."""
+        headings = random.standard_normal((DRAWS, self._point.size)) @ self._covariance @ self._importance
+        moves = np.copysign(size * random.uniform(1 - VARIETY, 1 + VARIETY), headings)
+        moves[1::2] = -moves[::2]  # Next to bounds, one of two opposite moves is the longer.
+        points = (self._point + moves).clip(0.0, 1.0)
+        chosen = self._take_best(points - self._point)
+        return points[chosen], points[chosen] - self._point
+
+    def _take_best(self, moves: Matrix) -> int:
+        pulls = moves @ self._covariance
+        variances = np.abs((pulls * moves).sum(axis=1)) + self._disturbance(moves)
+        best = int((((pulls @ self._importance) * pulls).sum(axis=1) / variances).argmax())
+        self._covariance -= np.outer(pulls[best], pulls[best] / variances[best])
+        return best
+
+    def _disturbance(self, moves: Matrix) -> Vector:
+        """The variance of what else moves a result: noise, the realization's own part, and curvature."""
+        total = np.full(len(moves), self._kernel.noise)
+        for process in self._kernel.processes:
+            squares = ((moves @ process.metric) * moves).sum(axis=1)
+            curved = 2 * (squares - 2 * variogram(squares, process.length)[0])
+            total += process.variance * (squares if process.is_own else np.maximum(curved, 0.0))
+        return total
+
+
+class Dealer:
+    """Deals probes to the realizations: half evenly, and half by how much each counts in the objective."""
+
+    def __init__(self, realizations: int) -> None:
+        self._credit = np.zeros(realizations)
+
+    def deal(self, shares: Vector) -> int:
+        self._credit += (np.abs(shares) / np.abs(shares).sum() + 1 / shares.size) / 2
+        realization = int(self._credit.argmax())
+        self._credit[realization] -= 1
+        return realization
+
+
+def _slope_prior(kernel: Kernel) -> Matrix:
+    prior: Matrix = np.sum([process.variance * process.metric for process in kernel.processes], axis=0)
+    return prior

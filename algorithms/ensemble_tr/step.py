@@ -1,0 +1,72 @@
+"""The subproblem: the most promising point of the trust region, by the model."""
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, minimize
+
+from algorithms.ensemble_tr.surrogate import Surrogate
+from algorithms.interface import Vector
+from algorithms.region import Region, length
+from algorithms.risk import Risk
+from algorithms.wall import Wall
+
+# Standard deviations that are added to the prediction, so that steps go where the model knows its way.
+CAUTION = 0.7
+# A step is only as good as its model: more iterations change no result.
+ITERATIONS = 25
+# Lengths of the steepest step that are tried as a first guess.
+FIRST_LENGTHS = (1.0, 0.2, 0.03, 0.003)
+
+
+class Subproblem:
+    """Minimizes the risk measure of the predicted values, plus `CAUTION` standard deviations.
+
+    Steps are in radii, and values in the window's unit.
+    """
+
+    def __init__(self, surrogate: Surrogate, region: Region, risk: Risk, levels: Vector) -> None:
+        """`levels` are the incumbent's values."""
+        self._surrogate, self._region, self._risk = surrogate, region, risk
+        self._levels = (levels - risk(levels)) / surrogate.window.unit
+
+    def values(self, step: Vector) -> Vector:
+        """Of each realization, less the incumbent's measure."""
+        return self._levels + self._surrogate.at(self._region.radius * step).changes()
+
+    def gain(self, step: Vector) -> float:
+        """The decrease that the model expects of a step, with no caution, in the objective's units."""
+        return float(self._risk(self._levels) - self._risk(self.values(step))) * self._surrogate.window.unit
+
+    def solve(self, guess: Vector, wall: Wall | None = None) -> Vector:
+        """A local minimizer, from `guess` or from the steepest step. It is 0 if nothing is promised."""
+        lower, upper = self._region.lower, self._region.upper
+        origin = np.zeros_like(guess)
+        slope = self._merit(origin, 1.0)[1]
+        heading = np.where(np.where(slope > 0, lower < 0, upper > 0), -slope, 0.0)
+        # Variables that a bound holds may have far steeper slopes than those that are left to settle.
+        scale = float(np.abs(heading if heading.any() else slope).sum())
+        if not scale > 0:
+            return origin
+        guesses = [guess, *(share * heading / length(heading) for share in FIRST_LENGTHS if heading.any())]
+        start = min(
+            (each.clip(lower, upper) for each in guesses), key=lambda each: self._merit(each, scale)[0]
+        )
+        found = minimize(
+            self._merit,
+            start,
+            args=(scale,),
+            jac=True,
+            method="L-BFGS-B" if wall is None else "SLSQP",
+            bounds=Bounds(lower, upper),
+            constraints=() if wall is None else LinearConstraint(wall.normal, ub=wall.offset),
+            options={"maxiter": ITERATIONS, "ftol": 1e-6},
+        )
+        step: Vector = np.clip(found.x, lower, upper)
+        return step if self.gain(step) > 0 else origin
+
+    def _merit(self, step: Vector, scale: float) -> tuple[float, Vector]:
+        prediction = self._surrogate.at(self._region.radius * step)
+        values = self._levels + prediction.changes()
+        shares = self._risk.gradient(values)
+        deviation, deviation_slope = prediction.deviation(shares)
+        slope = prediction.slope(shares) + CAUTION * deviation_slope
+        return (shares @ values + CAUTION * deviation) / scale, slope * (self._region.radius / scale)

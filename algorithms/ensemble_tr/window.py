@@ -1,0 +1,69 @@
+"""The observations that a model is fitted to: changes from the incumbent, realization by realization.
+
+Differences remove each realization's level, which is large and of no interest, and the objective's offset.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from algorithms.ensemble_tr.archive import Site, by_distance, points_of
+from algorithms.interface import Matrix, Vector
+
+# Bounds the time and the memory of a fit, whatever the length of the campaign.
+MOST_ROWS = 1000
+# In radii. Farther points say little about the region, and cost the nearer ones their digits.
+REACH = 30.0
+# Nearer points than this share of the radius count as the incumbent itself.
+SAME_POINT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Row i observes Σ_r mixes[i, r] (f(incumbent + offsets[i], r) - f(incumbent, r)). Nearest rows first."""
+
+    offsets: Matrix
+    mixes: Matrix
+    """(rows, realizations). Each row sums to one, and most name a single realization."""
+    changes: Vector
+    """In units of `unit`."""
+    unit: float
+
+    def __len__(self) -> int:
+        return self.changes.size
+
+    def thinned(self, rows: int) -> "Window":
+        """At most so many rows, evenly picked."""
+        kept = np.linspace(0, len(self) - 1, min(rows, len(self))).astype(int)
+        return Window(self.offsets[kept], self.mixes[kept], self.changes[kept], self.unit)
+
+    @cached_property
+    def overlaps(self) -> Matrix:
+        """How much each two rows have of the same realizations."""
+        return self.mixes @ self.mixes.T
+
+
+def select(sites: list[Site], incumbent: Site, radius: float, shares: Vector) -> Window:
+    """The results near the incumbent.
+
+    If they are too many, complete sites take one row each, for the sum of their values times `shares`.
+    """
+    size = incumbent.point.size
+    sites, distances = by_distance([site for site in sites if site.known], incumbent.point)
+    first = int(np.searchsorted(distances, SAME_POINT * radius, side="right"))
+    last = max(int(np.searchsorted(distances, REACH * radius)), first + 2 * size)
+    sites = sites[first:last][:MOST_ROWS]
+    changes = np.array([site.values for site in sites]).reshape(-1, shares.size) - incumbent.values
+    known = np.isfinite(changes)
+    complete = np.flatnonzero(known.all(axis=1))
+    excess = max(0, int(known.sum()) - MOST_ROWS)
+    merged = complete[::-1][: -(-excess // max(shares.size - 1, 1))]
+    known[merged, 1:] = False
+    site, realization = (each[:MOST_ROWS] for each in np.nonzero(known))
+    mixes = np.zeros((site.size, shares.size))
+    mixes[np.arange(site.size), realization] = 1.0
+    mixes[np.isin(site, merged)] = shares
+    observed = (np.nan_to_num(changes[site]) * mixes).sum(axis=1)
+    unit = float(np.abs(observed).max(initial=0.0)) or 1.0
+    return Window(points_of(sites, size)[site] - incumbent.point, mixes, observed / unit, unit)

@@ -1,0 +1,1 @@
+"""Wellfleet's methods against other projects' optimizers, through one simulator."""
