@@ -37,9 +37,9 @@ class Routes(NamedTuple):
 
 
 class Ordering(NamedTuple):
-    """Cells from upstream to downstream, and room for the search that finds that order."""
+    """Nodes from upstream to downstream, and room for the search that finds that order."""
 
-    cells: Indices
+    nodes: Indices
     seen: Flags
     path: Indices
     next_slot: Indices
@@ -89,27 +89,24 @@ def route_flows(
 
 
 @kernel
-def order_downstream(adjacency: Adjacency, routes: Routes, order: Ordering) -> None:
-    """A depth-first search, which puts each cell before all that it feeds unless they form a loop."""
-    unplaced = order.cells.size
-    for cell in range(unplaced):
-        order.seen[cell], order.next_slot[cell] = False, adjacency.start[cell]
-    for root in range(order.cells.size):
+def order_downstream(adjacency: Adjacency, volume: Floats, order: Ordering) -> None:
+    """A depth-first search, which puts each node before all that it feeds unless they form a loop."""
+    unplaced = order.nodes.size
+    for node in range(unplaced):
+        order.seen[node], order.next_slot[node] = False, adjacency.start[node]
+    for root in range(order.nodes.size):
         depth = -1 if order.seen[root] else 0
         order.path[0], order.seen[root] = root, True
         while depth >= 0:
-            cell = order.path[depth]
-            slot = order.next_slot[cell]
-            if slot == adjacency.start[cell + 1]:
+            node = order.path[depth]
+            slot = order.next_slot[node]
+            if slot == adjacency.start[node + 1]:
                 unplaced -= 1
-                order.cells[unplaced] = cell
+                order.nodes[unplaced] = node
                 depth -= 1
                 continue
-            order.next_slot[cell] = slot + 1
+            order.next_slot[node] = slot + 1
             neighbour = adjacency.neighbour[slot]
-            if (
-                not order.seen[neighbour]
-                and outward(cell, neighbour) * routes.volume[adjacency.face[slot]] > 0
-            ):
+            if not order.seen[neighbour] and outward(node, neighbour) * volume[adjacency.face[slot]] > 0:
                 depth += 1
                 order.path[depth], order.seen[neighbour] = neighbour, True

@@ -7,6 +7,8 @@ saturation moves the difference to its neighbours at once, so fluids are conserv
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from simulators.builtin.arrays import Flags, Floats, Indices, Rock, SaturationTables
 from simulators.builtin.kernels.fluids import Cells, Curves, curves_at, excess_volume
 from simulators.builtin.kernels.fractional_flow import one_way_shares, water_across
@@ -17,6 +19,8 @@ from simulators.builtin.kernels.routes import Adjacency, Routes, outward
 # Newton's method overshoots on an S-shaped fractional flow; this is the usual limit on its step.
 _LARGEST_CHANGE = 0.2
 _MOST_ITERATIONS = 40
+# Trips down and up a stack before moving on. More than this saved no sweeps on the public decks.
+_MOST_TURNS = 6
 
 
 class Exits(NamedTuple):
@@ -164,18 +168,33 @@ def _balance(
 
 @kernel
 def sweep_cells(
-    flow: Flow, rock: Rock, tables: SaturationTables, order: Indices, noticed: float, tolerance: float
+    flow: Flow,
+    rock: Rock,
+    tables: SaturationTables,
+    stack_start: Indices,
+    order: Indices,
+    noticed: float,
+    tolerance: float,
 ) -> int:
-    """Balance each disturbed cell once, from upstream down; return how many had to change.
+    """Balance the disturbed cells, stack by stack in the given order; return how many had to change.
 
     An imbalance above `noticed` is brought below `tolerance`; both are shares of room and throughput.
     """
     changed = 0
-    for place in range(order.size):
-        cell = order[place]
-        if flow.disturbed[cell]:
-            flow.disturbed[cell] = False
-            changed += _balance(flow, tables, rock.saturation_region[cell], cell, noticed, tolerance)
+    for stack in order:
+        top, bottom = stack_start[stack] + 0, stack_start[stack + 1] - 1
+        for turn in range(_MOST_TURNS):
+            before = changed
+            for place in range(bottom - top + 1):
+                cell = np.uint32(bottom - place if turn % 2 else top + place)
+                if flow.disturbed[cell]:
+                    flow.disturbed[cell] = False
+                    threshold = tolerance if turn else noticed
+                    changed += _balance(
+                        flow, tables, rock.saturation_region[cell], cell, threshold, tolerance
+                    )
+            if changed == before:
+                break
     return changed
 
 

@@ -26,6 +26,8 @@ class Bore:
 
     head: tuple[int, int] = (0, 0)
     reference_depth: float | None = None
+    ordering: str = "TRACK"
+    """COMPORD, which says which completion is the first."""
     crossflow: bool = True
     stops_when_closed: bool = False
     completions: dict[int, Completion] = field(default_factory=dict)
@@ -62,12 +64,16 @@ class Bore:
         return cells
 
     def settle_reference_depth(self, model: Model) -> None:
-        """Without one in WELSPECS, it is that of the completion nearest the well's head."""
-        if self.reference_depth is None and self.completions:
-            self.reference_depth = min(
-                (math.dist(completion.place[:2], self.head), float(model.layout.depth[cell]))
-                for cell, completion in self.completions.items()
-            )[1]
+        """Without one in WELSPECS, it is that of the first completion."""
+        if self.reference_depth is not None or not self.completions:
+            return
+
+        def rank(cell: int) -> tuple[float, float]:
+            completion = self.completions[cell]
+            ranks = {"TRACK": math.dist(completion.place[:2], self.head), "INPUT": completion.number}
+            return ranks.get(self.ordering, 0.0), model.layout.depth[cell]
+
+        self.reference_depth = float(model.layout.depth[min(self.completions, key=rank)])
 
     def selected(self, record: Record) -> dict[int, Completion]:
         """The completions that items 3 to 7 of WELOPEN or WPIMULT name: i, j, k, first and last number."""

@@ -91,9 +91,9 @@ def _active_cells(deck: Deck, properties: Properties, units: Units) -> Flags:
 
 
 def _in_solving_order(active: Flags, shape: Shape) -> Integers:
-    """The active cells, with the shortest axis running fastest, which keeps neighbours close in memory."""
-    longest_first = np.argsort([-size for size in shape], kind="stable")
-    cells = np.arange(active.size).reshape(shape).transpose(longest_first).ravel()
+    """The active cells column by column, across the shorter side first: neighbours stay close in memory."""
+    _, ny, nx = shape
+    cells = np.arange(active.size).reshape(shape).transpose((1, 2, 0) if nx <= ny else (2, 1, 0)).ravel()
     return cells[active[cells]]
 
 

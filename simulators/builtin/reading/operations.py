@@ -26,6 +26,7 @@ _WELL_KEYWORDS = {
     "WEFAC",
     "WECON",
     "WTEST",
+    "COMPORD",
 }
 _ACTING_KEYWORDS = _WELL_KEYWORDS | {"WELSPECS", "WLIST", "GRUPTREE", "GEFAC", "WHISTCTL"}
 
@@ -192,6 +193,8 @@ class _Reader:
                     completion.factor *= record.number(2, 1.0)
             case "WPIMULT":
                 well.productivity = record.number(2, 1.0)
+            case "COMPORD":
+                well.bore.ordering = record.word(2, "TRACK")
             case "WEFAC":
                 well.efficiency = _efficiency(record)
             case "WECON":

@@ -95,8 +95,9 @@ def _stacked_cells(
     small = porous & ~active & (thickness > 0)
 
     def between(counted: Flags) -> Integers:
-        so_far: Integers = np.cumsum(counted.reshape(nz, -1), axis=0).ravel()
-        return so_far[below] - so_far[above]
+        so_far = np.cumsum(counted.reshape(nz, -1).astype(np.int64), axis=0).ravel()
+        count: Integers = so_far[below] - so_far[above]
+        return count
 
     bridged = (between(small) > 0) & (between(thick & ~porous) == 0)
     if pinch and not pinch.across_thick_cells:

@@ -63,6 +63,8 @@ def read_limits(setting: Setting, history_mode: str, units: Units, place: str) -
 def _history_limits(mode: str, values: dict[str, float], pressure: float, place: str) -> Limits:
     if mode not in _RATES:
         raise unsupported(place, f"history in {mode or 'no'} mode")
+    if "LRAT" in values or "RESV" in values:
+        raise unsupported(place, "a liquid or reservoir rate target on a well that follows its history")
     oil, water = values.get("ORAT", 0.0), values.get("WRAT", 0.0)
     observed = {"ORAT": oil, "WRAT": water, "LRAT": oil + water, "RESV": math.inf}
     rates = tuple(observed[quantity] if quantity == mode else math.inf for quantity in _RATES)

@@ -128,24 +128,32 @@ class Step:
 
     def _transport(self, *, reorder: bool) -> None:
         space, model, flow = self.space, self.space.model, self.space.flow
-        well_state = space.cells, space.perforations, self.wells, space.bores, space.inflows
-        tables = model.fluids.saturation
         self._restart()
         routes.route_to_wells(flow.routes, space.perforations, space.inflows)
-        routes.route_flows(space.cells, model.rock, tables, model.faces, flow.routes, self.duration)
-        if reorder:
-            routes.order_downstream(flow.adjacency, flow.routes, space.order)
+        routes.route_flows(
+            space.cells, model.rock, model.fluids.saturation, model.faces, flow.routes, self.duration
+        )
         streams.start_streams(space.cells, space.perforations, space.inflows)
-        transport.find_imbalances(flow, _FIRST_SWEEP_TOLERANCE)
-        for sweep in range(_MOST_SWEEPS):
-            noticed = _TRANSPORT_TOLERANCE if sweep else _FIRST_SWEEP_TOLERANCE
-            streams.mix_streams(*well_state)
+        if reorder:
+            through_walls = np.bincount(space.stacks.wall, flow.routes.volume)[1:].astype(np.float64)
+            routes.order_downstream(space.stacks.adjacency, through_walls, space.order)
+        self._sweep()
+        streams.honour_limits(
+            space.cells, space.perforations, self.wells, space.bores, space.inflows, self.duration
+        )
+
+    def _sweep(self) -> None:
+        """Balance cells and wellbores in turn, until nothing changes."""
+        space, model, flow = self.space, self.space.model, self.space.flow
+        grid = model.rock, model.fluids.saturation, space.stacks.start, space.order.nodes
+        noticed = _FIRST_SWEEP_TOLERANCE
+        transport.find_imbalances(flow, noticed)
+        for _ in range(_MOST_SWEEPS):
+            streams.mix_streams(space.cells, space.perforations, self.wells, space.bores, space.inflows)
             flow.disturbed[space.perforations.cell] = True
-            if not transport.sweep_cells(
-                flow, model.rock, tables, space.order.cells, noticed, _TRANSPORT_TOLERANCE
-            ):
-                streams.honour_limits(*well_state, self.duration)
+            if not transport.sweep_cells(flow, *grid, noticed, _TRANSPORT_TOLERANCE):
                 return
+            noticed = _TRANSPORT_TOLERANCE
         raise NotConvergedError("the saturations do not converge")
 
     def _error(self, moved: float) -> float:

@@ -4,44 +4,79 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.builtin.arrays import Faces, Perforations
+from simulators.builtin.arrays import Indices, Integers, Perforations
 from simulators.builtin.kernels.multigrid import Hierarchy
 from simulators.builtin.kernels.routes import Adjacency
 from simulators.builtin.reading.model import Model
 from simulators.builtin.solver.network import Graph, build_hierarchy
 
+# Transport works through stacks of up to this many cells of a column. They share cache lines, and gravity
+# ties them closely, so they are best balanced together.
+_STACK_HEIGHT = 10
+
+
+class Stacks(NamedTuple):
+    start: Indices
+    """Stack `s` has the cells from `start[s]` up to `start[s + 1]`."""
+    adjacency: Adjacency
+    wall: Integers
+    """For each face, the wall between two stacks that it is part of, plus 1; 0 within a stack."""
+
 
 class Topology(NamedTuple):
     levels: Hierarchy
     adjacency: Adjacency
+    stacks: Stacks
 
 
 def build_topology(model: Model, perforations: Perforations) -> Topology:
+    faces = model.faces
+    cells = Graph(
+        model.pressure.size,
+        faces.first.astype(np.int64),
+        faces.second.astype(np.int64),
+        faces.transmissibility,
+    )
     return Topology(
-        build_hierarchy(_network(model, perforations)), _adjacency(model.faces, model.pressure.size)
+        build_hierarchy(_with_wells(cells, perforations)),
+        _adjacency(cells),
+        _stacks(cells, model.layout.number),
     )
 
 
-def _network(model: Model, perforations: Perforations) -> Graph:
+def _with_wells(cells: Graph, perforations: Perforations) -> Graph:
     """Cells and then wells as nodes; faces and then perforations as edges.
 
     Wells stay nodes of their own on every level, since a change of control cuts a well's edges.
     """
-    cells, wells = model.pressure.size, perforations.start.size - 1
-    owners = cells + np.repeat(np.arange(wells), np.diff(perforations.start))
+    wells = perforations.start.size - 1
+    owners = cells.size + np.repeat(np.arange(wells), np.diff(perforations.start))
     return Graph(
-        size=cells + wells,
-        first=np.concatenate([model.faces.first, perforations.cell]).astype(np.int64),
-        second=np.concatenate([model.faces.second, owners]).astype(np.int64),
-        weight=np.concatenate([model.faces.transmissibility, np.zeros(owners.size)]),
+        size=cells.size + wells,
+        first=np.concatenate([cells.first, perforations.cell]),
+        second=np.concatenate([cells.second, owners]),
+        weight=np.concatenate([cells.weight, np.zeros(owners.size)]),
     )
 
 
-def _adjacency(faces: Faces, cells: int) -> Adjacency:
-    owner = np.concatenate([faces.second, faces.first])
+def _adjacency(graph: Graph) -> Adjacency:
+    owner = np.concatenate([graph.second, graph.first])
     slots = np.argsort(owner, kind="stable")
     return Adjacency(
-        start=np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=cells))]).astype(np.uint32),
-        neighbour=np.concatenate([faces.first, faces.second])[slots],
-        face=np.tile(np.arange(faces.first.size, dtype=np.uint32), 2)[slots],
+        start=np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=graph.size))]).astype(np.uint32),
+        neighbour=np.concatenate([graph.first, graph.second]).astype(np.uint32)[slots],
+        face=np.tile(np.arange(graph.first.size, dtype=np.uint32), 2)[slots],
+    )
+
+
+def _stacks(cells: Graph, number: Integers) -> Stacks:
+    """`number` is `Layout.number`, which counts down each column."""
+    layers = number.reshape(len(number), -1)
+    layer, column = np.nonzero(layers >= 0)
+    label = np.empty(cells.size, np.int64)
+    label[layers[layer, column]] = column * len(layers) + layer // _STACK_HEIGHT
+    is_top = np.diff(label, prepend=-1) != 0
+    stacks, wall = cells.joined(np.cumsum(is_top) - 1)
+    return Stacks(
+        np.append(np.flatnonzero(is_top), cells.size).astype(np.uint32), _adjacency(stacks), wall + 1
     )

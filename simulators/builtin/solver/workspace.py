@@ -13,7 +13,7 @@ from simulators.builtin.kernels.transport import Exits, Flow
 from simulators.builtin.kernels.wells import Inflows, Wellbores
 from simulators.builtin.reading.model import Model
 from simulators.builtin.solver.network import empty_network
-from simulators.builtin.solver.topology import Topology
+from simulators.builtin.solver.topology import Stacks, Topology
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Workspace:
     bores: Wellbores
     inflows: Inflows
     flow: Flow
+    stacks: Stacks
     order: Ordering
     pore_volume: float
     correction: Floats
@@ -34,9 +35,10 @@ class Workspace:
 
 
 def new_workspace(model: Model, perforations: Perforations, topology: Topology) -> Workspace:
-    levels, adjacency = topology
+    levels, adjacency, stacks = topology
     cells, faces = model.pressure.size, model.faces.first.size
     wells, openings = perforations.start.size - 1, perforations.cell.size
+    piles = stacks.start.size - 1
     network = empty_network(levels)
     state = Cells(*(np.zeros(cells) for _ in Cells._fields))
     flows = FaceFlows(volume=np.zeros(faces), conductance=network.weight[:faces])
@@ -78,7 +80,8 @@ def new_workspace(model: Model, perforations: Perforations, topology: Topology) 
             exits=Exits(_indices(slots), _indices(slots), np.zeros(slots), np.zeros(slots)),
             disturbed=np.zeros(cells, np.bool_),
         ),
-        order=Ordering(_indices(cells), np.zeros(cells, np.bool_), _indices(cells), _indices(cells)),
+        stacks=stacks,
+        order=Ordering(_indices(piles), np.zeros(piles, np.bool_), _indices(piles), _indices(piles)),
         pore_volume=float(model.rock.pore_volume.sum()),
         correction=np.zeros(cells + wells),
     )
