@@ -30,7 +30,7 @@ from runner.commands.run import prepare_search
 from runner.job.loading import load_job
 from runner.store.folder import Folder
 from runner.workers.virtual import VirtualPool
-from simulators.interface import Outcome, Task
+from simulators.interface import Outcome, Outputs, Task
 
 # What a run of the Egg job stores: 57 vectors at 20 times.
 _SERIES = {f"VECTOR{number}": np.linspace(0, 1, 20) for number in range(57)}
@@ -78,7 +78,7 @@ def _cpu_seconds(process: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def throughput(folder: Path, count: int = 10_000, repeats: int = 3) -> None:
+def throughput(folder: Path, count: int = 4000, repeats: int = 3) -> None:
     """Empty simulations a second, after the first tenth; the median of runs taken in turn."""
 
     def rate(ends: Any) -> float:
@@ -104,7 +104,7 @@ def throughput(folder: Path, count: int = 10_000, repeats: int = 3) -> None:
         )
 
     rows = []
-    for ranks in (2, 3, 8):
+    for ranks in (2, 3, 4):
         rounds = [
             [
                 rate(ours(ranks, folder / f"out-{ranks}-{repeat}")),
@@ -120,13 +120,13 @@ def throughput(folder: Path, count: int = 10_000, repeats: int = 3) -> None:
 
 
 def _virtual_campaign(
-    folder: Path, workers: int, simulations: int, seconds: Callable[[Task], float]
+    folder: Path, workers: int, simulations: int, seconds: Callable[[Campaign], float], series: Outputs
 ) -> Campaign:
     """The real coordinator, store and asynchronous swarm; the time that they take passes on the clock."""
 
     def simulate(task: Task) -> tuple[Outcome, float]:
         x = np.fromiter(task.plan.parameters.values(), float)
-        return _SERIES | {"value": np.array([np.sum(x**2 - 3 * np.cos(9 * x))])}, seconds(task)
+        return {**series, "value": np.array([np.sum(x**2 - 3 * np.cos(9 * x))])}, seconds(campaign)
 
     settings = [
         "optimizer.method=pso",
@@ -148,41 +148,35 @@ def _virtual_campaign(
 
 
 def growth(folder: Path) -> None:
-    """Rank 0 alone, flat out, as its store grows to 110,000 simulations. Each result is synced alone."""
-    stamps, lags, rng, path = [], [0.0], random.Random(1), folder / "out/cases.h5"
+    """Rank 0 alone as its store grows: flat out to 110,000 simulations, then at 100 results a second."""
+    header = ["each result", "cost at 10,000", "at 100,000", "ratio", "peak memory", "cases.h5"]
+    header += ["its greatest age", "time on it, flat out", "at 100 a second"]
+    kinds = {"one number": {}, "57 vectors at 20 times": _SERIES}
+    print_table(header, [[name, *_grow(folder / name, series)] for name, series in kinds.items()])
 
-    def seconds(_: Task) -> float:
+
+def _grow(folder: Path, series: Outputs, flat_out: int = 110_000, paced: int = 13_500) -> list[str]:
+    stamps, publishing, ages, rng = [], [], [0.0], random.Random(1)
+
+    def seconds(campaign: Campaign) -> float:
+        """Results come one at a time, so each is synced alone."""
+        if len(stamps) > flat_out:
+            time.sleep(max(0, stamps[flat_out] + (len(stamps) - flat_out) / 100 - time.perf_counter()))
         stamps.append(time.perf_counter())
-        if len(stamps) % 500 == 0 and path.exists():
-            lags.append(time.time() - path.stat().st_mtime)
+        publishing.append(campaign.store.publisher.cpu_seconds)
+        if len(stamps) % 100 == 0 and campaign.store.publisher.current_at:
+            ages.append(time.time() - campaign.store.publisher.current_at)
         return rng.uniform(0.5, 1.5)
 
-    campaign = _virtual_campaign(folder, 63, 110_000, seconds)
-    early, late = ((stamps[first + 9_999] - stamps[first]) / 10 for first in (10_000, 100_000))
-    publishing = campaign.store.publisher.cpu_seconds / (stamps[-1] - stamps[0])
+    def share(first: int, last: int) -> str:
+        return f"{(publishing[last] - publishing[first]) / (stamps[last] - stamps[first]):.1%}"
+
+    campaign = _virtual_campaign(folder, 63, flat_out + paced, seconds, series)
+    early, late = ((stamps[first + 10_000] - stamps[first]) / 10 for first in (10_000, 100_000))
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print_table(
-        [
-            "a result at 10,000",
-            "at 100,000",
-            "ratio",
-            "peak memory",
-            "cases.h5",
-            "share of time on it",
-            "its greatest age",
-        ],
-        [
-            [
-                f"{early:.3f} ms",
-                f"{late:.3f} ms",
-                f"{late / early:.2f}",
-                f"{memory:.0f} MB",
-                f"{path.stat().st_size / 2**20:.0f} MB",
-                f"{publishing:.1%}",
-                f"{max(lags):.0f} s",
-            ]
-        ],
-    )
+    sizes = [f"{memory:.0f} MB", f"{campaign.folder.cases.stat().st_size / 2**20:.0f} MB"]
+    costs = [f"{early:.2f} ms", f"{late:.2f} ms", f"{late / early:.2f}"]
+    return [*costs, *sizes, f"{max(ages):.0f} s", share(10_000, flat_out), share(flat_out, -1)]
 
 
 def scale(folder: Path) -> None:
@@ -201,11 +195,11 @@ def _schedule(folder: Path, workers: int, mean: float) -> tuple[Any, Any]:
     """When each simulation started on the virtual clock, and how long it took."""
     rng, durations = random.Random(1), []
 
-    def seconds(_: Task) -> float:
+    def seconds(_: Campaign) -> float:
         durations.append(mean * rng.uniform(0.5, 1.5))
         return durations[-1]
 
-    campaign = _virtual_campaign(folder, workers, 4 * workers, seconds)
+    campaign = _virtual_campaign(folder, workers, 4 * workers, seconds, _SERIES)
     assert isinstance(campaign.pool, VirtualPool)
     return np.array(campaign.pool.starts), np.array(durations)
 

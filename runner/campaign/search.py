@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Pondering, Result, Search
+from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Pondering, Result
 from algorithms.options import Options
 from algorithms.registry import METHODS
 from runner.campaign.ledger import Ledger
@@ -113,7 +113,7 @@ class JournalledSearch:
             if replayed or strategy.budget is None
             else max(0, strategy.budget - self._ledger.simulations)
         )
-        search = Search(np.array(began.start), len(problem.realizations), strategy.seed, problem.risk, left)
+        search = problem.search(np.array(began.start), strategy.seed, left)
         self._optimizer = self._method.create(search, strategy.options)
         self._ponders = self._optimizer if isinstance(self._optimizer, Pondering) else None
         self._open = {}

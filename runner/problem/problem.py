@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from algorithms.interface import Search, Vector
 from algorithms.risk import Risk
 from runner.problem.inputs import InputWatch
 from runner.problem.objectives import Objective
 from runner.problem.space import Point, Space, to_values
-from runner.problem.variables import Block
+from runner.problem.variables import Block, ControlBlock
 from simulators.interface import Outputs, Task
 from simulators.plan import Plan, Timeline
 
@@ -44,6 +45,14 @@ class Problem:
     def positions(self) -> dict[int, int]:
         """Each realization's place in the ensemble, by which optimizers know it."""
         return {realization: position for position, realization in enumerate(self.realizations)}
+
+    def search(self, start: Vector, seed: int, simulations: int | None) -> Search:
+        """The problem as an optimizer sees it."""
+        controls = (block for block in self.blocks if isinstance(block, ControlBlock))
+        series = (self.space.axes(variable.name for variable in block.variables) for block in controls)
+        return Search(
+            start, len(self.realizations), seed, self.risk, simulations, series=tuple(filter(None, series))
+        )
 
     def plan(self, point: Point) -> Plan:
         plan, values, position = Plan(self.timeline), to_values(point).tolist(), 0

@@ -1,6 +1,7 @@
 """Between the optimizer's unit box and the variables' physical values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -36,7 +37,8 @@ class Space:
         size = np.maximum(abs(self._low), abs(self._high))
         self._scale = 10.0 ** np.minimum(_DIGITS - np.ceil(np.log10(size)), 300)
         self._unit_start = self.encode(self.start)
-        self.dimension = len(self._low)
+        self._axes = {name: axis for axis, name in enumerate(compress(self.names, self._free))}
+        self.dimension = len(self._axes)
 
     def encode(self, point: Point) -> Vector:
         unit: Vector = (to_values(point)[self._free] - self._low) / (self._high - self._low)
@@ -51,6 +53,10 @@ class Space:
         )
         values[self._free] = np.where(unit == self._unit_start, values[self._free], free)
         return to_point(values)
+
+    def axes(self, names: Iterable[str]) -> tuple[int, ...]:
+        """Of those of the named variables that are free."""
+        return tuple(self._axes[name] for name in names if name in self._axes)
 
     def contains(self, point: Point) -> bool:
         values = to_values(point)

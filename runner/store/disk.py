@@ -57,14 +57,14 @@ class ForgivingFile(io.RawIOBase):
         return len(view)
 
     def write(self, buffer: Any) -> int:
-        data = bytes(buffer)
+        data = memoryview(buffer).cast("B")
         if self._error is None:
             try:
                 write_at(self._descriptor, data, self._position)
             except OSError as error:
                 self._error = error
         if self._error is not None:
-            self._held.append((self._position, data))
+            self._held.append((self._position, bytes(data)))
         self._position += len(data)
         self._size = max(self._size, self._position)
         return len(data)
@@ -78,7 +78,7 @@ class ForgivingFile(io.RawIOBase):
         return self._size
 
 
-def write_at(descriptor: int, data: bytes | bytearray, offset: int) -> None:
+def write_at(descriptor: int, data: memoryview | bytearray, offset: int) -> None:
     done = 0
     while done < len(data):
         done += os.pwrite(descriptor, data[done:] if done else data, offset + done)

@@ -30,7 +30,9 @@ _COLUMNS = {
     "seconds": "f8",
     "status": "S16",
 }
-_CHUNK_VALUES = 2048
+_CHUNK_VALUES = 4096
+# For each open dataset: its last chunks, and no more, since a large field has thousands of datasets.
+_CACHE_BYTES = 16 * _CHUNK_VALUES
 _BLOCK_ROWS = 2048
 # HDF5 1.10's format has checksums on its metadata, and every current reader opens it.
 _LIBRARY_VERSIONS = ("v110", "v110")
@@ -41,11 +43,17 @@ def extend(path: Path, session: Session, blocks: Iterable[tuple[Sequence[Case], 
     exists = path.exists()
     with io.FileIO(path, "r+" if exists else "w+") as raw:
         forgiving = ForgivingFile(raw)
-        with h5py.File(forgiving, "r+" if exists else "w", libver=_LIBRARY_VERSIONS) as file:
+        with h5py.File(
+            forgiving, "r+" if exists else "w", libver=_LIBRARY_VERSIONS, rdcc_nbytes=_CACHE_BYTES
+        ) as file:
             if not exists:
                 _lay_out(file, session)
+            tables = dict(file["outputs"])
             for cases, objectives in blocks:
-                _append(file, cases, objectives)
+                _append_outputs(
+                    file["outputs"], tables, [case.outputs for case in cases], len(file["number"])
+                )
+                _append_columns(file, cases, objectives)
                 forgiving.check()
         forgiving.check()
 
@@ -62,7 +70,7 @@ def _lay_out(file: h5py.File, session: Session) -> None:
     file.create_group("outputs")
 
 
-def _append(file: h5py.File, cases: Sequence[Case], objectives: Sequence[float]) -> None:
+def _append_columns(file: h5py.File, cases: Sequence[Case], objectives: Sequence[float]) -> None:
     first = len(file["number"])
     last = first + len(cases)
     fields = dict(zip(Case._fields, zip(*cases, strict=True), strict=True))
@@ -76,26 +84,44 @@ def _append(file: h5py.File, cases: Sequence[Case], objectives: Sequence[float])
     if failed := [row for row, case in enumerate(cases) if case.message]:
         texts = [cases[row].message.replace("\0", " ") for row in failed]
         file["message"][first + np.array(failed)] = np.array(texts, h5py.string_dtype())
-    _append_outputs(file["outputs"], fields["outputs"], first)
 
 
-def _append_outputs(group: h5py.Group, outputs: Sequence[Series], first: int) -> None:
+def _append_outputs(
+    group: h5py.Group, tables: dict[str, h5py.Dataset], outputs: Sequence[Series], first: int
+) -> None:
+    """`tables` holds the group's datasets open, which spares HDF5 reading each last chunk back."""
     rows_by_layout = defaultdict(list)
     for row, series in enumerate(outputs):
         rows_by_layout[series.layout].append(row)
-    blocks: dict[str, list[tuple[list[int], NDArray[np.float64]]]] = defaultdict(list)
+    parts: dict[str, list[tuple[list[int], NDArray[np.float64]]]] = defaultdict(list)
     for layout, rows in rows_by_layout.items():
         data = np.frombuffer(b"".join(outputs[row].data for row in rows), "<f8").reshape(len(rows), -1)
         for name, where in slices(layout).items():
-            blocks[_dataset_name(name)].append((rows, data[:, where]))
-    for name in {*group, *blocks}:
-        width = max((data.shape[1] for _, data in blocks[name]), default=0)
-        table = group[name] if name in group else _create_table(group, name, width)
-        table.resize((first + len(outputs), max(width, table.shape[1])))
-        padded = np.full((len(outputs), width), np.nan)
-        for rows, data in blocks[name]:
-            padded[rows, : data.shape[1]] = data
-        table[first:, :width] = padded
+            parts[_dataset_name(name)].append((rows, data[:, where]))
+    for name in {*tables, *parts}:
+        block = _padded(parts[name], len(outputs))
+        if name not in tables:
+            tables[name] = _create_table(group, name, block.shape[1])
+        _write_rows(tables[name], block, first)
+
+
+def _padded(parts: list[tuple[list[int], NDArray[np.float64]]], count: int) -> NDArray[np.float64]:
+    if len(parts) == 1 and len(parts[0][0]) == count:
+        return np.ascontiguousarray(parts[0][1])
+    block = np.full((count, max((data.shape[1] for _, data in parts), default=0)), np.nan)
+    for rows, data in parts:
+        block[rows, : data.shape[1]] = data
+    return block
+
+
+def _write_rows(table: h5py.Dataset, block: NDArray[np.float64], first: int) -> None:
+    """Through h5py's low level, where a write costs a tenth of what it does by slicing."""
+    dataset = table.id
+    dataset.set_extent((first + len(block), max(block.shape[1], dataset.shape[1])))
+    if block.size:
+        target = dataset.get_space()
+        target.select_hyperslab((first, 0), block.shape)
+        dataset.write(h5py.h5s.create_simple(block.shape), target, block)
 
 
 def _create_table(group: h5py.Group, name: str, width: int) -> h5py.Dataset:

@@ -15,7 +15,7 @@ from runner.store.records import Case, Session, decode_case, is_case
 _REST_FACTOR = 100
 _SHORTEST_REST = 2.0
 _LONGEST_REST = 45.0
-_BLOCK_BYTES = 16 << 20
+_BLOCK_BYTES = 4 << 20
 
 
 class Publisher:
@@ -37,6 +37,8 @@ class Publisher:
         self._thread = ThreadPoolExecutor(1)
         self._running: Future[None] | None = None
         self.cpu_seconds = 0.0
+        self.current_at = 0.0
+        """The Unix time at which the journal held just what the published file holds."""
 
     def keep_up(self, end: int) -> None:
         """Start publishing up to that offset if it is time. Raises what the last attempt raised."""
@@ -53,7 +55,7 @@ class Publisher:
         self._publish(end)
 
     def _publish(self, end: int) -> None:
-        began, cpu_began = time.monotonic(), time.thread_time()
+        began, cpu_began, current_at = time.monotonic(), time.thread_time(), time.time()
         self._due = began + _LONGEST_REST
         extending = self._stamp is not None and self._stamp == self._current_stamp()
         self._stamp = None  # Until this attempt has succeeded.
@@ -66,6 +68,7 @@ class Publisher:
         self._offset, self._stamp = end, self._current_stamp()
         rest = _REST_FACTOR * (time.monotonic() - began)
         self._due = began + min(_LONGEST_REST, max(_SHORTEST_REST, rest))
+        self.current_at = current_at
         self.cpu_seconds += time.thread_time() - cpu_began
 
     def _with_objectives(self, cases: list[Case]) -> tuple[list[Case], Sequence[float]]:

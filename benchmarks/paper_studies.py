@@ -1,0 +1,107 @@
+"""The two studies of Silva et al. (2022): the best NPV against simulations for dftr, apps and pso.
+
+python -m benchmarks.paper_studies [--shared ../shared] [--work DIR]
+
+The robust study runs the Egg job; the nominal one runs one realization of the quick start. Campaigns
+stay in the work folder, so an interrupted benchmark resumes.
+"""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+from benchmarks.campaigns import print_table, run
+
+ROOT = Path(__file__).parents[1]
+BUDGET = 1000
+MARKS = (100, 200, 500, 1000)
+COLOURS = {"dftr": "tab:purple", "apps": "tab:orange", "pso": "tab:blue"}
+# Table 3: the BHP of producers and injectors.
+STARTS = {"P1": (120, 250), "P2": (145, 300), "P3": (170, 350)}
+# Table 2. The paper's lengths are in bar; ours are shares of a range, here the injectors' 200 bar.
+SETTINGS = {
+    "dftr": ("radius", (50 / 200, 75 / 200, 150 / 200)),
+    "apps": ("step", (50 / 200, 75 / 200, 150 / 200)),
+    "pso": ("swarm", (20, 25, 40)),
+}
+
+
+@dataclass(frozen=True)
+class Curve:
+    method: str
+    setting: str
+    result: dict[str, Any]
+
+    def best_after(self, simulations: int) -> float:
+        return float(max(value for count, value in self.result["history"] if count <= simulations))
+
+
+def robust(shared: Path, work: Path) -> Iterator[Curve]:
+    """Each method at its defaults."""
+    for method in SETTINGS:
+        result = run(shared / "jobs/egg.toml", work / f"egg-{method}", 3, [f"optimizer.method={method}"])
+        yield Curve(method, "defaults", result)
+
+
+def nominal(start: str, work: Path) -> Iterator[Curve]:
+    problem = [f"controls.{table}.start={bhp}" for table, bhp in enumerate(STARTS[start])]
+    problem += ["ensemble.realizations=[1]", f"budget.simulations={BUDGET}"]
+    for method, (option, values) in SETTINGS.items():
+        for value in values:
+            settings = [*problem, f'optimizer={{method="{method}", {option}={value}}}']
+            result = run(ROOT / "jobs/quickstart.toml", work / f"{start}-{method}-{value}", 1, settings)
+            yield Curve(method, f"{option} {value:g}", result)
+
+
+def draw(studies: dict[str, list[Curve]], path: Path) -> None:
+    figure, panels = plt.subplots(2, 2, figsize=(10, 7.5), layout="constrained")
+    for panel, (title, curves) in zip(panels.flat, studies.items(), strict=True):
+        for position, curve in enumerate(curves):
+            counts, values = zip(*curve.result["history"], strict=True)
+            style = ("-", "--", ":")[sum(other.method == curve.method for other in curves[:position])]
+            panel.step(
+                [*counts, curve.result["simulations"]],
+                [value / 1e6 for value in (*values, values[-1])],
+                style,
+                where="post",
+                color=COLOURS[curve.method],
+                label=f"{curve.method}, {curve.setting}",
+            )
+        panel.set(title=title, xlabel="simulations", ylabel="best NPV (million)", xlim=(0, BUDGET))
+        panel.legend(fontsize=8, loc="lower right", ncols=3 if len(curves) > 3 else 1)
+        panel.grid(alpha=0.3)
+    path.parent.mkdir(exist_ok=True)
+    figure.savefig(path, dpi=100)
+
+
+def _gains(curves: list[Curve], simulations: int) -> str:
+    """Over the start, from the worst setting to the best."""
+    gains = sorted(curve.best_after(simulations) / curve.result["start_objective"] - 1 for curve in curves)
+    return " to ".join(dict.fromkeys(f"{gain:.1%}" for gain in (gains[0], gains[-1])))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--shared", type=Path, default=ROOT.parent / "shared", help="the public decks and jobs"
+    )
+    parser.add_argument("--work", type=Path, default=Path("results/paper-studies"))
+    parser.add_argument("--picture", type=Path, default=ROOT / "docs/images/paper-studies.png")
+    options = parser.parse_args()
+    studies = {"Robust: Egg, 10 realizations": list(robust(options.shared, options.work))}
+    studies |= {f"Nominal, from {start}": list(nominal(start, options.work)) for start in STARTS}
+    rows = [
+        [title, f"`{method}`", *(_gains([c for c in curves if c.method == method], mark) for mark in MARKS)]
+        for title, curves in studies.items()
+        for method in SETTINGS
+    ]
+    print_table(["study", "method", *(f"gain after {mark:,}" for mark in MARKS)], rows)
+    draw(studies, options.picture)
+
+
+if __name__ == "__main__":
+    main()
