@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -81,7 +82,7 @@ def _lead(launch: launcher.Launch, options: argparse.Namespace) -> int:
         return submit(load_job(options.job, options.set), options.output, options.set, options.dry_run)
     from runner.campaign.stopping import Requests
 
-    requests = Requests()
+    requests, began = Requests(), time.monotonic()
     signal.signal(signal.SIGUSR1, requests.hear)  # Already now: reading the decks can take minutes.
     world = launcher.join(launch)
     others = None if world is None else ranks.Ranks(world)
@@ -89,9 +90,8 @@ def _lead(launch: launcher.Launch, options: argparse.Namespace) -> int:
         from runner.commands.context import Context
         from runner.workers.pool import LocalPool, MpiPool
 
-        return _simulate(
-            options, Context(LocalPool if others is None else partial(MpiPool, others), requests)
-        )
+        make_pool = LocalPool if others is None else partial(MpiPool, others)
+        return _simulate(options, Context(make_pool, requests, lambda: time.monotonic() - began))
     finally:
         if others is not None:
             others.dismiss()

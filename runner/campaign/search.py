@@ -80,13 +80,15 @@ class JournalledSearch:
 
     def ask(self, idle: int) -> list[Trial]:
         trials, asked = self._ask(idle)
-        self._note(asked)
+        if self._method.replayed:
+            self._note(asked)
         return trials
 
     def tell(self, trial: Trial) -> None:
         assert trial.candidate is not None
         told = Told(trial.candidate.number, self._ledger.pessimistic(trial.point, trial.realizations))
-        self._note(told)
+        if self._method.replayed:
+            self._note(told)
         self._tell(told)
 
     def _signature(self) -> dict[str, Any]:

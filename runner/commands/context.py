@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 class Context:
     make_pool: Callable[[Briefing], Pool] = LocalPool
     requests: Requests = field(default_factory=Requests)
+    age: Callable[[], float] = lambda: 0.0
+    """Seconds since the program started."""
     deadlines: Callable[[Pool], list[Deadline]] = allocation_deadlines
 
 

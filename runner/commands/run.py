@@ -58,6 +58,7 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
         ledger.forget_fatal_failures([problem.space.start])
         search = JournalledSearch(_strategy(job, problem), ledger, campaign.store.note)
         search.resume(contents.began, contents.events, _warm_start(campaign, prepared))
+        campaign.opened = campaign.pool.now() - context.age()  # Reading the decks is running time too.
         deadlines = context.deadlines(campaign.pool) + _walltime(campaign)
         before = campaign.store.cases
         ending = campaign.simulate([problem.space.start], context.requests, deadlines, search)
