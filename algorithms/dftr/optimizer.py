@@ -1,4 +1,4 @@
-"""The paper's iterations as an ask/tell optimizer, with scouts beside them when there are workers to spare."""
+"""The paper's iterations as an ask/tell optimizer, with scouts beside them on spare workers."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Points for workers that the paper's method would leave idle: speculative steps, and points for the model."""
+"""Points for workers that the paper's method would leave idle: speculative steps, and model points."""
 
 from dataclasses import replace
 

@@ -39,6 +39,12 @@ class Archive:
     def find(self, point: Vector) -> Site | None:
         return self._sites.get(point.tobytes())
 
+    def unknown(self, point: Vector) -> list[int]:
+        """The realizations that a point has not been simulated on."""
+        if (site := self.find(point)) is None:
+            return list(range(self._search.realizations))
+        return [int(each) for each in np.flatnonzero(np.isnan(site.values)) if each not in site.failed]
+
     def add(self, result: Result) -> Site:
         point, count = result.candidate.point, self._search.realizations
         site = self._sites.setdefault(point.tobytes(), Site(point, np.full(count, np.nan)))

@@ -21,8 +21,9 @@ class Hazards:
         """The realization whose wall is looked for."""
 
     @property
-    def is_wary(self) -> bool:
-        return self._suspect is not None
+    def is_struck(self) -> bool:
+        """Whether the last trials all failed on one realization."""
+        return bool(self._strikes.max() >= STRIKES)
 
     def order(self) -> list[int]:
         """The realizations, those likeliest to fail first: a trial that will fail should do so at once."""
@@ -40,7 +41,7 @@ class Hazards:
         self._strikes[realization] += 1
         if self._strikes[realization] < STRIKES:
             return False
-        was_wary, self._suspect = self.is_wary, realization
+        was_wary, self._suspect = self._suspect is not None, realization
         return through_wall or not was_wary or bool(self._strikes[realization] % PERSISTENCE == 0)
 
     def wall(self, sites: list[Site], region: Region) -> Wall | None:

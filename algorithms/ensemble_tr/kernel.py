@@ -31,10 +31,11 @@ class Prior:
     concert: Normal
 
 
+# broad, sharp and own. The means are round values near what waterfloods of both kinds of control settle on.
 PRIORS = (
-    Prior(False, variance=(0.0, 0.1), length=(0.5, 1.5), persistence=(0.0, 1.5), concert=(-2.0, 1.5)),
-    Prior(False, variance=(-1.0, 1.5), length=(-1.0, 1.0), persistence=(1.0, 2.0), concert=(1.0, 2.0)),
-    Prior(True, variance=(-1.0, 1.5), length=(0.0, 1.5), persistence=(0.5, 1.5), concert=(-2.0, 1.5)),
+    Prior(False, variance=(0.0, 0.1), length=(0.0, 1.2), persistence=(1.5, 1.2), concert=(-2.0, 1.5)),
+    Prior(False, variance=(-0.5, 1.5), length=(0.0, 1.2), persistence=(1.0, 2.0), concert=(2.0, 1.5)),
+    Prior(True, variance=(-1.0, 1.5), length=(0.0, 1.2), persistence=(1.5, 1.2), concert=(-2.0, 1.5)),
 )
 # Relative to the squared radius, so that the prior never hides a small region's signal.
 NOISE = (-9.0, 4.0)

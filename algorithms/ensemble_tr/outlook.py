@@ -38,6 +38,10 @@ class Outlook:
     """None if nothing has been seen to change."""
     through_wall: bool = False
 
+    @property
+    def lead(self) -> Vector:
+        return self.doubt.point
+
     def gain(self, point: Vector) -> float:
         """How much better than the incumbent a point is expected to be, in the objective's units."""
         return self.subproblem.gain(self.region.steps(point)) if self.subproblem else 0.0
@@ -69,7 +73,7 @@ class Forecaster:
         yield
         subproblem = Subproblem(surrogate, region, risk, known)
         step, through_wall = _step(subproblem, region.steps(self._lead), self._hazards.wall(sites, region))
-        self._lead, shares = region.point(step), risk.gradient(subproblem.values(step))
+        self._lead, shares = region.point(step), subproblem.shares(step)
         doubt = Doubt(self._lead, surrogate.at(radius * step).slope_covariance(shares), surrogate.kernel)
         return Outlook(incumbent, region, step, doubt, shares, subproblem, through_wall)
 

@@ -15,6 +15,9 @@ DRAWS = 16
 VARIETY = 0.25
 # What is left of the prior however much was learned. It keeps rounding errors out of the design.
 LEAST_DOUBT = 1e-9
+# Directions with steep slopes also curve strongly, so an error in their slope misleads a step less: it is
+# divided by this power of their prior variance. 0 is better for the first steps and 0.5 for the later ones.
+DISCOUNT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,25 +44,30 @@ class Design:
         self._point, self._kernel = doubt.point, doubt.kernel
         prior = _slope_prior(doubt.kernel)
         self._covariance = doubt.covariance + LEAST_DOUBT * prior
-        # Directions with steep slopes also curve strongly, so an error in their slope misleads a step less.
         variances, axes = np.linalg.eigh(prior)
-        self._importance = (axes / np.sqrt(variances)) @ axes.T
+        self._importance = (axes / variances**DISCOUNT) @ axes.T
         for move in running:
             self._take_best(move[None])
 
     def probe(self, size: float, random: np.random.Generator) -> tuple[Vector, Vector]:
         """A point about `size` away in each variable, and the move that leads to it."""
         headings = random.standard_normal((DRAWS, self._point.size)) @ self._covariance @ self._importance
-        moves = np.copysign(size * random.uniform(1 - VARIETY, 1 + VARIETY), headings)
+        stretch = random.uniform(1 - VARIETY, 1 + VARIETY)
+        moves = np.copysign(size * stretch, headings)
         moves[1::2] = -moves[::2]  # Next to bounds, one of two opposite moves is the longer.
         points = (self._point + moves).clip(0.0, 1.0)
+        # Every probe that went into a corner of the box would be the same point.
+        cornered = (points % 1 == 0).all(axis=1)
+        points[cornered] += (self._point - points[cornered]) * VARIETY * (stretch - 1 + VARIETY)
         chosen = self._take_best(points - self._point)
         return points[chosen], points[chosen] - self._point
 
     def _take_best(self, moves: Matrix) -> int:
         pulls = moves @ self._covariance
         variances = np.abs((pulls * moves).sum(axis=1)) + self._disturbance(moves)
-        best = int((((pulls @ self._importance) * pulls).sum(axis=1) / variances).argmax())
+        worth = ((pulls @ self._importance) * pulls).sum(axis=1) / variances
+        # Not the very largest, so that rounding errors do not decide between equals.
+        best = int((worth >= (1 - 1e-6) * worth.max()).argmax())
         self._covariance -= np.outer(pulls[best], pulls[best] / variances[best])
         return best
 

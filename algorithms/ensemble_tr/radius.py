@@ -40,7 +40,7 @@ class Radius:
 
 
 def recover(sites: list[Site], incumbent: Site, largest: float) -> float:
-    """The radius that an earlier search had come to: how far from the incumbent a simplex of sites reaches."""
+    """The radius that an earlier search had come to: the reach of the nearest simplex of sites."""
     size = incumbent.point.size
     distances = np.sort(np.abs(points_of(sites, size) - incumbent.point).max(axis=1))
     return largest if distances.size < size + 2 else min(largest, max(distances[size + 1], SMALLEST_SPACING))

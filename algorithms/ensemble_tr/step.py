@@ -15,6 +15,9 @@ CAUTION = 0.7
 ITERATIONS = 25
 # Lengths of the steepest step that are tried as a first guess.
 FIRST_LENGTHS = (1.0, 0.2, 0.03, 0.003)
+# A measure that ranks the realizations has kinks, on which a quasi-Newton method stalls. It is averaged over
+# so many blurred copies of the values, the blur being this share of what they change across the region.
+COPIES, BLUR = 128, 0.03
 
 
 class Subproblem:
@@ -27,10 +30,20 @@ class Subproblem:
         """`levels` are the incumbent's values."""
         self._surrogate, self._region, self._risk = surrogate, region, risk
         self._levels = (levels - risk(levels)) / surrogate.window.unit
+        self._blur = np.zeros((1, levels.size))
+        if risk.kind not in ("mean", "mean-std"):
+            draws = np.random.default_rng(0).standard_normal((COPIES // 2, levels.size))
+            spread = np.sqrt(surrogate.regression.variance * surrogate.variances[surrogate.is_own].sum())
+            self._blur = BLUR * spread * region.radius * np.vstack([draws, -draws])
 
     def values(self, step: Vector) -> Vector:
         """Of each realization, less the incumbent's measure."""
         return self._levels + self._surrogate.at(self._region.radius * step).changes()
+
+    def shares(self, step: Vector) -> Vector:
+        """Of each realization in the measure."""
+        shares: Vector = self._risk.gradient(self.values(step) + self._blur).mean(axis=0)
+        return shares
 
     def gain(self, step: Vector) -> float:
         """The decrease that the model expects of a step, with no caution, in the objective's units."""
@@ -65,8 +78,9 @@ class Subproblem:
 
     def _merit(self, step: Vector, scale: float) -> tuple[float, Vector]:
         prediction = self._surrogate.at(self._region.radius * step)
-        values = self._levels + prediction.changes()
-        shares = self._risk.gradient(values)
+        copies = self._levels + prediction.changes() + self._blur
+        each = self._risk.gradient(copies)
+        measure, shares = np.vdot(each, copies) / len(copies), each.mean(axis=0)
         deviation, deviation_slope = prediction.deviation(shares)
         slope = prediction.slope(shares) + CAUTION * deviation_slope
-        return (shares @ values + CAUTION * deviation) / scale, slope * (self._region.radius / scale)
+        return (measure + CAUTION * deviation) / scale, slope * (self._region.radius / scale)

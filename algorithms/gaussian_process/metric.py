@@ -14,6 +14,8 @@ from algorithms.interface import Matrix, Vector
 # Prior standard deviations of the effects on log S: a trend over time, a series as a whole, one of its
 # steps, and a variable of no series.
 TREND, SERIES, STEP, LONE = 1.0, 0.3, 0.3, 0.5
+# The trend's prior mean: an early step acts on more of the future than a late one.
+DECLINE = -0.7
 # The share of a series' span over which slopes stay alike.
 MEMORY = 0.5
 
@@ -38,7 +40,7 @@ class Metric:
         )
         self._loadings = np.column_stack([time, member, np.eye(size)])
         deviations = [TREND, *[SERIES] * len(series), *np.where(timed, STEP, LONE)]
-        self.effect_priors = np.column_stack([np.zeros(len(deviations)), deviations])
+        self.effect_priors = np.column_stack([np.eye(1, len(deviations))[0] * DECLINE, deviations])
         """The mean and the standard deviation of each."""
 
     def matrix(self, weights: Vector, effects: Vector) -> Matrix:

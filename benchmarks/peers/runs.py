@@ -1,15 +1,21 @@
 """One run of one method on one job: a peer by itself, or wellfleet through its real coordinator."""
 
 import json
+import math
 import random
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from algorithms.interface import Vector
 from benchmarks.peers.problems import Case
 from benchmarks.peers.solvers import PEERS, Ensemble
 from benchmarks.peers.traces import Shelf, Trace
+from runner.campaign.ending import Ending
+from runner.campaign.stopping import Deadline
 from runner.commands.context import Context
 from runner.commands.run import run
 from runner.store.folder import Folder
@@ -18,6 +24,7 @@ from simulators.interface import Failure, Outcome, Task
 
 BUDGET = 1000
 SEEDS = (1, 2, 3)
+FEW_WORKERS, MANY_WORKERS = 10, 63
 SECONDS = (30.0, 90.0)
 MEAN_SECONDS = sum(SECONDS) / 2
 
@@ -26,14 +33,15 @@ MEAN_SECONDS = sum(SECONDS) / 2
 class Run:
     method: str
     seed: int
-    workers: int = 10
-    timed: bool = False
-    """Whether the coordinator's and the optimizer's own time passes on the virtual clock."""
+    workers: int = FEW_WORKERS
+    horizon: float | None = None
+    """For a timed run, the mean simulation times in which it hands out tasks. The coordinator's and the
+    optimizer's own time then passes on the virtual clock too."""
     budget: int = BUDGET
 
     @property
     def name(self) -> str:
-        pool = "" if self.method in PEERS else f" on {self.workers}{' timed' * self.timed} for {self.budget}"
+        pool = "" if self.method in PEERS else f" on {self.workers}{' timed' if self.horizon else ''}"
         return f"{self.method}{pool}, seed {self.seed}"
 
 
@@ -70,26 +78,32 @@ class Bench:
         durations: list[float] = []
         draw = random.Random(wanted.seed)
         # Where time does not count, it need not be ticked away either.
-        pace = 1.0 if wanted.timed else 1e-3
+        pace = 1.0 if wanted.horizon else 1e-3
 
         def simulate(task: Task) -> tuple[Outcome, float]:
             durations.append(pace * draw.uniform(*SECONDS))
             return self._simulate(task), durations[-1]
 
-        pool = VirtualPool(wanted.workers, simulate, charged=wanted.timed)
-        settings = (
-            f"optimizer.method={wanted.method}",
-            f"seed={wanted.seed}",
-            f"budget.simulations={wanted.budget}",
+        pool = VirtualPool(wanted.workers, simulate, charged=bool(wanted.horizon))
+        result = self._run_on(pool, wanted)
+        counts, objectives = zip(*result["history"], strict=True)
+        starts = np.array(pool.starts)
+        ends = starts + durations
+        times = np.sort(ends)[np.array(counts) - 1] / (pace * MEAN_SECONDS)
+        busy = (np.minimum(ends, starts[-1]) - starts).sum() / (wanted.workers * starts[-1])
+        return Trace(list(objectives), list(counts), result["simulations"], times.tolist(), float(busy))
+
+    def _run_on(self, pool: VirtualPool, wanted: Run) -> dict[str, Any]:
+        job = self.case.job(
+            f"optimizer.method={wanted.method}", f"seed={wanted.seed}", f"budget.simulations={wanted.budget}"
         )
+        # No task begins that might not end by the deadline.
+        last = (wanted.horizon or math.inf) * MEAN_SECONDS + max(SECONDS)
+        deadlines = [Deadline(last, Ending("budget", "The time is up."))] if wanted.horizon else []
         with tempfile.TemporaryDirectory() as scratch:
             folder = Folder(Path(scratch) / "campaign")
-            run(self.case.job(*settings), folder.path, False, Context(lambda _: pool, deadlines=lambda _: []))
-            result = json.loads(folder.result.read_text())
+            run(job, folder.path, False, Context(lambda briefing: pool, deadlines=lambda pool: deadlines))
+            result: dict[str, Any] = json.loads(folder.result.read_text())
         if result["status"] not in ("budget", "converged"):
             raise RuntimeError(f"{wanted.name}: {result['reason']}")
-        counts, objectives = zip(*result["history"], strict=True)
-        ends = sorted(start + seconds for start, seconds in zip(pool.starts, durations, strict=True))
-        times = [ends[count - 1] / (pace * MEAN_SECONDS) for count in counts]
-        busy = sum(durations) / (wanted.workers * ends[-1])
-        return Trace(list(objectives), list(counts), result["simulations"], times, busy)
+        return result

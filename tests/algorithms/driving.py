@@ -90,10 +90,12 @@ class Campaign:
             self.history.append((self.simulations, now, result.value))
 
 
-def drive(optimizer, score, budget, workers=1, realizations=1, timing=0, risk=MEAN, ponder=False):
+def drive(
+    optimizer, score, budget, workers=1, realizations=1, timing=0, risk=MEAN, ponder=False, enough=-np.inf
+):
     """Run until the optimizer ends, or asks for more than the price of `budget` whole candidates.
 
-    A task takes from 0.5 to 1.5.
+    It also stops once the best value is `enough`. A task takes from 0.5 to 1.5.
     """
     random = np.random.default_rng(timing)
     campaign = Campaign(realizations, risk)
@@ -128,3 +130,5 @@ def drive(optimizer, score, budget, workers=1, realizations=1, timing=0, risk=ME
         if not unfinished[number]:
             campaign.record(result := score(candidate), now)
             optimizer.tell(result)
+            if campaign.best and campaign.best.value <= enough:
+                return campaign

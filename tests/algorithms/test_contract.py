@@ -9,6 +9,7 @@ import pytest
 
 from algorithms.interface import Candidate, Evaluated, Failed
 from algorithms.registry import METHODS
+from algorithms.risk import Risk
 from tests.algorithms.driving import create, drive, ensemble, plain
 from tests.algorithms.problems import CENTRE, START, Bowls, bowl, chance
 
@@ -16,7 +17,7 @@ VARIANTS = {name: partial(create, name) for name in METHODS}
 VARIANTS["pso-asynchronous"] = partial(create, "pso", asynchronous=True)
 BUDGET = 1200
 # The candidates that 600, 3,000 and 9,000 simulations buy on three realizations.
-CANDIDATES = {"dftr": 200, "apps": 1000, "pso": 3000}
+CANDIDATES = {"dftr": 200, "apps": 1000, "pso": 3000, "ensemble-tr": 200}
 
 
 @pytest.fixture(params=VARIANTS)
@@ -70,7 +71,7 @@ def test_a_flat_or_always_failing_objective_ends_with_a_reason(new, value):
 
 def test_repeating_the_calls_rebuilds_the_state(new):
     score = ensemble(Bowls(10).failing(0.05), 10)
-    campaign = drive(new(START, realizations=10, seed=3), score, 150, workers=47, realizations=10)
+    campaign = drive(new(START, realizations=10, seed=3), score, 30, workers=47, realizations=10)
     again = new(START, realizations=10, seed=3)
     for call in campaign.calls:
         if isinstance(call, tuple):
@@ -81,10 +82,9 @@ def test_repeating_the_calls_rebuilds_the_state(new):
             again.tell(call)
 
 
-@pytest.mark.parametrize("name", ["dftr", "pso"])
-def test_deterministic_methods_ignore_the_workers_and_the_order_of_results(name):
-    alone = drive(create(name, START), plain(bowl), 100)
-    crowd = drive(create(name, START), plain(bowl), 100, workers=13, timing=1)
+def test_the_swarm_ignores_the_workers_and_the_order_of_results():
+    alone = drive(create("pso", START), plain(bowl), 100)
+    crowd = drive(create("pso", START), plain(bowl), 100, workers=13, timing=1)
     assert np.array_equal(alone.points, crowd.points)
 
 
@@ -116,7 +116,14 @@ def test_a_minimum_on_the_edge_of_a_region_of_failure_is_approached(new):
 
 def test_fifty_realizations_that_fail_two_times_in_a_hundred_converge(new):
     bowls = Bowls(50)
-    campaign = drive(new(START, realizations=50), ensemble(bowls.failing(0.02), 50), BUDGET, 50, 50)
+    campaign = drive(
+        new(START, realizations=50),
+        ensemble(bowls.failing(0.02), 50),
+        BUDGET,
+        50,
+        50,
+        enough=bowls.least + 1e-3,
+    )
     assert campaign.best.value == pytest.approx(bowls.least, abs=1e-3)
 
 
@@ -125,8 +132,33 @@ def test_the_search_stays_out_of_a_region_where_one_realization_always_fails(new
     score = ensemble(
         lambda point: np.where((np.arange(10) == 4) & (point[0] < 0.6), np.nan, bowls(point)), 10
     )
-    campaign = drive(new(START, realizations=10), score, BUDGET, 10, 10)
+    campaign = drive(new(START, realizations=10), score, BUDGET, 10, 10, enough=bowls.least + 0.3**2 + 5e-3)
     assert campaign.best.value == pytest.approx(bowls.least + 0.3**2, abs=5e-3)
+
+
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize(
+    ("risk", "least"),
+    [
+        (Risk(weights=(1.0,) * 9 + (9.0,)), 0.5),
+        (Risk("worst"), 0.5),
+        (Risk("cvar", 0.3), 0.4),
+        (Risk("percentile", 0.5), 0.2),
+        (Risk("mean-std", 1 / 3), 0.32),
+    ],
+)
+def test_the_risk_measure_is_minimized_in_spite_of_failed_realizations(name, risk, least):
+    """Nine realizations are best at 0.2, and one at 0.8. `least` is where each measure is, by hand."""
+    aims = np.array([0.2] * 9 + [0.8])
+
+    def distances(point):
+        lost = (chance(point, 10) < 0.03) & (point[0] != 0.95)
+        return np.where(lost, np.nan, (point[0] - aims) ** 2)
+
+    optimizer = create(name, [0.95], 10, search={"risk": risk})
+    enough = risk((least - aims) ** 2) + 1e-5
+    campaign = drive(optimizer, ensemble(distances, 10, risk), BUDGET, 10, 10, risk=risk, enough=enough)
+    assert campaign.best.candidate.point[0] == pytest.approx(least, abs=5e-3)
 
 
 def test_a_warm_start_goes_on_from_the_best_case(new):

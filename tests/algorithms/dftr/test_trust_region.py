@@ -4,6 +4,7 @@ from scipy.optimize import lsq_linear, rosen
 
 from algorithms.dftr.imputation import Imputer
 from algorithms.interface import Candidate, Evaluated, Search
+from algorithms.risk import Risk
 from tests.algorithms.driving import create, drive, ensemble, plain
 from tests.algorithms.problems import CENTRE, START, Bowls, bowl
 
@@ -74,15 +75,17 @@ def test_failed_realizations_cost_candidates_but_not_precision():
     assert campaign.best.candidate.point == pytest.approx(CENTRE, abs=1e-4)
 
 
-@pytest.mark.parametrize("weights", [[0.25] * 4, [0.1, 0.2, 0.3, 0.4]])
-def test_a_failed_realization_of_a_linear_ensemble_is_estimated_exactly(weights):
+@pytest.mark.parametrize(
+    "risk", [Risk(), Risk(weights=(1, 2, 3, 4)), Risk("worst"), Risk("cvar", 0.5), Risk("mean-std", 2)]
+)
+def test_a_failed_realization_of_a_linear_ensemble_is_estimated_exactly(risk):
     random = np.random.default_rng(0)
-    slopes, levels = random.normal(size=(4, 2)), random.normal(0, 100, 4)
-    imputer = Imputer(Search(np.zeros(2), realizations=4), memory=10)
+    slopes, levels = random.normal(size=(4, 2)), random.normal(0, 0.5, 4)
+    imputer = Imputer(Search(np.zeros(2), realizations=4, risk=risk), memory=10)
     for point in random.random((5, 2)):
         values = levels + slopes @ point
-        imputer.estimate(Evaluated(Candidate(0, point), values @ weights, dict(enumerate(values))))
+        imputer.estimate(Evaluated(Candidate(0, point), risk(values), dict(enumerate(values))))
     point = random.random(2)
     values = levels + slopes @ point
     partial = Evaluated(Candidate(0, point), 1e3, {0: values[0], 3: values[3]})
-    assert imputer.estimate(partial) == pytest.approx(values @ weights)
+    assert imputer.estimate(partial) == pytest.approx(risk(values))

@@ -1,0 +1,66 @@
+"""Compare wellfleet's methods with Py-BOBYQA, COBYQA, CMA-ES and ropt, through the built-in simulator."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.peers.plots import plot
+from benchmarks.peers.problems import cases
+from benchmarks.peers.report import OURS, Comparison, table, targets
+from benchmarks.peers.runs import MANY_WORKERS, SEEDS, Bench, Run
+from benchmarks.peers.solvers import PEERS
+
+# A third of the 140 simulation times in which `dftr` spends its budget on 10 workers.
+DFTR_HORIZON = 47.0
+
+
+def runs_of(name: str) -> Iterator[Run]:
+    yield from (Run(OURS, seed) for seed in SEEDS)
+    yield Run("dftr", SEEDS[0])
+    for method, peer in PEERS.items():
+        yield from (Run(method, seed) for seed in (SEEDS if peer.random else SEEDS[:1]))
+    if name == "egg":
+        yield from (Run(OURS, seed, MANY_WORKERS, horizon=6.0) for seed in SEEDS)
+    if name != "large":
+        yield from (Run("dftr", seed, MANY_WORKERS, DFTR_HORIZON, budget=3000) for seed in SEEDS)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help="any of egg, quickstart and large (default: all)")
+    parser.add_argument(
+        "--shared", type=Path, default=Path("../shared"), help="the folder with jobs/egg.toml"
+    )
+    parser.add_argument(
+        "--cache",
+        type=Path,
+        default=Path.home() / ".cache" / "wellfleet-peers",
+        help="where finished runs are kept",
+    )
+    parser.add_argument(
+        "--again", metavar="METHOD", action="append", default=[], help="repeat its runs, after a change to it"
+    )
+    parser.add_argument("--report", action="store_true", help="run nothing, and report what the cache has")
+    parser.add_argument("--plot", type=Path, help="an image to write")
+    arguments = parser.parse_args()
+    known = {case.name: case for case in cases(arguments.shared)}
+    if unknown := set(arguments.jobs) - known.keys():
+        parser.error(f"no job is named {unknown.pop()}; choose from {', '.join(known)}")
+    comparisons = []
+    for name in arguments.jobs or known:
+        bench, runs = Bench(known[name], arguments.cache), list(runs_of(name))
+        for run in () if arguments.report else runs:
+            if run.method in arguments.again or bench.shelf.read(run.name) is None:
+                print(f"{name}: {run.name}", file=sys.stderr)
+                bench.make(run)
+        if any((traces := {run: bench.shelf.read(run.name) for run in runs}).values()):
+            comparisons.append(Comparison(known[name], traces))
+            print(*table(comparisons[-1]), sep="\n", end="\n\n")
+    print(*targets(comparisons), sep="\n")
+    if arguments.plot and comparisons:
+        plot(comparisons, arguments.plot)
+
+
+if __name__ == "__main__":
+    main()
