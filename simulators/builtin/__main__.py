@@ -1,6 +1,6 @@
 """`python -m simulators.builtin` compiles the kernels into their cache."""
 
-from simulators.builtin.kernels.jit import CACHE_FOLDER
+from simulators.builtin.kernels.cache import CACHE_FOLDER
 from simulators.builtin.solver.warming import load_kernels
 
 load_kernels()

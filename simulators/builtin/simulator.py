@@ -16,10 +16,10 @@ from simulators.registry import Kind
 from simulators.source import DeckSource, SourceOptions
 
 # Stored results are reused only by the same version: raise it with any change that moves an answer.
-SOLVER_VERSION = "2"
+SOLVER_VERSION = "3"
 
-# A realization of the Egg model takes about 5 MB, so a hundred of them fit.
-_KEPT_BYTES = 512 * 2**20
+# A realization of the Egg model takes about 6 MB, so a hundred of them fit.
+_KEPT_BYTES = 640 * 2**20
 
 
 class BuiltinOptions(SourceOptions):

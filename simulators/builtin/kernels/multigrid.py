@@ -4,7 +4,7 @@
 
 A coarser level joins nodes into aggregates, which gives a network of the same form. Each level is scaled
 to the matrix I - L - U, with U the transpose of L, and smoothed by Gauss-Seidel; the coarsest is
-factorized. A sweep is one flat loop over edges, which takes a third of the time of a loop over short rows.
+factorized. A sweep is one flat loop over edges, which is quicker than a loop over short rows.
 """
 
 import math
@@ -16,7 +16,7 @@ from simulators.builtin.kernels.jit import inline_kernel, kernel
 from simulators.builtin.kernels.sums import clear, dot, weighted_size
 
 # A correction that is constant on each aggregate is too stiff, so it falls short. Any factor below 2
-# keeps the preconditioner positive definite; 1.4 to 1.6 took the fewest iterations on the public decks.
+# keeps the preconditioner positive definite; this is the middle of the range that is usual for aggregation.
 _OVERCORRECTION = 1.5
 
 

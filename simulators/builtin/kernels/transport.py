@@ -19,7 +19,7 @@ from simulators.builtin.kernels.routes import Adjacency, Routes, outward
 # Newton's method overshoots on an S-shaped fractional flow; this is the usual limit on its step.
 _LARGEST_CHANGE = 0.2
 _MOST_ITERATIONS = 40
-# Trips down and up a stack before moving on. More than this saved no sweeps on the public decks.
+# Trips down and up a stack before moving on. More saved hardly any sweeps in the benchmarks.
 _MOST_TURNS = 6
 
 

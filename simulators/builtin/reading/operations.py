@@ -49,7 +49,9 @@ class WellState:
     retest_interval: float = math.inf
     """WTEST: how long it stays closed after it could not flow."""
     reopened: bool = False
-    """Whether the period begins with a new status or new controls. In Flow these undo any closure."""
+    """Whether the deck begins the period with a new status or new controls, which undo any closure."""
+    retargeted: bool = False
+    """Whether the job or the deck begins it with a new target, at which a well that could not flow may."""
     reopened_cells: frozenset[int] = frozenset()
 
     @property
@@ -127,6 +129,7 @@ class _Well:
     """Whether it was shut for having no open completion. Opening one does not open the well again."""
     last_status: str = ""
     has_new_controls: bool = False
+    has_new_target: bool = False
     reopened_cells: set[int] = field(default_factory=set)
     productivity: float = 1.0
     """Of a step's WPIMULT records for the whole well only the last counts, at the step's end."""
@@ -143,7 +146,7 @@ class _Reader:
     def read_step(self, keywords: list[Keyword], names: tuple[str, ...]) -> dict[str, WellState]:
         for keyword in keywords:
             for record in keyword.records:
-                self._read(keyword.name, record)
+                self._read(keyword.name, record, from_deck=keyword.line > 0)
             for well in self._wells.values() if keyword.name == "COMPDAT" else ():
                 well.bore.settle_reference_depth(self._model)
         return {name: self._end_step(name) if name in self._wells else WellState() for name in names}
@@ -152,7 +155,7 @@ class _Reader:
         cells = self._wells[name].bore.completions if name in self._wells else {}
         return sorted(cells, key=lambda cell: self._model.layout.depth[cell])
 
-    def _read(self, keyword: str, record: Record) -> None:
+    def _read(self, keyword: str, record: Record, *, from_deck: bool) -> None:
         if keyword in (*WELL_SETTINGS, *WELL_ADJUSTMENTS, "WELSPECS", "WELOPEN", "WLIST", "GRUPTREE"):
             self._field.apply_record(keyword, record)
         if keyword == "WHISTCTL":
@@ -167,7 +170,11 @@ class _Reader:
                 self._wells.setdefault(name, _Well()).bore.specify(record, self._model)
         elif keyword in _WELL_KEYWORDS:
             for name in self._named_wells(record):
-                self._change(self._wells[name], keyword, record)
+                well = self._wells[name]
+                self._change(well, keyword, record)
+                if keyword in (*WELL_SETTINGS, *WELL_ADJUSTMENTS):
+                    well.place, well.has_new_target = record.place, True
+                    well.has_new_controls |= from_deck
 
     def _named_wells(self, record: Record) -> list[str]:
         pattern = record.item(1) or "*"
@@ -201,11 +208,8 @@ class _Reader:
                 well.economics = EconomicLimits.read(record)
             case "WTEST":
                 well.retest_interval = record.number(2) if record.item(3) else math.inf
-            case "WELOPEN":
+            case _ if keyword not in WELL_ADJUSTMENTS:
                 well.plugged = False
-            case _:
-                well.place, well.has_new_controls = record.place, True
-                well.plugged = well.plugged and keyword in WELL_ADJUSTMENTS
 
     def _end_step(self, name: str) -> WellState:
         well, known = self._wells[name], self._field.wells[name]
@@ -231,10 +235,11 @@ class _Reader:
             economics=well.economics if is_forecast and known.status == "OPEN" else None,
             retest_interval=well.retest_interval,
             reopened=well.has_new_controls or known.status != well.last_status,
+            retargeted=well.has_new_target,
             reopened_cells=frozenset(well.reopened_cells),
         )
         well.productivity, well.reopened_cells = 1.0, set()
-        well.last_status, well.has_new_controls = known.status, False
+        well.last_status, well.has_new_controls, well.has_new_target = known.status, False, False
         return state
 
 

@@ -2,7 +2,10 @@
 
 import math
 import re
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -20,6 +23,7 @@ _SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")
 _HANDED_OVER = _SETUP | GEOMETRY | GRID_ARRAYS | OPERATIONS | {"BOX", "ENDBOX"}
 # `opm` gives values for active cells without saying which they are. This array, otherwise refused, tells.
 _CELL_NUMBERS = "MISCNUM"
+_LINE_NUMBER = re.compile(r"(?:in (?:file:? )?)?<memory string>,? line:? (\d+)\.?", re.IGNORECASE)
 
 
 def read_properties(deck: Deck, units: Units) -> Properties:
@@ -28,17 +32,16 @@ def read_properties(deck: Deck, units: Units) -> Properties:
         PERMEABILITIES, units.permeability
     )
     scales |= {"PORV": units.volume, "PRESSURE": units.pressure}
+    keywords, evaluate = list(_keywords(deck, size)), _evaluator()
     try:
-        found = _evaluate(flatten(_keywords(deck, size)))
+        found = evaluate(flatten(keywords))
         active = found.get_int_array(_CELL_NUMBERS) - 1
         values = {
             name: found.get_double_array(name) / scale for name, scale in scales.items() if name in found
         }
         values |= {name: found.get_int_array(name) for name in REGIONS if name in found}
     except (ValueError, RuntimeError, IndexError, KeyError) as error:
-        # Its line numbers are those of the text that it was handed, not of the user's files.
-        words = " ".join(re.sub(r"(?i)\bin (file:? )?<memory string>,? line:? \d+", "", str(error)).split())
-        raise InputError(f"{deck.name}: the grid's arrays cannot be read. {words}") from None
+        raise _explained(str(error), keywords, deck.name) from None
     if missing := [name for name in ("PORV", *PERMEABILITIES) if name not in values]:
         name = missing[0].replace("PORV", "PORO")
         raise InputError(f"{deck.name} does not give {name} for every active cell. Add it.")
@@ -48,7 +51,7 @@ def read_properties(deck: Deck, units: Units) -> Properties:
     return Properties(arrays)
 
 
-def _evaluate(text: str) -> Any:
+def _evaluator() -> Callable[[str], Any]:
     try:
         from opm.io import action
         from opm.io.ecl_state import EclipseState
@@ -61,7 +64,7 @@ def _evaluate(text: str) -> Any:
         ) from None
     # Left to itself, the parser ends the whole process on some errors.
     context = ParseContext([("*", action.throw), ("PARSE_RANDOM_SLASH", action.ignore)])
-    return EclipseState(Parser().parse_string(text, context)).field_props()
+    return lambda text: EclipseState(Parser().parse_string(text, context)).field_props()
 
 
 def _keywords(deck: Deck, size: int) -> Iterator[Keyword]:
@@ -70,4 +73,20 @@ def _keywords(deck: Deck, size: int) -> Iterator[Keyword]:
         if section == "REGIONS":
             numbers = "\n".join(map(str, range(1, size + 1)))
             yield Keyword(_CELL_NUMBERS, section, f"{_CELL_NUMBERS}\n{numbers} /\n")
-        yield from (keyword for keyword in deck.section(section) if keyword.name in _HANDED_OVER)
+        for keyword in deck.section(section):
+            if keyword.name in OPERATIONS:
+                # `opm` knows arrays by their names in capitals only.
+                records = ([item and item.upper() for item in record.items] for record in keyword.records)
+                yield replace(keyword, source=make_keyword(keyword.name, section, records).source)
+            elif keyword.name in _HANDED_OVER:
+                yield keyword
+
+
+def _explained(complaint: str, keywords: list[Keyword], deck: str) -> InputError:
+    """`opm` counts lines in the text that it was handed; the user needs the place in their own files."""
+    place = deck
+    if found := _LINE_NUMBER.search(complaint):
+        ends = list(accumulate(keyword.text.count("\n") for keyword in keywords))
+        place = keywords[min(bisect_left(ends, int(found[1])), len(ends) - 1)].place
+    words = " ".join(_LINE_NUMBER.sub("", complaint).split())
+    return InputError(f"{place}: the grid's arrays cannot be read. {words}")

@@ -43,7 +43,7 @@ class _Run:
         cells.oil[:] = cells.pore_volume * (1 - cells.saturation) * cells.oil_shrinkage
         self._trend = Trend(self._snapshot())
         self._status = WellStatus(operations.perforations)
-        self._pace = Pace(operations.report_times)
+        self._pace = Pace(operations.report_times, model.pressure.size)
         self._cuts = 0
         self.recorder = Recorder(self._space, operations.names)
 

@@ -18,6 +18,8 @@ _EARLY_DAYS, _EARLY_GROWTH, _GROWTH = 10.0, 3.0, 1.4
 # A step may span reports up to this share of the time since the wells last changed. On the Egg model,
 # this moves the oil produced by 0.1%; 0.15 moves it by 0.3%.
 _SPAN_SHARE = 0.1
+# A model with fewer cells can afford more steps, and its share is smaller in proportion.
+_COSTLY_CELLS = 15_000
 # After a cut, each easy step lets the next be this much longer.
 _RECOVERY = 1.3
 
@@ -35,15 +37,16 @@ class Stride:
 
 
 class Pace:
-    def __init__(self, reports: Sequence[float]) -> None:
+    def __init__(self, reports: Sequence[float], cells: int) -> None:
         self._reports = reports
+        self._span_share = _SPAN_SHARE * min(cells / _COSTLY_CELLS, 1.0)
         self._limit = math.inf
 
     def stride(self, time: float, steady_since: float, end: float) -> Stride:
         """The step from `time`, with the wells unchanged from `steady_since` to `end`, a report time."""
         ramp = _FIRST_STEP + max((_EARLY_GROWTH - 1) * min(time, _EARLY_DAYS), (_GROWTH - 1) * time)
         longest = min(ramp, _LONGEST_STEP, self._limit)
-        reach = min(time + min(_SPAN_SHARE * (time - steady_since), longest), end)
+        reach = min(time + min(self._span_share * (time - steady_since), longest), end)
         passed = bisect_right(self._reports, time)
         if (spanned := bisect_right(self._reports, reach) - passed) > 1:
             return Stride(time, self._reports[passed + spanned - 1], spanned)

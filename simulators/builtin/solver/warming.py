@@ -1,12 +1,8 @@
 """Compiles the kernels, or loads them from the cache, before any simulation is timed."""
 
-import fcntl
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
 
-from simulators.builtin.kernels.jit import CACHE_FOLDER
+from simulators.builtin.kernels.cache import compile_once
 from simulators.builtin.reading.model import read_model
 from simulators.builtin.reading.operations import read_operations
 from simulators.builtin.reading.properties import generated_properties
@@ -22,39 +18,7 @@ from simulators.plan import Plan, Timeline
 
 @cache
 def load_kernels() -> None:
-    """Of processes that start together, one compiles while the others wait for its result."""
-    if CACHE_FOLDER is None:
-        _call_every_kernel()
-        return
-    complete = CACHE_FOLDER / "complete"
-    if complete.exists():
-        # Whatever a damaged file makes numba raise, the cure is to compile again.
-        with suppress(Exception):
-            _call_every_kernel()
-            return
-        complete.unlink(missing_ok=True)
-    with _exclusive(CACHE_FOLDER / "lock"):
-        if not complete.exists():
-            _discard_machine_code(CACHE_FOLDER)
-            _call_every_kernel()
-            complete.touch()
-            return
-    _call_every_kernel()
-
-
-@contextmanager
-def _exclusive(path: Path) -> Iterator[None]:
-    """The system drops this lock when its holder dies, however it dies."""
-    with path.open("a") as file:
-        # Some cluster file systems have no locks. Each process then compiles; numba's writes are atomic.
-        with suppress(OSError):
-            fcntl.flock(file, fcntl.LOCK_EX)
-        yield
-
-
-def _discard_machine_code(folder: Path) -> None:
-    for file in folder.glob("*/*.nb[ic]"):
-        file.unlink(missing_ok=True)
+    compile_once(_call_every_kernel)
 
 
 def _call_every_kernel() -> None:

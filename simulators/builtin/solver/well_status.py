@@ -1,6 +1,5 @@
 """The wells as they are run: as the schedule says, less those that are uneconomic or cannot flow."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,15 +14,18 @@ class WellStatus:
     def __init__(self, perforations: Perforations) -> None:
         self._perforations = perforations
         self._scheduled: list[WellState] = []
-        self._closed_wells: dict[int, float] = {}
-        """Each with the day on which it is tried again."""
+        self._uneconomic: set[int] = set()
+        self._stalled: dict[int, float] = {}
+        """The wells that could not flow, each with the day on which it is tried again."""
         self._closed_cells: set[tuple[int, int]] = set()
 
     def begin(self, period: Period) -> None:
         self._scheduled = list(period.wells.values())
         for well, state in enumerate(self._scheduled):
             if state.reopened:
-                self._closed_wells.pop(well, None)
+                self._uneconomic.discard(well)
+            if state.reopened or state.retargeted:
+                self._stalled.pop(well, None)
             self._closed_cells -= {(well, cell) for cell in state.reopened_cells}
 
     @property
@@ -32,29 +34,32 @@ class WellStatus:
 
     def review(self, time: float, duration: float, bores: Wellbores, inflows: Inflows) -> bool:
         """Close and reopen wells after a step, as Flow does; return whether any changed."""
-        before = set(self._closed_wells), len(self._closed_cells)
+        before = self._closures()
         for well, state in enumerate(self._scheduled):
-            if well in self._closed_wells:
-                if self._closed_wells[well] <= time:
-                    del self._closed_wells[well]
+            if well in self._stalled:
+                if self._stalled[well] <= time:
+                    del self._stalled[well]
             elif bores.mode[well] == STALLED:
                 if state.retest_interval > duration:
-                    self._closed_wells[well] = time + state.retest_interval
-            elif state.economics and state.factors:
+                    self._stalled[well] = time + state.retest_interval
+            elif state.economics and state.factors and well not in self._uneconomic:
                 running = duration * state.uptime
                 self._apply(
                     state.economics, well, bores.water[well] / running, bores.oil[well] / running, inflows
                 )
-        return before != (set(self._closed_wells), len(self._closed_cells))
+        return before != self._closures()
+
+    def _closures(self) -> set[int | tuple[int, int]]:
+        return {*self._uneconomic, *self._stalled, *self._closed_cells}
 
     def _apply(self, limits: EconomicLimits, well: int, water: float, oil: float, inflows: Inflows) -> None:
         if max(oil, 0) < limits.least_oil or max(water + oil, 0) < limits.least_liquid:
-            self._closed_wells[well] = math.inf
+            self._uneconomic.add(well)
         elif water > limits.highest_water_cut * (water + oil) > 0:
             if limits.workover == "CON":
                 self._closed_cells.add((well, self._wettest_cell(well, inflows)))
             if limits.workover == "WELL" or not self._state(well).factors:
-                self._closed_wells[well] = math.inf
+                self._uneconomic.add(well)
 
     def _wettest_cell(self, well: int, inflows: Inflows) -> int:
         own = slice(*self._perforations.start[well : well + 2])
@@ -69,7 +74,7 @@ class WellStatus:
                 cell: value for cell, value in state.factors.items() if (well, cell) not in self._closed_cells
             }
             state = replace(state, factors=still_open)
-        if well in self._closed_wells:
+        if well in self._uneconomic or well in self._stalled:
             stays_connected = state.stops_when_closed and state.crossflow
             state = replace(state, limits=SHUT_IN, factors=state.factors if stays_connected else {})
         return state

@@ -1,0 +1,56 @@
+"""What the benchmarks of the builtin simulator share: the public decks, and timed runs on one thread."""
+
+import argparse
+import os
+import resource
+import tempfile
+from pathlib import Path
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+from simulators.interface import Failure, Outputs, Simulator, Site, Task  # noqa: E402
+from simulators.registry import load_kind  # noqa: E402
+
+# The fastest of Flow's linear solvers on these decks. The `flow` kind drops restart output itself.
+FASTEST_FLOW = ["--linear-solver=cpr"]
+
+
+def public_decks(description: str | None) -> Path:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("shared", nargs="?", type=Path, default=Path("../shared"), help="holds data/egg")
+    folder: Path = parser.parse_args().shared.absolute() / "data"
+    if not (folder / "egg").is_dir():
+        parser.error(f"there is no folder {folder / 'egg'}")
+    return folder
+
+
+def simulator(kind: str, files: dict[str, str] | None = None, **options: object) -> Simulator:
+    loaded = load_kind(kind)
+    return loaded.create(loaded.options.model_validate(options), Site(Path.cwd(), files or {}))
+
+
+def cpu_seconds() -> float:
+    return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+
+
+def timed_run(simulator: Simulator, task: Task) -> tuple[Outputs, float]:
+    """A simulation's outputs, and the CPU seconds of this process and its children."""
+    with tempfile.TemporaryDirectory() as folder:
+        before = cpu_seconds()
+        outcome = simulator.run(task, Path(folder) / "run")
+        seconds = cpu_seconds() - before
+    if isinstance(outcome, Failure):
+        raise SystemExit(f"A simulation failed: {outcome.message}")
+    return outcome, seconds
+
+
+def liquid_moved(outputs: Outputs) -> float:
+    """What was produced, or what was injected if that is more."""
+    return float(max(outputs["FOPT"][-1] + outputs["FWPT"][-1], outputs["FWIT"][-1]))
+
+
+def print_table(header: list[str], rows: list[list[str]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)

@@ -1,0 +1,98 @@
+"""The builtin simulator beside Flow, in CPU seconds on one thread. Flow needs about a quarter of an hour."""
+
+import statistics
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.builtin_cases import (
+    FASTEST_FLOW,
+    liquid_moved,
+    print_table,
+    public_decks,
+    simulator,
+    timed_run,
+)
+from simulators.builtin.simulator import BuiltinSimulator
+from simulators.interface import Task
+from simulators.plan import Plan
+
+LARGE_MODEL = {"cells": [160, 125, 10], "producers": 10, "injectors": 10}
+TASK = Task(Plan(), realization=1)
+
+
+@dataclass(frozen=True)
+class Race:
+    cells: int
+    steps: int
+    first_seconds: float
+    """With the reading of the realization."""
+    seconds: float
+    flow_seconds: float
+    megabytes: float
+    worst_total: float
+
+    @property
+    def per_cell_and_step(self) -> float:
+        return self.seconds / self.cells / self.steps
+
+
+def peak_megabytes() -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM"))
+
+
+def race(repeats: int, **options: object) -> Race:
+    """The builtin's runs lie on both sides of Flow's, so that a drift in the machine's speed hits both."""
+    builtin = simulator("builtin", **options)
+    assert isinstance(builtin, BuiltinSimulator)
+    builtin.warm_up()
+    ours, first_seconds = timed_run(builtin, TASK)
+    times = [timed_run(builtin, TASK)[1] for _ in range(repeats)]
+    megabytes = peak_megabytes()
+    theirs, flow_seconds = timed_run(simulator("flow", arguments=FASTEST_FLOW, **options), TASK)
+    times += [timed_run(builtin, TASK)[1] for _ in range(repeats)]
+    worst = max(abs(ours[name][-1] - theirs[name][-1]) for name in ("FOPT", "FWPT", "FWIT"))
+    return Race(
+        cells=builtin.model(TASK.realization).pressure.size,
+        steps=builtin.history(TASK).time.size - 1,
+        first_seconds=first_seconds,
+        seconds=statistics.median(times),
+        flow_seconds=flow_seconds,
+        megabytes=megabytes,
+        worst_total=worst / liquid_moved(theirs),
+    )
+
+
+def main() -> None:
+    decks = public_decks(__doc__)
+    # In a process of its own, so that the compiler's memory does not count as the simulator's.
+    subprocess.run([sys.executable, "-m", "simulators.builtin"], check=True, stdout=subprocess.DEVNULL)
+    # From small to large, since the peak of memory only rises.
+    races = {
+        "quick start": race(15, model={}),
+        "EGG.DATA": race(5, deck=str(decks / "egg/EGG.DATA")),
+        "generated, large": race(2, model=LARGE_MODEL),
+    }
+    egg = races["EGG.DATA"]
+    header = ["model", "cells", "steps", "builtin, s", "first run, s", "Flow, s", "times faster"]
+    header += ["time per cell and step, to Egg's", "peak memory, MB", "worst total, % of liquid"]
+    rows = [
+        [
+            name,
+            f"{each.cells:,}",
+            str(each.steps),
+            *(f"{seconds:.3g}" for seconds in (each.seconds, each.first_seconds, each.flow_seconds)),
+            f"{each.flow_seconds / each.seconds:.0f}",
+            f"{each.per_cell_and_step / egg.per_cell_and_step:.2f}",
+            f"{each.megabytes:.0f}",
+            f"{100 * each.worst_total:.2f}",
+        ]
+        for name, each in races.items()
+    ]
+    print_table(header, rows)
+
+
+if __name__ == "__main__":
+    main()

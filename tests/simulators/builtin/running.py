@@ -1,0 +1,70 @@
+"""Runs decks on the builtin simulator and on Flow."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import resfo
+
+from simulators.environment import without_launcher
+from simulators.interface import Failure, Site, Task
+from simulators.plan import Plan
+from simulators.registry import load_kind
+
+
+def simulator(kind="builtin", **options):
+    loaded = load_kind(kind)
+    return loaded.create(loaded.options.model_validate(options), Site(Path.cwd()))
+
+
+def run(deck, kind="builtin", required=(), plan=None):
+    """The outputs for a deck on disk."""
+    outcome = simulator(kind, deck=str(deck)).run(Task(plan or Plan(), 0, required), deck.parent / kind)
+    assert not isinstance(outcome, Failure), outcome
+    return outcome
+
+
+def transmissibilities(deck):
+    """By pair of flat cell indices."""
+    model = simulator(deck=str(deck)).model(0)
+    number = model.layout.number.ravel()
+    flat = np.flatnonzero(number >= 0)[np.argsort(number[number >= 0])]
+    pairs = np.sort([flat[model.faces.first], flat[model.faces.second]], axis=0).T.tolist()
+    return dict(zip(map(tuple, pairs), model.faces.transmissibility, strict=True))
+
+
+def flow_transmissibilities(deck, folder):
+    """The same, from the INIT and EGRID files of a dry run."""
+    command = ["flow", deck, f"--output-dir={folder}", "--enable-dry-run=true", "--threads-per-process=1"]
+    alone = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+    subprocess.run(command, check=True, capture_output=True, env=without_launcher(os.environ) | alone)
+    init, grid = (
+        {name.strip(): values for name, values in resfo.read(folder / deck.with_suffix(suffix).name)}
+        for suffix in (".INIT", ".EGRID")
+    )
+    nx, ny = grid["GRIDHEAD"][1:3].tolist()
+    active = np.flatnonzero(init["PORV"] > 0)
+    # Across a pinch-out, TRANZ is to the next active cell of the column.
+    by_column = active[np.argsort(active % (nx * ny), kind="stable")]
+    below = np.roll(by_column, -1)[np.argsort(by_column)]
+    ends = [
+        (active, active + 1, init["TRANX"]),
+        (active, active + nx, init["TRANY"]),
+        (active, below, init["TRANZ"]),
+    ]
+    if "TRANNNC" in init and len(init["TRANNNC"]):
+        ends.append((grid["NNC1"] - 1, grid["NNC2"] - 1, init["TRANNNC"]))
+    found = {}
+    for first, second, values in ends:
+        for one, other, value in zip(first.tolist(), second.tolist(), values.tolist(), strict=True):
+            if value > 0:
+                pair = min(one, other), max(one, other)
+                found[pair] = found.get(pair, 0) + value
+    return found
+
+
+def npv(outputs, oil_price, water_cost, injection_cost):
+    oil, water, injected = (np.diff(outputs[name], prepend=0.0) for name in ("FOPT", "FWPT", "FWIT"))
+    cash = oil_price * oil - water_cost * water - injection_cost * injected
+    return (cash / 1.1 ** (outputs["TIME"] / 365)).sum()

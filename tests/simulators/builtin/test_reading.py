@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simulators.builtin.reading.contacts import lateral_contacts
+from simulators.builtin.reading.geometry import Geometry
+from simulators.builtin.reading.numbers import read_array
+from simulators.builtin.reading.units import UNITS
+from simulators.deck.keywords import Keyword
+from tests.simulators.builtin.decks import FEATURES
+from tests.simulators.builtin.running import run
+
+OFFSETS = st.floats(-12, 12)
+
+
+def test_the_constants_are_those_of_the_textbooks():
+    assert UNITS["METRIC"].darcy == pytest.approx(0.00852702, rel=1e-6)
+    assert UNITS["FIELD"].darcy == pytest.approx(0.00112712, rel=1e-5)
+    assert UNITS["FIELD"].gravity == pytest.approx(1 / 144)
+    assert UNITS["FIELD"].atmosphere == pytest.approx(14.6959, rel=1e-5)
+
+
+def test_an_array_may_have_repeats_defaults_commas_comments_and_fortran_exponents():
+    keyword = Keyword("DX", "GRID", "DX -- in m/cell\n 2*1.5, 1d1 -- 7 / 8\n 2* .5 / 9\n")
+    np.testing.assert_equal(read_array(keyword, 6), [1.5, 1.5, 10, np.nan, np.nan, 0.5])
+
+
+@given(OFFSETS, OFFSETS)
+def test_the_areas_across_a_fault_are_those_found_by_integration(front, back):
+    j, i = np.indices((2, 3))
+    pillars = np.stack(
+        [np.stack([10.0 * i, 7.0 * j, np.full(i.shape, z)], axis=-1) for z in (0.0, 1.0)], axis=2
+    )
+    k, _, i, side, row, _ = np.indices((3, 1, 2, 2, 2, 2))
+    depths = 100 + 4.0 * (k + side) + i * np.where(row, back, front)
+    contacts = lateral_contacts(Geometry(pillars, depths), np.ones(6, np.bool_), axis=0)
+    found = np.zeros((3, 3))
+    found[contacts.first // 2, contacts.second // 2] = np.abs(contacts.area[:, 0])
+
+    throw = front + (back - front) * (np.arange(2000) + 0.5) / 2000
+    near, far = np.indices((3, 3, 1))[:2]
+    expected = 7 * np.maximum(4 - np.abs(4 * (far - near) + throw), 0).mean(axis=-1)
+    assert found == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: b"\xef\xbb\xbf" + text.replace("\n", "\r\n").encode(),
+        lambda text: text.replace("\n ", "\n\t").replace(" /\n", " / d\xe9j\xe0 vu\n").encode("latin-1"),
+        lambda text: (
+            text.replace("\nPERMX\n", "\npermx\n")
+            .replace(" PERMY", " 'permy'")
+            .replace("OPEN", "open")
+            .replace("WELopen", "WELOPEN")
+            .encode()
+        ),
+    ],
+    ids=["Windows", "tabs and remarks", "lower case"],
+)
+def test_a_deck_reads_the_same_however_it_was_saved(saved, tmp_path):
+    deck = FEATURES["edits"].write(tmp_path)
+    clean = run(deck)
+    deck.write_bytes(saved(deck.read_text()))
+    np.testing.assert_array_equal(run(deck)["FOPT"], clean["FOPT"])

@@ -1,0 +1,56 @@
+from itertools import accumulate
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from simulators.builtin.solver.step import State
+from simulators.builtin.solver.timesteps import Pace, Stride
+from simulators.builtin.solver.trend import Trend
+
+
+def strides(reports):
+    pace, time = Pace(reports, cells=100_000), 0.0
+    while time < reports[-1]:
+        stride = pace.stride(time, 0.0, reports[-1])
+        yield stride
+        time = stride.end
+
+
+@given(st.lists(st.floats(0.01, 2000), min_size=1, max_size=60))
+def test_steps_end_on_reports_or_lie_within_one_interval(intervals):
+    reports = tuple(accumulate(intervals))
+    steps = list(strides(reports))
+    assert steps[-1].end == reports[-1]
+    for step in steps:
+        inside = [report for report in reports if step.start < report < step.end]
+        assert 0 < step.duration <= 1.05 * 365
+        assert step.reports == len(inside) + 1
+        assert not inside or step.end in reports
+
+
+def test_daily_reports_over_ten_years_take_under_a_hundred_steps():
+    assert len(list(strides(tuple(np.arange(1.0, 3651))))) < 100
+
+
+def test_a_cut_halves_the_step_until_easy_steps_lengthen_it_again():
+    pace = Pace((1000.0, 1300.0), cells=100_000)
+    pace.cut(pace.stride(1000.0, 1000.0, 1300.0))
+    assert pace.stride(1000.0, 1000.0, 1300.0).duration == 150
+    for _ in range(5):
+        pace.recover()
+    assert pace.stride(1000.0, 1000.0, 1300.0).duration == 300
+
+
+def test_spanning_steps_decay_as_backward_euler_does_from_report_to_report():
+    rate, reports = 1 / 1500, tuple(30.0 * np.arange(1, 121))
+    trend, by_report = Trend(State(*np.ones((4, 1)))), 1.0
+    for stride in strides(reports):
+        memory = trend.memory(stride)
+        water = trend.carried_on(memory * stride.duration).water / (1 + rate * (1 - memory) * stride.duration)
+        trend.record(State(water, water, water, water), stride)
+        by_report /= (1 + rate * stride.duration / stride.reports) ** stride.reports
+    # Plain backward Euler over the same steps is 10% off.
+    assert trend.state.water[0] == pytest.approx(by_report, rel=0.015)
+    assert trend.memory(Stride(3600.0, 3630.0)) == 0
