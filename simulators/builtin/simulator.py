@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from simulators.builtin.reading.coverage import caveats, require_covered
+from simulators.builtin.reading.binary import with_binary_arrays
+from simulators.builtin.reading.coverage import caveats, require_covered, unsupported
 from simulators.builtin.reading.model import Model, read_model
 from simulators.builtin.reading.operations import Operations, read_operations
 from simulators.builtin.reading.opm_properties import read_properties
@@ -11,6 +12,8 @@ from simulators.builtin.reading.properties import generated_properties
 from simulators.builtin.reading.units import UNITS
 from simulators.builtin.store import Store
 from simulators.builtin.vectors import History, require_vector, summary
+from simulators.deck.deck import Deck
+from simulators.errors import InputError
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
 from simulators.registry import Kind
 from simulators.source import DeckSource, SourceOptions
@@ -18,8 +21,8 @@ from simulators.source import DeckSource, SourceOptions
 # Stored results are reused only by the same version: raise it with any change that moves an answer.
 SOLVER_VERSION = "3"
 
-# A realization of the Egg model takes about 6 MB, so a hundred of them fit.
-_KEPT_BYTES = 640 * 2**20
+# A realization of the Egg model takes about 6 MB, so forty of them fit.
+_KEPT_BYTES = 256 * 2**20
 
 
 class BuiltinOptions(SourceOptions):
@@ -40,14 +43,15 @@ class BuiltinSimulator:
         return {"solver version": SOLVER_VERSION}
 
     def describe(self, realization: int) -> Description:
-        require_covered(self._source.load(realization).deck)
+        self._covered_deck(realization)
         return self._source.describe(realization)
 
     def check(self, task: Task) -> list[str]:
         warnings = self._source.check(task)
         for name in task.required:
             require_vector(name)
-        self._operations(task)
+        # The coordinator checks every realization, so it keeps none.
+        self._operations(task, self._read_model(task.realization))
         return [*warnings, *caveats(self._source.load(task.realization).deck)]
 
     def write_input(self, task: Task, folder: Path) -> None:
@@ -75,7 +79,8 @@ class BuiltinSimulator:
         from simulators.builtin.solver.topology import build_topology
 
         self.warm_up()
-        model, operations = self.model(task.realization), self._operations(task)
+        model = self.model(task.realization)
+        operations = self._operations(task, model)
         perforations = operations.perforations
         key = task.realization, perforations.start.tobytes(), perforations.cell.tobytes()
         return simulate(model, operations, self._store.get(key, lambda: build_topology(model, perforations)))
@@ -84,17 +89,23 @@ class BuiltinSimulator:
         """One realization's cells, faces, fluids and initial state."""
         return self._store.get(realization, lambda: self._read_model(realization))
 
-    def _read_model(self, realization: int) -> Model:
-        deck = self._source.load(realization).deck
+    def _covered_deck(self, realization: int) -> Deck:
+        deck = with_binary_arrays(self._source.load(realization).deck)
         require_covered(deck)
+        return deck
+
+    def _read_model(self, realization: int) -> Model:
+        deck = self._covered_deck(realization)
         if self._options.model is not None:
             return read_model(deck, generated_properties(self._options.model.field(realization)))
         return read_model(deck, read_properties(deck, UNITS[deck.units]))
 
-    def _operations(self, task: Task) -> Operations:
+    def _operations(self, task: Task, model: Model) -> Operations:
+        if groups := [control.name for control in task.plan.controls if control.group]:
+            raise InputError(unsupported(", ".join(groups), "group control").message, "controls")
         wells = tuple(self._source.load(task.realization).field.wells)
         switches = task.plan.timeline.switches if task.plan.timeline else ()
-        return read_operations(self._source.schedule(task), self.model(task.realization), wells, switches)
+        return read_operations(self._source.schedule(task), model, wells, switches)
 
 
 KIND = Kind(BuiltinOptions, BuiltinSimulator)

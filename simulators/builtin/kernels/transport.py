@@ -186,7 +186,7 @@ def sweep_cells(
         for turn in range(_MOST_TURNS):
             before = changed
             for place in range(bottom - top + 1):
-                cell = np.uint32(bottom - place if turn % 2 else top + place)
+                cell = int(np.uint32(bottom - place if turn % 2 else top + place))
                 if flow.disturbed[cell]:
                     flow.disturbed[cell] = False
                     threshold = tolerance if turn else noticed

@@ -17,17 +17,8 @@ from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
 from simulators.errors import InputError, suggestion
 
-_WELL_KEYWORDS = {
-    *WELL_SETTINGS,
-    *WELL_ADJUSTMENTS,
-    "COMPDAT",
-    "WELOPEN",
-    "WPIMULT",
-    "WEFAC",
-    "WECON",
-    "WTEST",
-    "COMPORD",
-}
+_CONTROLS = {*WELL_SETTINGS, *WELL_ADJUSTMENTS}
+_WELL_KEYWORDS = _CONTROLS | {"COMPDAT", "COMPORD", "WELOPEN", "WPIMULT", "WEFAC", "WECON", "WTEST"}
 _ACTING_KEYWORDS = _WELL_KEYWORDS | {"WELSPECS", "WLIST", "GRUPTREE", "GEFAC", "WHISTCTL"}
 
 
@@ -146,6 +137,7 @@ class _Reader:
     def read_step(self, keywords: list[Keyword], names: tuple[str, ...]) -> dict[str, WellState]:
         for keyword in keywords:
             for record in keyword.records:
+                # What the job has put into the schedule has no line in any file.
                 self._read(keyword.name, record, from_deck=keyword.line > 0)
             for well in self._wells.values() if keyword.name == "COMPDAT" else ():
                 well.bore.settle_reference_depth(self._model)
@@ -156,7 +148,7 @@ class _Reader:
         return sorted(cells, key=lambda cell: self._model.layout.depth[cell])
 
     def _read(self, keyword: str, record: Record, *, from_deck: bool) -> None:
-        if keyword in (*WELL_SETTINGS, *WELL_ADJUSTMENTS, "WELSPECS", "WELOPEN", "WLIST", "GRUPTREE"):
+        if keyword in (*_CONTROLS, "WELSPECS", "WELOPEN", "WLIST", "GRUPTREE"):
             self._field.apply_record(keyword, record)
         if keyword == "WHISTCTL":
             self._history_mode = record.word(1, "NONE")
@@ -172,7 +164,7 @@ class _Reader:
             for name in self._named_wells(record):
                 well = self._wells[name]
                 self._change(well, keyword, record)
-                if keyword in (*WELL_SETTINGS, *WELL_ADJUSTMENTS):
+                if keyword in _CONTROLS:
                     well.place, well.has_new_target = record.place, True
                     well.has_new_controls |= from_deck
 
@@ -208,7 +200,7 @@ class _Reader:
                 well.economics = EconomicLimits.read(record)
             case "WTEST":
                 well.retest_interval = record.number(2) if record.item(3) else math.inf
-            case _ if keyword not in WELL_ADJUSTMENTS:
+            case "WELOPEN" | "WCONPROD" | "WCONINJE" | "WCONHIST" | "WCONINJH":
                 well.plugged = False
 
     def _end_step(self, name: str) -> WellState:

@@ -8,7 +8,7 @@ from simulators.builtin.arrays import Floats, Indices, Perforations
 from simulators.builtin.kernels.fluids import Cells
 from simulators.builtin.kernels.multigrid import Hierarchy, Network
 from simulators.builtin.kernels.pressure import FaceFlows
-from simulators.builtin.kernels.routes import Ordering, Routes
+from simulators.builtin.kernels.routes import Adjacency, Ordering, Routes
 from simulators.builtin.kernels.transport import Exits, Flow
 from simulators.builtin.kernels.wells import Inflows, Wellbores
 from simulators.builtin.reading.model import Model
@@ -37,12 +37,10 @@ class Workspace:
 def new_workspace(model: Model, perforations: Perforations, topology: Topology) -> Workspace:
     levels, adjacency, stacks = topology
     cells, faces = model.pressure.size, model.faces.first.size
-    wells, openings = perforations.start.size - 1, perforations.cell.size
-    piles = stacks.start.size - 1
+    wells, stack_count = perforations.start.size - 1, stacks.start.size - 1
     network = empty_network(levels)
     state = Cells(*(np.zeros(cells) for _ in Cells._fields))
     flows = FaceFlows(volume=np.zeros(faces), conductance=network.weight[:faces])
-    slots = int(np.diff(adjacency.start).max())
     return Workspace(
         model=model,
         perforations=perforations,
@@ -50,41 +48,55 @@ def new_workspace(model: Model, perforations: Perforations, topology: Topology) 
         network=network,
         cells=state,
         flows=flows,
-        bores=Wellbores(
-            mode=np.zeros(wells, np.int64),
-            pressure=np.zeros(wells),
-            allowed=np.zeros(wells),
-            volume_factors=np.ones((wells, 2)),
-            water=np.zeros(wells),
-            oil=np.zeros(wells),
-        ),
-        inflows=Inflows(
-            head=np.zeros(openings),
-            conductance=np.zeros(openings),
-            blocked=np.zeros(openings, np.bool_),
-            volume=np.zeros(openings),
-            water=np.zeros(openings),
-            oil=np.zeros(openings),
-        ),
-        flow=Flow(
-            cells=state,
-            adjacency=adjacency,
-            routes=Routes(
-                volume=flows.volume,
-                drive=np.zeros(faces),
-                permeance=np.zeros(faces),
-                two_way=np.zeros(faces, np.bool_),
-                well_volume=np.zeros(cells),
-                throughput=np.zeros(cells),
-            ),
-            exits=Exits(_indices(slots), _indices(slots), np.zeros(slots), np.zeros(slots)),
-            disturbed=np.zeros(cells, np.bool_),
-        ),
+        bores=_wellbores(wells),
+        inflows=_inflows(perforations.cell.size),
+        flow=_flow(state, adjacency, flows),
         stacks=stacks,
-        order=Ordering(_indices(piles), np.zeros(piles, np.bool_), _indices(piles), _indices(piles)),
+        order=Ordering(
+            _indices(stack_count),
+            np.zeros(stack_count, np.bool_),
+            _indices(stack_count),
+            _indices(stack_count),
+        ),
         pore_volume=float(model.rock.pore_volume.sum()),
         correction=np.zeros(cells + wells),
     )
+
+
+def _wellbores(wells: int) -> Wellbores:
+    return Wellbores(
+        mode=np.zeros(wells, np.int64),
+        pressure=np.zeros(wells),
+        allowed=np.zeros(wells),
+        volume_factors=np.ones((wells, 2)),
+        water=np.zeros(wells),
+        oil=np.zeros(wells),
+    )
+
+
+def _inflows(perforations: int) -> Inflows:
+    return Inflows(
+        head=np.zeros(perforations),
+        conductance=np.zeros(perforations),
+        blocked=np.zeros(perforations, np.bool_),
+        volume=np.zeros(perforations),
+        water=np.zeros(perforations),
+        oil=np.zeros(perforations),
+    )
+
+
+def _flow(state: Cells, adjacency: Adjacency, flows: FaceFlows) -> Flow:
+    cells, faces, slots = state.pressure.size, flows.volume.size, int(np.diff(adjacency.start).max())
+    routes = Routes(
+        volume=flows.volume,
+        drive=np.zeros(faces),
+        permeance=np.zeros(faces),
+        two_way=np.zeros(faces, np.bool_),
+        well_volume=np.zeros(cells),
+        throughput=np.zeros(cells),
+    )
+    exits = Exits(_indices(slots), _indices(slots), np.zeros(slots), np.zeros(slots))
+    return Flow(state, adjacency, routes, exits, disturbed=np.zeros(cells, np.bool_))
 
 
 def _indices(size: int) -> Indices:

@@ -155,7 +155,8 @@ FLUIDS = {
     "field units": Deck(
         runspec="FIELD\nTABDIMS\n 1 1 30 30 /\n",
         geometry=corner_points(throw=7),
-        pvt="DENSITY\n 52 64 0.06 /\nPVTW\n 3000 1.02 3e-6 0.5 1e-5 /\nPVCDO\n 3000 1.2 1e-5 2 5e-5 /\nROCK\n 14.7 4e-6 /\n",
+        pvt="DENSITY\n 52 64 0.06 /\nPVTW\n 3000 1.02 3e-6 0.5 1e-5 /\n"
+        "PVCDO\n 3000 1.2 1e-5 2 5e-5 /\nROCK\n 14.7 4e-6 /\n",
         curves="SWOF\n" + table(corey(entry=2)),
         solution="EQUIL\n 2000 3000 2035 0 4* 0 /\n",
         controls="WCONINJE\n I1 WATER OPEN RATE 40 /\n/\nWCONPROD\n 'P*' OPEN BHP 5* 2800 /\n/\n",
@@ -247,7 +248,8 @@ WELL_CONTROLS = {
     "injection pressure limit": Deck(controls="WCONINJE\n I1 WATER OPEN RATE 400 1* 222 /\n/\n" + PRODUCE),
     "crossflow": replace(
         _TWO_PRESSURES,
-        controls="WCONINJE\n I1 WATER OPEN RATE 20 /\n/\nWCONPROD\n P1 OPEN LRAT 3* 20 1* 100 /\n P2 STOP BHP 5* 100 /\n/\n",
+        controls="WCONINJE\n I1 WATER OPEN RATE 20 /\n/\n"
+        "WCONPROD\n P1 OPEN LRAT 3* 20 1* 100 /\n P2 STOP BHP 5* 100 /\n/\n",
         schedule="TSTEP\n 30*2 /\n" + YEAR,
     ),
     "crossflow banned": replace(

@@ -89,7 +89,8 @@ def floods(draw):
         injection = (
             f" I1 WATER {draw(status)} RATE {draw(st.integers(0, 600))} 1* {draw(st.integers(190, 450))}"
         )
-        return f"WCONPROD\n{''.join(records)}/\nWCONINJE\n{injection} /\n/\nTSTEP\n 12*{draw(st.integers(1, 200))} /\n"
+        days = draw(st.integers(1, 200))
+        return f"WCONPROD\n{''.join(records)}/\nWCONINJE\n{injection} /\n/\nTSTEP\n 12*{days} /\n"
 
     base = draw(st.sampled_from([*decks.FLUIDS.values(), decks.WELL_CONTROLS["crossflow banned"]]))
     return replace(base, controls="", schedule="TSTEP\n 1e-3 /\n" + controls() + controls())

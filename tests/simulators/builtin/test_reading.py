@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import resfo
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -8,8 +11,9 @@ from simulators.builtin.reading.geometry import Geometry
 from simulators.builtin.reading.numbers import read_array
 from simulators.builtin.reading.units import UNITS
 from simulators.deck.keywords import Keyword
-from tests.simulators.builtin.decks import FEATURES
-from tests.simulators.builtin.running import run
+from simulators.errors import InputError
+from tests.simulators.builtin.decks import CELLS, FEATURES, Deck
+from tests.simulators.builtin.running import flow_transmissibilities, run, transmissibilities
 
 OFFSETS = st.floats(-12, 12)
 
@@ -64,3 +68,27 @@ def test_a_deck_reads_the_same_however_it_was_saved(saved, tmp_path):
     clean = run(deck)
     deck.write_bytes(saved(deck.read_text()))
     np.testing.assert_array_equal(run(deck)["FOPT"], clean["FOPT"])
+
+
+@pytest.mark.flow
+def test_a_grid_and_arrays_in_binary_files_read_as_they_do_in_text(tmp_path):
+    base = FEATURES["scissor fault"]
+    holes = "EQUALS\n ACTNUM 0 3 5 2 5 2 3 /\n/\n"
+    text = replace(base, grid=f"{holes}NTG\n {CELLS}*0.5 /\n").write(tmp_path)
+    expected = transmissibilities(text)
+    flow_transmissibilities(text, tmp_path / "out")
+    resfo.write(tmp_path / "NTG.BIN", [("NTG     ", np.full(CELLS, 0.5, np.float32))])
+    binary = replace(base, geometry="GDFILE\n 'out/CASE.EGRID' /\n", grid="IMPORT\n 'NTG.BIN' /\n")
+    # An EGRID file holds depths in single precision.
+    assert transmissibilities(binary.write(tmp_path)) == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"), [("MULTREAL", "does not model MULTREAL"), (None, "cannot be read")]
+)
+def test_a_binary_file_is_held_to_the_same_list_as_text(content, words, tmp_path):
+    (tmp_path / "A.BIN").write_bytes(b"\0\0\0\x10 this is cut short")
+    if content:
+        resfo.write(tmp_path / "A.BIN", [(content, np.ones(CELLS, np.float32))])
+    with pytest.raises(InputError, match=words):
+        transmissibilities(Deck(grid="IMPORT\n 'A.BIN' /\n").write(tmp_path))

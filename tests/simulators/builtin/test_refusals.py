@@ -5,7 +5,7 @@ import pytest
 
 from simulators.errors import InputError
 from simulators.interface import Task
-from simulators.plan import Plan
+from simulators.plan import Control, Plan, Timeline
 from tests.simulators.builtin.decks import BLOCKS, CELLS, FLUIDS, HEADS, INJECT, PVT, WELLS, Deck
 from tests.simulators.builtin.running import simulator
 
@@ -86,6 +86,12 @@ def test_a_mistake_in_the_deck_is_explained_before_any_run(words, tmp_path):
 def test_a_vector_that_is_not_given_is_refused(vector, tmp_path):
     with pytest.raises(InputError, match=rf"{vector}.*\"flow\""):
         check(Deck(), tmp_path, (vector,))
+
+
+def test_a_jobs_control_of_a_group_is_refused(tmp_path):
+    plan = Plan(Timeline((0.0,), (30.0,)), (Control("GP", "oil-rate", (50.0,), group=True),))
+    with pytest.raises(InputError, match=r'controls: GP.*group control.*"flow"'):
+        simulator(deck=str(Deck().write(tmp_path))).check(Task(plan, 0))
 
 
 def test_output_requests_and_solver_tuning_are_passed_over(tmp_path):
