@@ -11,6 +11,9 @@ from algorithms.interface import Optimizer, Search
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
 
+# Up to this many, `dftr` builds full quadratic models.
+FEW_VARIABLES = 10
+
 
 @dataclass(frozen=True)
 class Method:
@@ -31,5 +34,12 @@ METHODS: dict[str, Method] = {
 
 
 def choose_method(variables: int, realizations: int) -> tuple[str, str]:
-    """The method for a problem of this size, and the reason."""
-    return "dftr", "it needs the fewest simulations"
+    """The method for a problem of this size, and the reason. docs/choosing.md has the evidence."""
+    if realizations > 1:
+        return (
+            "ensemble-tr",
+            f"it learns from single simulations, where the others need {realizations} a point",
+        )
+    if variables > FEW_VARIABLES:
+        return "ensemble-tr", f"with {variables} variables its model needs the fewest simulations"
+    return "dftr", f"with one realization and up to {FEW_VARIABLES} variables it needs the fewest simulations"

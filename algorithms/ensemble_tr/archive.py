@@ -1,5 +1,6 @@
 """What has been simulated: for each point, the realizations that gave a value and those that failed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -60,6 +61,14 @@ class Archive:
             self.incumbent, self._standing = site, standing
         return site
 
+    def add_all(self, results: Sequence[Result]) -> None:
+        """The likeliest incumbents go first, so that the others can be trimmed as they come."""
+        valued = [result for result in results if isinstance(result, Evaluated)]
+        valued.sort(key=lambda result: (-len(result.values), result.value))
+        for result in (*valued, *(result for result in results if not isinstance(result, Evaluated))):
+            self.add(result)
+            self.trim()
+
     def value(self, site: Site) -> float:
         """The risk measure. For a site that is not complete, the mean stands in for what is missing."""
         return float(self._search.risk(levels(site)))
@@ -71,7 +80,7 @@ class Archive:
 
 
 def levels(site: Site) -> Vector:
-    return site.values if site.is_complete else np.nan_to_num(site.values, nan=np.nanmean(site.values))
+    return site.values if site.is_complete else np.nan_to_num(site.values, nan=float(np.nanmean(site.values)))
 
 
 def points_of(sites: list[Site], size: int) -> Matrix:

@@ -63,8 +63,7 @@ class EnsembleTr:
         return None
 
     def warm_start(self, cases: Sequence[Result]) -> None:
-        for case in cases:
-            self._archive.add(case)
+        self._archive.add_all(cases)
         # Another stream, or the first probes would repeat those of the search that is resumed.
         self._random = np.random.default_rng([self._search.seed, len(cases)])
         if (incumbent := self._archive.incumbent) is not None:

@@ -6,7 +6,7 @@ from algorithms.cases import SMALLEST_SPACING
 from algorithms.ensemble_tr.archive import Site, points_of
 
 # The textbook shares of the promised gain: below the first a trial is poor, from the second it agrees.
-SUCCESS, AGREEMENT = 0.1, 0.6
+SUCCESS, AGREEMENT = 0.25, 0.6
 LARGEST = 0.5
 # Steps in radii. A long one was held by the region; a short one stopped well inside by itself.
 LONG, SHORT = 0.9, 0.25

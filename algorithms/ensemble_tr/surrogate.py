@@ -87,14 +87,15 @@ class Prediction:
 
     def _variances(self, shares: Vector) -> Vector:
         """Of each process in the weighted change: independent realizations average out."""
-        return self._surrogate.variances * np.where(self._surrogate.is_own, shares @ shares, 1.0)
+        variances: Vector = self._surrogate.variances * np.where(self._surrogate.is_own, shares @ shares, 1.0)
+        return variances
 
     def _links(self, shares: Vector) -> Matrix:
         """How much of each process the weighted change has in common with each row."""
         surrogate = self._surrogate
-        return surrogate.variances[:, None] * np.where(
-            surrogate.is_own[:, None], surrogate.window.mixes @ shares, 1.0
-        )
+        overlaps = np.where(surrogate.is_own[:, None], surrogate.window.mixes @ shares, 1.0)
+        links: Matrix = surrogate.variances[:, None] * overlaps
+        return links
 
     def _pull(self, weights: Matrix) -> Vector:
         """The gradient of the sum of `weights` times the covariances with the rows."""

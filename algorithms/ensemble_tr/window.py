@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algorithms.ensemble_tr.archive import Site, by_distance, points_of
 from algorithms.interface import Matrix, Vector
@@ -17,6 +18,8 @@ MOST_ROWS = 1000
 REACH = 30.0
 # Nearer points than this share of the radius count as the incumbent itself.
 SAME_POINT = 1e-6
+# A loss this many times the usual change is a penalty or a simulation gone wrong, and would swamp the rest.
+WILD = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,7 @@ def select(sites: list[Site], incumbent: Site, radius: float, shares: Vector) ->
     last = max(int(np.searchsorted(distances, REACH * radius)), first + 2 * size)
     sites = sites[first:last][:MOST_ROWS]
     changes = np.array([site.values for site in sites]).reshape(-1, shares.size) - incumbent.values
+    changes[_is_wild(changes, distances[first:][: len(sites)] / radius)] = np.nan
     known = np.isfinite(changes)
     complete = np.flatnonzero(known.all(axis=1))
     excess = max(0, int(known.sum()) - MOST_ROWS)
@@ -67,3 +71,10 @@ def select(sites: list[Site], incumbent: Site, radius: float, shares: Vector) ->
     observed = (np.nan_to_num(changes[site]) * mixes).sum(axis=1)
     unit = float(np.abs(observed).max(initial=0.0)) or 1.0
     return Window(points_of(sites, size)[site] - incumbent.point, mixes, observed / unit, unit)
+
+
+def _is_wild(changes: Matrix, distances: Vector) -> NDArray[np.bool_]:
+    """`distances` are in radii. A smooth function's changes grow no faster than their square."""
+    relative = changes / np.maximum(distances[:, None], 1.0) ** 2
+    sizes = np.abs(relative[np.abs(relative) > 0])
+    return relative > WILD * (np.median(sizes) if sizes.size else np.inf)

@@ -16,8 +16,8 @@ from algorithms.interface import Matrix, Vector
 TREND, SERIES, STEP, LONE = 1.0, 0.3, 0.3, 0.5
 # The trend's prior mean: an early step acts on more of the future than a late one.
 DECLINE = -0.7
-# The share of a series' span over which slopes stay alike.
-MEMORY = 0.5
+# In spans of a series: the time over which slopes stay alike. A waterflood's likelihood is flat from 1 to 5.
+MEMORY = 1.5
 
 
 class Metric:

@@ -13,7 +13,7 @@ from simulators.interface import Outcome, Task
 
 QUICK_START = Path(__file__).parents[2] / "jobs" / "quickstart.toml"
 LARGE = (
-    'simulator.model={ kind = "channels", cells = [32, 24, 1], producers = 10, injectors = 10 }',
+    'simulator.model={ kind = "channels", cells = [24, 18, 1], producers = 10, injectors = 10 }',
     "ensemble.realizations=1-50",
 )
 

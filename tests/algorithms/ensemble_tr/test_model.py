@@ -5,7 +5,7 @@ from algorithms.ensemble_tr.archive import MOST_SITES, Archive
 from algorithms.ensemble_tr.kernel import Learner, Term, noise_covariance
 from algorithms.ensemble_tr.probes import Dealer, Design, prior_doubt
 from algorithms.ensemble_tr.surrogate import Surrogate
-from algorithms.ensemble_tr.window import MOST_ROWS, select
+from algorithms.ensemble_tr.window import MOST_ROWS, Window, select
 from algorithms.gaussian_process.ascent import Ascent
 from algorithms.gaussian_process.regression import Regression
 from algorithms.interface import Candidate, Evaluated, Search
@@ -74,6 +74,19 @@ def test_the_hyperparameters_follow_the_gradient_of_the_likelihood(monkeypatch):
         return Regression(sum(terms, noise_covariance(kernel, window)), window.changes).log_likelihood()
 
     assert followed[0] == pytest.approx(differences(likelihood, learner._ascent.position, 1e-4), abs=1e-4)
+
+
+def test_sixteen_results_tell_most_of_forty_slopes_that_change_slowly_in_time():
+    random = np.random.default_rng(0)
+    slope = np.outer(random.normal(size=8), np.linspace(1, 0.5, 5)).ravel()
+    offsets = random.choice([-0.01, 0.01], (16, 40))
+    window, errors = Window(offsets, np.ones((16, 1)), offsets @ slope, 1.0), []
+    for series in (tuple(map(tuple, np.arange(40).reshape(8, 5))), ()):
+        surrogate = Surrogate(Learner(Search(np.zeros(40), series=series)).kernel(0.01), window)
+        errors.append(
+            np.linalg.norm(surrogate.at(np.zeros(40)).slope(np.ones(1)) - slope) / np.linalg.norm(slope)
+        )
+    assert errors[0] < 0.4 < 0.7 < errors[1]
 
 
 def test_a_long_campaign_leaves_the_archive_and_the_window_bounded():

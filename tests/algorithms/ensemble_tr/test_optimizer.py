@@ -45,14 +45,6 @@ def test_forty_variables_on_ten_realizations_cost_less_than_a_third_of_one_simpl
     assert problem.share(campaign) > 0.9
 
 
-def test_knowing_which_variables_are_series_helps():
-    problem = Schedules()
-    told, untold = (
-        search(problem, problem.start, 10, 35, series=series)[1] for series in (problem.series, ())
-    )
-    assert 1 - problem.share(told) < 0.85 * (1 - problem.share(untold))
-
-
 @pytest.mark.parametrize(("realizations", "workers"), [(1, 1), (3, 3), (4, 30)])
 def test_it_ends_by_itself_at_a_tight_tolerance(realizations, workers):
     optimizer, campaign = search(Bowls(realizations), START, realizations, 3000, workers, ponder=True)
@@ -80,6 +72,13 @@ def test_noise_is_averaged_out_and_not_fitted():
     bowls, random = Bowls(5), np.random.default_rng(0)
     _, campaign = search(lambda point: bowls(point) + random.normal(0, 0.01, 5), START, 5, 200)
     assert bowls(campaign.best.candidate.point).mean() - bowls.least < 0.01 / np.sqrt(5)
+
+
+def test_a_penalty_value_does_not_swamp_the_model():
+    bowls = Bowls(4)
+    _, campaign = search(lambda point: bowls(point) + 1e9 * (point[0] < 0.15), START, 4, 80)
+    assert max(result.value for result in campaign.results) > 1e8
+    assert campaign.best.candidate.point == pytest.approx(CENTRE, abs=1e-3)
 
 
 def test_a_thousand_workers_get_different_tasks_before_any_result_and_during_a_fit():

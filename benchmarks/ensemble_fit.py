@@ -1,0 +1,55 @@
+"""The time and the memory of `ensemble-tr`'s fits, after campaigns far longer than its model holds."""
+
+import resource
+import time
+
+import numpy as np
+
+from algorithms import Candidate, EnsembleTr, EnsembleTrOptions, Evaluated, Search
+from algorithms.interface import Vector
+
+SIZES = ((40, 10, 1000), (200, 100, 1000), (200, 100, 50_000))
+WORKERS = 63
+
+
+def measure(variables: int, realizations: int, simulations: int) -> tuple[float, float, float]:
+    """CPU seconds of a restart's first fit, which is the longest; of its longest piece; and of one task."""
+    random = np.random.default_rng(0)
+    aims = random.random((realizations, variables))
+    series = tuple(tuple(range(first, first + 5)) for first in range(0, variables, 5))
+    search = Search(np.full(variables, 0.5), realizations, series=series)
+
+    def result(point: Vector, subset: tuple[int, ...]) -> Evaluated:
+        values = {each: float(np.cosh(point - aims[each]).sum()) for each in subset}
+        return Evaluated(Candidate(0, point, subset), 0.0, values)
+
+    cases = [result(search.start, tuple(range(realizations)))]
+    cases += [
+        result(random.uniform(0.3, 0.7, variables), (each % realizations,)) for each in range(simulations)
+    ]
+    optimizer = EnsembleTr(search, EnsembleTrOptions())
+    optimizer.warm_start(cases)
+    marks = [time.process_time()]
+    while optimizer.ponder():
+        marks.append(time.process_time())
+    tasks = len(optimizer.ask(realizations + WORKERS))
+    return marks[-1] - marks[0], float(np.diff(marks).max()), (time.process_time() - marks[-1]) / tasks
+
+
+def main() -> None:
+    print("| variables | realizations | simulations | fit | longest piece | a task | peak memory |")
+    print("|---" * 7 + "|")
+    for size in SIZES:
+        fit, piece, task = measure(*size)
+        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        cells = [
+            *(f"{number:,}" for number in size),
+            f"{fit:.2f} s",
+            f"{piece:.2f} s",
+            f"{1e3 * task:.1f} ms",
+        ]
+        print(f"| {' | '.join(cells)} | {megabytes:.0f} MB |")
+
+
+if __name__ == "__main__":
+    main()
