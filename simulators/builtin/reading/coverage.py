@@ -48,13 +48,13 @@ _HARMLESS = _names("""
     WELLDIMS REGDIMS FAULTDIM VFPPDIMS VFPIDIMS AQUDIMS WSEGDIMS SMRYDIMS ACTDIMS UDQDIMS UDADIMS UDQPARAM
     NUMRES INIT GRIDFILE NOGGF MAPAXES MAPUNITS GDORIENT NEWTRAN FILLEPS EXTRAPMS DATUM DATUMR OUTSOL
     RPTRUNSP RPTGRID RPTINIT RPTPROPS RPTREGS RPTSOL RPTRST RPTSCHED RPTONLY RPTONLYO SUMTHIN WRFT WRFTPLT
-    TUNING TUNINGDP NEXTSTEP VFPPROD VFPINJ WPAVE EQLOPTS SATOPTS
+    TUNING TUNINGDP NEXTSTEP VFPPROD VFPINJ WPAVE COORDSYS EQLOPTS SATOPTS
 """)
 
 # For some keywords, the values that an item may have besides its default.
 _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
     "NUMRES": {1: (1,)},
-    "EQLOPTS": dict.fromkeys(range(1, 5), ()),
+    "EQLOPTS": dict.fromkeys(range(1, 5), ("QUIESC",)),
     "SATOPTS": dict.fromkeys(range(1, 5), ()),
     "SPECGRID": {4: (1,), 5: ("F",)},
     "PINCH": {2: ("GAP", "NOGAP"), 3: (1e20,), 4: ("TOPBOT",), 5: ("TOP",)},
@@ -124,7 +124,8 @@ def _require_items(keyword: Keyword) -> None:
 
 def _is_known(keyword: Keyword) -> bool:
     name, section = keyword.name, keyword.section
-    if section == "SUMMARY" or name == section or name in _HARMLESS:
+    is_report_region = section == "REGIONS" and name.startswith("FIP")
+    if section in ("SUMMARY", name) or name in _HARMLESS or is_report_region:
         return True
     return name in _MODELLED.get(section, ()) or name in _ARRAYS.get(section, ())
 
