@@ -11,8 +11,8 @@ from algorithms.interface import Optimizer, Search
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
 
-# Up to this many, `dftr` builds full quadratic models.
-FEW_VARIABLES = 10
+# With one realization, the two trust-region methods break even here (benchmarks/choice.py).
+FEW_VARIABLES = 20
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,9 @@ class EnsembleTr:
         return candidates
 
     def tell(self, result: Result) -> None:
+        # The next ask would end this fit anyway. Ending it first keeps one worker's path free of timing.
+        while self._fit is not None and len(self._running) == 1:
+            self.ponder()
         errand, site = self._running.pop(result.candidate.number), self._archive.add(result)
         realizations = result.candidate.realizations or self._everyone
         self._news += len(realizations)
