@@ -11,7 +11,7 @@ from simulators.builtin.kernels.multigrid import Hierarchy, Network
 # Two rounds of pairing make a level about a quarter of the size of the last.
 _PAIRINGS_PER_LEVEL = 2
 # A level is factorized once its factor has this many entries for each edge of the finest level, or
-# so few in all. Factorizing then costs about a quarter of an iteration.
+# so few in all. Factorizing then costs less than an iteration.
 _FACTOR_ENTRIES_PER_EDGE = 0.1
 _FEW_FACTOR_ENTRIES = 1000
 # A level that keeps more than this share of the nodes is not worth having.
