@@ -142,7 +142,6 @@ def _virtual_campaign(
         search = JournalledSearch(
             Strategy("pso", job.method_options, 1, simulations), campaign.ledger, campaign.store.note
         )
-        search.resume(None, [], campaign.problem.space.start)
         campaign.simulate([campaign.problem.space.start], Requests(), [], search)
     return campaign
 

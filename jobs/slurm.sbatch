@@ -33,6 +33,7 @@ restarts=3
 # source .venv/bin/activate
 # <<<
 
+set +eu    # Whatever the set-up lines chose: a failure is handled below.
 rm -f "$output/slurm/verdict"
 "${launcher[@]}" "${command[@]}" &
 launched=$!
@@ -50,7 +51,7 @@ esac
 if [ "$verdict" != continue ]; then
     crashes="$output/slurm/$SLURM_JOB_ID.crashes"
     # If the crash cannot be counted, the count would never end the requeues.
-    date >>"$crashes" || exit 1
+    mkdir -p "$output/slurm" && date >>"$crashes" || exit 1
     if [ "$(wc -l <"$crashes")" -gt "$restarts" ]; then
         echo "Giving up after $restarts restarts. Submitting the job again resumes it."
         exit 1

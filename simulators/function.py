@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import json
 import sys
+import sysconfig
 import traceback
 from collections.abc import Callable, Mapping
 from importlib.machinery import SourceFileLoader
@@ -32,6 +33,8 @@ class FunctionOptions(Table):
         file, _, name = text.rpartition(":")
         if not file or not name.isidentifier():
             raise ValueError(f"found '{text}'. Write the file and the function, as in \"model.py:simulate\".")
+        if "{realization}" in file:
+            raise ValueError("one file serves all realizations; the function is given the number.")
         return text
 
 
@@ -51,13 +54,24 @@ class FunctionSimulator:
             raise InputError(
                 f"cannot read {self._path}: {error.strerror}. The path is relative to the job file.", _KEY
             ) from error
+        before = set(sys.modules)
         self._function = self._load()
+        files = {self._path: self._source} | {
+            path: path.read_bytes() for path in self._own_modules(set(sys.modules) - before - {_MODULE})
+        }
+        self._description = Description(
+            {
+                str(path.relative_to(self._path.parent)): hashlib.sha256(text).hexdigest()
+                for path, text in files.items()
+            },
+            paths=tuple(files),
+        )
 
     def identity(self) -> Mapping[str, str]:
         return {"function": self._name}
 
     def describe(self, realization: int) -> Description:
-        return Description({self._path.name: hashlib.sha256(self._source).hexdigest()}, paths=(self._path,))
+        return self._description
 
     def check(self, task: Task) -> list[str]:
         try:
@@ -88,6 +102,18 @@ class FunctionSimulator:
     def write_input(self, task: Task, folder: Path) -> None:
         arguments = {"x": list(task.plan.parameters.values()), "realization": task.realization}
         (folder / "arguments.json").write_text(json.dumps(arguments, indent=2) + "\n")
+
+    def _own_modules(self, names: set[str]) -> list[Path]:
+        """The files of those modules that lie beside or below the function's, and are not installed."""
+        files = (getattr(sys.modules[name], "__file__", None) for name in sorted(names))
+        libraries = {Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")}
+        return [
+            path
+            for path in map(Path, filter(None, files))
+            if path.is_relative_to(self._path.parent)
+            and path.is_file()
+            and libraries.isdisjoint(path.parents)
+        ]
 
     def _load(self) -> Callable[..., Any]:
         loader = SourceFileLoader(_MODULE, str(self._path))

@@ -1,5 +1,6 @@
 """What a simulator and its caller exchange."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -54,7 +55,10 @@ class Site:
     def path(self, template: str, realization: int) -> Path:
         """The file that a path in the job names for one realization."""
         text = template.replace("{realization}", str(realization)).replace("\\", "/")
-        return self.base / Path(text).expanduser()
+        try:
+            return self.base / Path(text).expanduser()
+        except RuntimeError:
+            raise InputError(f"{text} names a home folder that does not exist.") from None
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,15 @@ class FailureKind(StrEnum):
     TIMEOUT = "timeout"
     DISK = "disk"
     """No room to write. This says nothing about the plan."""
+
+
+LICENCE_TROUBLE = re.compile(
+    r"licen[cs]e (error|failure|checkout failed|server (is )?(down|not))|not allowed in licen[cs]e"
+    r"|\b(no|(unable to|cannot|could not|failed to) \w+( out)?) (a |the |valid )*licen[cs]e"
+    r"|Licensed number of users already reached|FLEX(lm|net) (licensing )?error",
+    re.IGNORECASE,
+)
+"""More than the word, since fields lie in licence areas too."""
 
 
 @dataclass(frozen=True)

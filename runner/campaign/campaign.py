@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from pydantic_core import to_jsonable_python
@@ -23,16 +24,17 @@ from runner.campaign.retries import RetryPolicy
 from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Brake, Deadline, Requests
 from runner.job.loading import blaming
-from runner.problem.space import Point
+from runner.problem.space import Point, to_values
 from runner.store.changes import merged
 from runner.store.contents import Contents
 from runner.store.disk import is_full
 from runner.store.folder import Folder
 from runner.store.lock import Lock
-from runner.store.records import SUCCEEDED, VALIDATION, Clock, Session
+from runner.store.records import SUCCEEDED, VALIDATION, Carried, Clock, Session
 from runner.store.store import Store
 from runner.workers.pool import Pool
 from runner.workers.worker import Briefing, WorkerError
+from simulators.interface import FailureKind
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +46,17 @@ _CHECKPOINT_SECONDS = (1.0, 30.0)
 class Campaign:
     """An open output folder with workers to fill it. Made by `open_campaign`."""
 
-    def __init__(self, prepared: Prepared, contents: Contents, session: Session, pool: Pool) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        contents: Contents,
+        session: Session,
+        pool: Pool,
+        age: Callable[[], float],
+        aside: Path | None,
+    ) -> None:
+        self.aside = aside
+        """Where this session has moved the folder's earlier results."""
         self.job = prepared.job
         self.problem = prepared.checked.problem
         self.contents = contents
@@ -58,15 +70,22 @@ class Campaign:
         held_out = prepared.checked.validation
         self.validation = None if held_out is None else Ledger(held_out, VALIDATION)
         self.store = Store(self.folder, session, partial(score_of, self.problem))
-        for case, score, offset in self.store.load():
-            self.ledger.add(case, score, offset)
-            if self.validation is not None:
-                self.validation.add(case, score, offset)
-            if case.status == SUCCEEDED:
-                self.dispatcher.durations.append(case.seconds)
-        self.opened = pool.now()
+        self._load()
+        self.opened = pool.now() - age()  # Reading the decks and the store is running time too.
         self._checkpoint = (-math.inf, -1)
         self.result: dict[str, Any] = {}
+
+    def _load(self) -> None:
+        timeout = self.job.execution.timeout or math.inf
+        for case, score, offset in self.store.load():
+            for ledger in filter(None, (self.ledger, self.validation)):
+                ledger.add(case, score, offset)
+                if (
+                    case.status == FailureKind.TIMEOUT and case.seconds < timeout
+                ):  # The limit has been raised.
+                    ledger.forget_failure(case.point, case.realization)
+            if case.status == SUCCEEDED:
+                self.dispatcher.durations.append(case.seconds)
 
     @property
     def elapsed(self) -> float:
@@ -79,10 +98,12 @@ class Campaign:
         requests: Requests,
         deadlines: list[Deadline],
         search: JournalledSearch | None = None,
+        carried: Point | None = None,
     ) -> Ending:
         """Run to an end, and leave the folder complete.
 
         The first reference is the start. The answer is the search's best point, or else the last reference.
+        A search that is not ready begins once the `carried` point is known.
         """
         start, limits = references[0], self.job.document.budget
         budget = limits.simulations if search else None
@@ -104,13 +125,32 @@ class Campaign:
 
         try:
             with requests.listening():
-                ending = coordinator(self.ledger, self._validation_rounds()).run(references, search, budget)
+                ending = None
+                if carried is not None and not self.ledger.knows(carried, self.problem.realizations):
+                    log.info("Simulating the earlier best point first.")
+                    self.store.note(Carried(to_values(carried).tolist()))
+                    ending = coordinator(self.ledger).run(references, None, budget, extra=carried)
+                if ending is None or ending.status == "converged":
+                    ending = self._search(
+                        coordinator(self.ledger, self._validation_rounds()), references, search, budget
+                    )
                 if ending.exit_status == FINISHED:
                     ending = self._finish(start, answer(), ending, coordinator)
         except Exception as error:
             ending = _ending_of(error)
         self.pool.close()
         return self._close(start, answer(), ending)
+
+    @staticmethod
+    def _search(
+        coordinator: Coordinator, references: list[Point], search: JournalledSearch | None, budget: int | None
+    ) -> Ending:
+        if search is not None and not search.is_ready:
+            search.begin()
+        ending = coordinator.run(references, search, budget)
+        if search is not None and ending.status == "converged":
+            search.note_convergence(ending.reason)
+        return ending
 
     def _validation_rounds(self) -> int:
         """How many simulations in a row the start and the answer take on the validation realizations."""
@@ -129,6 +169,8 @@ class Campaign:
         self.dispatcher.abandon()
         self.validation.forget_fatal_failures([])
         validated = coordinator(self.validation).run([start, point])
+        if validated.status == "budget":
+            return replace(validated, reason="The time in budget.walltime ran out during validation.")
         return validated if validated.status == "stopped" else ending
 
     def _checkpoint_is_due(self) -> bool:
@@ -149,7 +191,8 @@ class Campaign:
     def _close(self, start: Point, point: Point | None, ending: Ending) -> Ending:
         self.store.note(Clock(self.elapsed))
         self.store.close()
-        if point is not None and self.ledger.objective(point) is not None:
+        inputs_hold = not any(map(self.problem.inputs.changed, self.problem.realizations))
+        if inputs_hold and point is not None and self.ledger.objective(point) is not None:
             try:
                 with self.store.minding_room():
                     self._write_best(point)
@@ -184,6 +227,7 @@ def open_campaign(
     command: str,
     make_pool: Callable[[Briefing], Pool],
     fresh: bool = False,
+    age: Callable[[], float] = lambda: 0.0,
 ) -> Iterator[Campaign]:
     job, checked = prepared.job, prepared.checked
     session = Session(
@@ -192,23 +236,24 @@ def open_campaign(
     folder.claim()
     with ExitStack() as stack:
         stack.callback(Lock(folder.lock).release)
+        folder.stop_request.unlink(missing_ok=True)
         with blaming(job.path):
-            contents, note = open_folder(folder, session, fresh)
+            contents, aside = open_folder(folder, session, fresh)
         stack.enter_context(_logging_to(folder))
-        if note:
-            log.info("%s", note)
+        if aside:
+            log.info("The earlier results were moved to %s.", aside)
         for warning in checked.warnings:
             log.warning("Warning: %s", warning)
         contents.repair()
         if contents.session is not None:
             session = replace(session, setup=merged(contents.session.setup, session.setup))
-        folder.stop_request.unlink(missing_ok=True)
-        stack.callback(folder.stop_request.unlink, missing_ok=True)
+        for transient in (folder.stop_request, folder.reserve):
+            stack.callback(transient.unlink, missing_ok=True)
         folder.clear_scratch()
         stack.callback(folder.clear_scratch)
         pool = make_pool(prepared.briefing(folder))
         stack.callback(pool.close)
-        yield Campaign(prepared, contents, session, pool)
+        yield Campaign(prepared, contents, session, pool, age, aside)
 
 
 @contextmanager

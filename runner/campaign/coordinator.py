@@ -2,8 +2,7 @@
 
 import logging
 import math
-import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -12,12 +11,10 @@ from runner.campaign.ending import Ending, disk_full
 from runner.campaign.ledger import Ledger
 from runner.campaign.search import JournalledSearch, Trial
 from runner.campaign.stopping import Brake
+from runner.campaign.triage import Triage
 from runner.problem.space import Point
-from runner.store.records import SUCCEEDED, Case
-from runner.store.series import EMPTY, Series
 from runner.store.store import Store
 from runner.workers.pool import Report
-from simulators.interface import Failure, FailureKind
 
 log = logging.getLogger(__name__)
 
@@ -25,10 +22,6 @@ log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.1
 # A search has stalled after this many candidates in a row that were all known already.
 _MOST_KNOWN_IN_A_ROW = 5000
-# A realization is broken once it has failed this often without ever succeeding. At a rate of 2% of
-# random failures, that happens to one sound realization in six million.
-_BROKEN_AFTER_FAILURES = 4
-_FAILURES_SHOWN = 3
 
 
 @dataclass
@@ -66,25 +59,35 @@ class Coordinator:
         self._complete: deque[Trial] = deque()
         self._references = 0
         """Those that are not known yet."""
-        self._failures_without_success: Counter[int] = Counter()
+        self._essential: Sequence[Point] = ()
+        self._triage = Triage(ledger, store.read, lambda ending: brake.pull(ending, now()))
         self._known_in_a_row = 0
         self._worth_asking = True
         self._ending: Ending | None = None
 
     def run(
-        self, references: Sequence[Point], search: JournalledSearch | None = None, budget: int | None = None
+        self,
+        references: Sequence[Point],
+        search: JournalledSearch | None = None,
+        budget: int | None = None,
+        extra: Point | None = None,
     ) -> Ending:
-        """Simulate the reference points on every realization, and what the search asks for, to an end."""
-        self.search, self.budget = search, budget or math.inf
-        self._proposed += [Trial(point, self.problem.realizations) for point in references]
+        """Simulate the reference points on every realization, and what the search asks for, to an end.
+
+        `extra` is a reference whose failure ends nothing.
+        """
+        self.search, self.budget, self._essential = search, budget or math.inf, references
+        points = [*references, extra] if extra else references
+        self._proposed += [Trial(point, self.problem.realizations) for point in points]
         self._proposed += search.open_trials if search else []
-        self._references = len(references)
+        self._references = len(points)
         while True:
             self._settle()
             self._update_brake()
             self.store.commit()
             self.observe()
             if ending := self._ended():
+                self._record(self.dispatcher.collect(0.0))  # What finished while the optimizer thought.
                 return ending
             seconds = min(_TICK_SECONDS, max(0.0, self.brake.cut_off - self.now()))
             self._record(self.dispatcher.collect(0.0 if self._has_work() or self._ponder() else seconds))
@@ -98,7 +101,7 @@ class Coordinator:
     def _update_brake(self) -> None:
         if self.store.full:
             self.brake.pull(disk_full("the output folder"), self.now())
-        self.brake.update(self.now(), self.dispatcher.expected_seconds() if self.brake.deadline else 0.0)
+        self.brake.update(self.now(), self.dispatcher.expected_seconds)
 
     def _settle(self) -> None:
         """One round of telling, asking and dispatching."""
@@ -106,6 +109,8 @@ class Coordinator:
         self._update_brake()
         if self._ending or self.brake.ending:
             return
+        if probe := self._triage.probe():
+            self.dispatcher.submit(probe, urgent=True)
         self.dispatcher.dispatch()
         if self._may_ask():
             assert self.search is not None
@@ -123,9 +128,9 @@ class Coordinator:
             and self._worth_asking
             and not self._proposed
             and not self.search.finished
-            # Workers freed by a failure that waits for its retry would only meet the same failure.
             and self.dispatcher.spare > 0
-            and self.dispatcher.delayed < self.dispatcher.workers
+            # Where everything fails, new candidates would only pile up behind the retries.
+            and self.dispatcher.retrying < self.dispatcher.workers
         )
 
     def _has_work(self) -> bool:
@@ -140,7 +145,7 @@ class Coordinator:
         known = self.ledger.entries(trial.point)
         missing = [each for each in trial.realizations if each not in known]
         new = [each for each in missing if (trial.point, each) not in self._in_flight]
-        cost = sum(not self.ledger.is_charged(trial.point, each) for each in new)
+        cost = self.ledger.cost(trial.point, new)
         if cost and self.ledger.simulations + self._unpaid + cost > self.budget:
             return False
         self._unpaid += cost
@@ -159,75 +164,21 @@ class Coordinator:
 
     def _record(self, ended: list[tuple[Simulation, Report]]) -> None:
         """Results count only once they are on disk."""
-        cases = (self._case(simulation, report) for simulation, report in ended)
+        cases = (self._triage.case(simulation, report) for simulation, report in ended)
         stored = [self.store.add(case) for case in cases if case is not None]
         if not stored:
             return
         self.store.commit()
         self._worth_asking = True
         for case, score, offset in stored:
-            self._unpaid -= not self.ledger.is_charged(case.point, case.realization)
+            paid = self.ledger.simulations
             self.ledger.add(case, score, offset)
-            self._watch_realization(case)
-            for waiting in self._in_flight.pop((case.point, case.realization)):
+            self._unpaid -= self.ledger.simulations - paid
+            self._triage.note(case)
+            for waiting in self._in_flight.pop((case.point, case.realization), ()):
                 waiting.missing -= 1
                 if not waiting.missing:
                     self._complete.append(waiting.trial)
-
-    def _case(self, simulation: Simulation, report: Report) -> Case | None:
-        """None for an outcome that says nothing of the plan: the campaign stops, and runs it next time."""
-        outcome, realization = report.outcome, simulation.task.realization
-        if ending := self._outage(simulation, outcome):
-            self.brake.pull(ending, self.now())
-            return None
-        if not isinstance(outcome, Failure):
-            try:
-                self.problem.score(outcome)
-            except ValueError as error:
-                outcome = Failure(FailureKind.ERROR, str(error))
-        if isinstance(outcome, Failure):
-            status, outputs = outcome.kind.value, EMPTY
-            message = outcome.message + (f"\nIts folder: {report.kept}" if report.kept else "")
-            log.warning("Realization %d failed (%s): %s", realization, status, message)
-        else:
-            status, message, outputs = SUCCEEDED, "", outcome
-        started = time.time() - report.seconds
-        head = (
-            0,
-            realization,
-            report.worker,
-            simulation.attempts,
-            self.ledger.origin,
-            started,
-            report.seconds,
-        )
-        return Case(*head, simulation.point, status, message, outputs)
-
-    def _outage(self, simulation: Simulation, outcome: Series | Failure) -> Ending | None:
-        realization = simulation.task.realization
-        if changed := self.problem.inputs.changed(realization):
-            return Ending("stopped", f"{changed} changed while the campaign ran; restore it to go on.")
-        if not isinstance(outcome, Failure):
-            return None
-        if outcome.kind is FailureKind.DISK:
-            return disk_full(outcome.message)
-        if outcome.kind is FailureKind.LICENCE and self.ledger.has_succeeded(realization):
-            return Ending(
-                "stopped", f"No licence was free in {simulation.attempts} attempts.", outcome.message
-            )
-        return None
-
-    def _watch_realization(self, case: Case) -> None:
-        """No candidate can be reported while one realization always fails, so do not spend on it."""
-        if self.ledger.has_succeeded(case.realization):
-            return
-        self._failures_without_success[case.realization] += 1
-        if (
-            self._failures_without_success[case.realization] >= _BROKEN_AFTER_FAILURES
-            and not self._references
-        ):
-            reason = f"Realization {case.realization} failed at the start point and at every other."
-            self._ending = self._failure(reason, [case])
 
     def _tell(self) -> None:
         """The search hears nothing until the references are known to be sound."""
@@ -235,41 +186,30 @@ class Coordinator:
             for trial in [trial for trial in self._complete if trial.candidate is None]:
                 self._complete.remove(trial)
                 self._references -= 1
-                self._check_reference(trial.point)
-        while self._complete and not self._references and not self._ending:
+            if self._references:
+                return
+            self._ending = next(filter(None, map(self._triage.failed_reference, self._essential)), None)
+        self._ending = self._ending or (self._triage.broken_realization() if self.search else None)
+        while self._complete and not self._ending:
             assert self.search is not None
-            self.search.tell(self._complete.popleft())
+            trial = self._complete.popleft()
+            if self.ledger.knows(trial.point, trial.realizations):  # Unless an outage has voided it.
+                self.search.tell(trial)
             self._worth_asking = True
-
-    def _check_reference(self, point: Point) -> None:
-        entries = self.ledger.entries(point)
-        failed = [entries[each] for each in self.problem.realizations if entries[each].score is None]
-        if len(failed) > self.problem.tolerated_failures:
-            which = "start point" if point == self.problem.space.start else "point"
-            reason = f"The {which} failed on {len(failed)} of {len(entries)} realizations."
-            self._ending = self._failure(reason, [self.store.read(entry.offset) for entry in failed])
-
-    def _failure(self, reason: str, cases: list[Case]) -> Ending:
-        lines = [f"Realization {c.realization} ({c.status}): {c.message}" for c in cases[:_FAILURES_SHOWN]]
-        numbers = [case.realization for case in cases]
-        if len(numbers) < len(self.problem.realizations):
-            advice = f"Mend the cause and run again, or leave out what fails: ensemble.exclude = {numbers}"
-        else:
-            advice = "Mend the cause and run again. Where only some fail, ensemble.exclude leaves them out."
-        return Ending("failed", reason, "\n".join([*lines, advice]))
 
     def _ended(self) -> Ending | None:
         if self._ending:
             return self._ending
-        if not self._references:
-            if self.search is None:
-                return Ending("converged", "Every realization was simulated.")
-            if finished := self.search.finished:
-                return Ending("converged", finished)
+        if not self._references and self.search is None:
+            return Ending("converged", "Every realization was simulated.")
+        # A search that failures have driven to its end may not have converged at all.
+        is_sound = not self._references and not self._triage.probing and not self.brake.is_pulled
+        if is_sound and self.search and self.search.finished:
+            return Ending("converged", self.search.finished)
         if self.brake.ending:
             over = not self.dispatcher.running or self.now() >= self.brake.cut_off
             return self.brake.ending if over else None
-        if self._in_flight:
+        if self._in_flight or self._triage.probing:
             return None
         if self._known_in_a_row > _MOST_KNOWN_IN_A_ROW:
             return Ending("converged", "The search proposes only points that are already known.")

@@ -7,7 +7,8 @@ from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 from itertools import count
 
-from runner.campaign.retries import RetryPolicy
+from runner.campaign.retries import MAYBE_NOT_THE_PLAN, RetryPolicy
+from runner.campaign.roster import Roster
 from runner.problem.space import Point
 from runner.store.folder import run_label
 from runner.workers.pool import Pool, Report
@@ -28,41 +29,28 @@ class Simulation:
     task: Task
     attempts: int = 0
     wanted: bool = True
+    failed_on: set[int] = field(default_factory=set)
+    """Workers that its retries keep away from."""
     retried: Counter[FailureKind] = field(default_factory=Counter)
-
-
-class _IdleWorkers:
-    """Gives a realization to a worker that ran it last, if there is one: it has that deck parsed."""
-
-    def __init__(self, workers: range) -> None:
-        self._by_realization: dict[int | None, list[int]] = {None: list(reversed(workers))}
-        self.count = len(workers)
-
-    def put(self, worker: int, realization: int) -> None:
-        self._by_realization.setdefault(realization, []).append(worker)
-        self.count += 1
-
-    def take(self, realization: int) -> int:
-        key = realization if realization in self._by_realization else next(iter(self._by_realization))
-        worker = self._by_realization[key].pop()
-        if not self._by_realization[key]:
-            del self._by_realization[key]
-        self.count -= 1
-        return worker
 
 
 class Dispatcher:
     def __init__(self, pool: Pool, policy: RetryPolicy) -> None:
         self._pool = pool
         self._policy = policy
-        self._idle = _IdleWorkers(pool.workers)
+        self._roster = Roster(pool.workers)
         self._queue: deque[Simulation] = deque()
         self._delayed: list[tuple[float, int, Simulation]] = []
+        self._due: list[Simulation] = []
+        """Retries that wait only for a worker."""
         self._running: dict[int, Simulation] = {}
         self._numbers = count(1)
         self._session = secrets.token_hex(3)
         self.durations: deque[float] = deque(maxlen=_DURATIONS_KEPT)
-        self.workers = len(pool.workers)
+
+    @property
+    def workers(self) -> int:
+        return self._roster.size
 
     @property
     def running(self) -> int:
@@ -71,39 +59,46 @@ class Dispatcher:
     @property
     def spare(self) -> int:
         """Idle workers that nothing in the queue is waiting for."""
-        return max(0, self._idle.count - len(self._queue))
+        return max(0, self._roster.idle - len(self._queue))
 
     @property
-    def delayed(self) -> int:
-        return len(self._delayed)
+    def retrying(self) -> int:
+        return len(self._delayed) + len(self._due)
 
     def expected_seconds(self) -> float:
         return (
             sorted(self.durations)[int(_DURATION_QUANTILE * len(self.durations))] if self.durations else 0.0
         )
 
-    def submit(self, simulation: Simulation) -> None:
-        self._queue.append(simulation)
+    def submit(self, simulation: Simulation, urgent: bool = False) -> None:
+        (self._due if urgent else self._queue).append(simulation)
 
     def abandon(self) -> None:
         """Forget every simulation. The workers of those that are running come free as they end."""
         self._queue.clear()
         self._delayed.clear()
+        self._due.clear()
         for simulation in self._running.values():
             simulation.wanted = False
 
     def dispatch(self) -> None:
         while self._delayed and self._delayed[0][0] <= self._pool.now():
-            self._queue.appendleft(heapq.heappop(self._delayed)[2])
-        while self._queue and self._idle.count:
-            simulation = self._queue.popleft()
-            realization = simulation.task.realization
-            worker = self._idle.take(realization)
+            self._due.append(heapq.heappop(self._delayed)[2])
+        if self._roster.idle:
+            self._due = [simulation for simulation in self._due if not self._start(simulation)]
+        while self._queue and self._roster.idle:
+            self._start(self._queue.popleft())
+
+    def _start(self, simulation: Simulation) -> bool:
+        realization = simulation.task.realization
+        worker = self._roster.take(realization, simulation.failed_on)
+        if worker is not None:
             simulation.attempts += 1
             self._running[worker] = simulation
             self._pool.start(
                 worker, simulation.task, run_label(next(self._numbers), self._session, realization)
             )
+        return worker is not None
 
     def collect(self, seconds: float) -> list[tuple[Simulation, Report]]:
         """The simulations that end for good within `seconds`; those worth a retry are queued again."""
@@ -112,25 +107,38 @@ class Dispatcher:
         ended = []
         for report in self._pool.wait(seconds):
             simulation = self._running.pop(report.worker)
-            self._idle.put(report.worker, simulation.task.realization)
-            if not simulation.wanted:
-                continue
-            if not isinstance(report.outcome, Failure):
+            failure = report.outcome if isinstance(report.outcome, Failure) else None
+            self._roster.release(report.worker, simulation.task.realization, failed=failure is not None)
+            if failure is None:
                 self.durations.append(report.seconds)
-            elif self._retry(simulation, report.outcome):
-                continue
-            ended.append((simulation, report))
+                for worker in simulation.failed_on - {report.worker}:
+                    self._roster.blame(worker)
+            if simulation.wanted and not (failure and self._retry(simulation, failure, report.worker)):
+                ended.append((simulation, report))
         return ended
 
-    def _retry(self, simulation: Simulation, failure: Failure) -> bool:
+    def _retry(self, simulation: Simulation, failure: Failure, worker: int) -> bool:
         delay = self._policy.delay(failure.kind, simulation.retried[failure.kind])
-        how = f"in {delay:g} s" if delay is not None else "with the fallback options"
+        how = f"in {delay or 0:g} s"
         if (
             failure.kind is FailureKind.CONVERGENCE
             and self._policy.has_fallback
             and not simulation.task.fallback
         ):
-            simulation.task, delay = replace(simulation.task, fallback=True), 0.0
+            simulation.task, delay, how = (
+                replace(simulation.task, fallback=True),
+                0.0,
+                "with the fallback options",
+            )
+        elif failure.kind in MAYBE_NOT_THE_PLAN:
+            simulation.failed_on.add(worker)
+            if (
+                delay is None
+                and simulation.attempts == 1
+                and self._policy.retries != 0
+                and self._roster.is_suspect(worker)
+            ):
+                delay = 0.0
         if delay is None:
             return False
         simulation.retried[failure.kind] += 1

@@ -1,10 +1,11 @@
 """What is known of every point that was simulated: the cache, the counts and the best so far."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from runner.campaign.retries import MAYBE_NOT_THE_PLAN
 from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.store.records import SEARCH, SUCCEEDED, Case, Origin
@@ -44,6 +45,8 @@ class Ledger:
         self._entries: dict[Point, dict[int, Entry]] = {}
         self._failures: set[tuple[Point, int]] = set()
         self._worst: dict[int, float] = {}
+        self.failing_points: dict[Point, list[int]] = {}
+        """The failures since the last success that a fault of the set-up could explain."""
         self.cases = 0
         self.simulations = 0
         self.best: Best | None = None
@@ -56,6 +59,9 @@ class Ledger:
     def add(self, case: Case, score: float, offset: int) -> None:
         self.cases += 1
         key, failed = (case.point, case.realization), case.status != SUCCEEDED
+        if failed and (known := self.entries(case.point).get(case.realization)) and known.score is not None:
+            self._forget_outage()
+            return
         if case.origin == self.origin:
             self.simulations += key not in self._failures
             (self._failures.add if failed else self._failures.discard)(key)
@@ -63,13 +69,20 @@ class Ledger:
             return
         entries = self._entries.setdefault(case.point, {})
         entries[case.realization] = Entry(None if failed else score, offset, self.cases - 1)
+        if case.status in MAYBE_NOT_THE_PLAN:
+            self.failing_points.setdefault(case.point, []).append(case.realization)
         if not failed:
+            self.failing_points.clear()
             self._worst[case.realization] = self._worse(score, self._worst.get(case.realization, score))
             if len(entries) == len(self._members):
                 self._consider(case.point)
 
     def entries(self, point: Point) -> Mapping[int, Entry]:
         return self._entries.get(point, {})
+
+    def knows(self, point: Point, realizations: Iterable[int]) -> bool:
+        entries = self.entries(point)
+        return all(realization in entries for realization in realizations)
 
     def scores(self, point: Point) -> dict[int, float]:
         """Of the realizations that succeeded, in the ensemble's order."""
@@ -118,9 +131,27 @@ class Ledger:
                 if fatal or not self.has_succeeded(realization):
                     del entries[realization]
 
+    def forget_failure(self, point: Point, realization: int) -> None:
+        """It is simulated again when next asked for, at no cost to the budget."""
+        entries = self._entries.get(point, {})
+        if realization in entries and entries[realization].score is None:
+            del entries[realization]
+
+    def cost(self, point: Point, realizations: Iterable[int]) -> int:
+        """What the budget would pay to know a point on those realizations."""
+        known = self.entries(point)
+        return sum(each not in known and not self.is_charged(point, each) for each in realizations)
+
     def is_charged(self, point: Point, realization: int) -> bool:
         """Whether the budget has already paid for this simulation, which failed."""
         return (point, realization) in self._failures
+
+    def _forget_outage(self) -> None:
+        """A simulation that once succeeded has failed, so the failures before it prove nothing."""
+        for point, realizations in self.failing_points.items():
+            for realization in realizations:
+                self.forget_failure(point, realization)
+        self.failing_points.clear()
 
     def _worse(self, *scores: float) -> float:
         return min(scores) if self.problem.sign < 0 else max(scores)

@@ -1,11 +1,12 @@
 """Opening an output folder: what it holds is resumed, set aside or refused."""
 
 import logging
+from pathlib import Path
 
 from runner.campaign.ledger import Ledger
 from runner.campaign.result import read_best
 from runner.problem.problem import Problem
-from runner.problem.space import Point, to_point
+from runner.problem.space import Point
 from runner.store.changes import changes
 from runner.store.contents import Contents
 from runner.store.folder import Folder
@@ -18,15 +19,15 @@ log = logging.getLogger(__name__)
 _CHANGES_SHOWN = 10
 
 
-def open_folder(folder: Folder, session: Session, fresh: bool) -> tuple[Contents, str | None]:
-    """What the session can go on from, and a note if anything was set aside. Needs the lock."""
+def open_folder(folder: Folder, session: Session, fresh: bool) -> tuple[Contents, Path | None]:
+    """What the session can go on from, and where anything else was set aside. Needs the lock."""
     if not folder.has_campaign:
         return Contents(folder), None
     if not fresh:
         contents = Contents.read(folder)
         if _can_resume(contents, session):
             return contents, None
-    return Contents(folder), f"The earlier results were moved to {folder.set_aside()}."
+    return Contents(folder), folder.set_aside()
 
 
 def _can_resume(contents: Contents, session: Session) -> bool:
@@ -52,7 +53,7 @@ def _can_resume(contents: Contents, session: Session) -> bool:
     return not found
 
 
-def read_source(source: Folder, problem: Problem, setup: Setup) -> Contents | Point:
+def read_source(source: Folder, problem: Problem, setup: Setup) -> Contents | Point | None:
     """Another campaign's simulations if they hold for this job, and else its best point."""
     key = "optimizer.warm_start"
     contents = Contents.read(source)
@@ -65,9 +66,16 @@ def read_source(source: Folder, problem: Problem, setup: Setup) -> Contents | Po
         return contents
     if found:
         log.info("The simulations in %s do not hold for this job:%s", source.path, _listed(found))
-    log.info("The search starts from the best point of %s.", source.path)
-    values = [read_best(source.result)["variables"][name] for name in setup.variables]
-    return to_point(problem.space.lower.clip(values, None).clip(None, problem.space.upper))
+    return best_point(source, problem)
+
+
+def best_point(folder: Folder, problem: Problem) -> Point | None:
+    """The best point in a folder's result, moved inside the bounds."""
+    try:
+        variables = read_best(folder.result)["variables"]
+        return problem.space.clip([variables[name] for name in problem.space.names])
+    except (InputError, KeyError):
+        return None
 
 
 def import_cases(source: Contents, problem: Problem, store: Store, ledger: Ledger) -> None:

@@ -20,6 +20,9 @@ _TRANSIENT = {
 }
 _LONGEST_DELAY = 600.0
 
+MAYBE_NOT_THE_PLAN = (FailureKind.CRASH, FailureKind.SHORT, FailureKind.TIMEOUT, FailureKind.ERROR)
+"""What a sick node or a lost file system looks like."""
+
 
 @dataclass(frozen=True)
 class RetryPolicy:

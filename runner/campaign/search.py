@@ -7,14 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
 from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Pondering, Result
 from algorithms.options import Options
 from algorithms.registry import METHODS
 from runner.campaign.ledger import Ledger
 from runner.problem.space import Point
-from runner.store.records import Asked, Began, Told
+from runner.store.records import Asked, Began, Converged, Event, Note, Told
 
 log = logging.getLogger(__name__)
 
@@ -37,43 +35,53 @@ class Trial:
 
 
 class JournalledSearch:
-    def __init__(
-        self, strategy: Strategy, ledger: Ledger, note: Callable[[Began | Asked | Told], None]
-    ) -> None:
-        """Call `resume` before anything else."""
+    def __init__(self, strategy: Strategy, ledger: Ledger, note: Callable[[Note], None]) -> None:
+        """It is of use after `resume` has succeeded, or after `begin`."""
         self._problem = ledger.problem
         self._method = METHODS[strategy.method]
         self._strategy = strategy
         self._ledger = ledger
         self._note = note
         self._optimizer: Optimizer
+        self._converged: str | None = None
+        self.is_ready = False
         self._ponders: Pondering | None = None
         self._open: dict[int, Trial] = {}
 
     @property
     def finished(self) -> str | None:
-        return self._optimizer.finished
+        return self._converged or self._optimizer.finished
 
     @property
     def open_trials(self) -> list[Trial]:
         """Those that the optimizer has asked for and not been told of."""
         return list(self._open.values())
 
-    def resume(self, began: Began | None, events: Sequence[Asked | Told], start: Point) -> None:
-        """Replay the last optimizer if that is possible, or warm-start a new one from `start`."""
+    def resume(self, began: Began | None, events: Sequence[Event]) -> None:
+        """Take up the last optimizer where it was, if that is possible."""
+        if began is None:
+            return
         signature = self._signature()
-        if began is not None:
-            changed = [name for name in signature if began.search.get(name) != signature[name]]
-            if changed:
-                log.info("Changed since the last run: %s. Stored simulations are reused.", ", ".join(changed))
-            elif self._method.replayed:
-                if self._replay(began, events):
-                    return
+        if changed := [name for name in signature if began.search.get(name) != signature[name]]:
+            log.info("Changed since the last run: %s. Stored simulations are reused.", ", ".join(changed))
+        elif self._method.replayed:
+            self.is_ready = self._replay(began, events)
+            if not self.is_ready:
                 log.info("The optimizer's steps could not be replayed exactly; it gets a warm start instead.")
-        began = Began(signature, self._problem.space.encode(start).tolist(), self._ledger.cases)
+        elif events and isinstance(events[-1], Converged):
+            self._converged, self.is_ready = events[-1].reason, True
+
+    def begin(self) -> None:
+        """Make a new optimizer, warm-started from all that the ledger knows."""
+        began = Began(self._signature(), self._ledger.cases)
         if known := self._begin(began):
             log.info("Warm start from %d stored points.", known)
         self._note(began)
+        self.is_ready = True
+
+    def note_convergence(self, reason: str) -> None:
+        if not self._method.replayed and self._converged is None:
+            self._note(Converged(reason))
 
     def ponder(self) -> bool:
         return self._ponders is not None and self._ponders.ponder()
@@ -115,7 +123,7 @@ class JournalledSearch:
             if replayed or strategy.budget is None
             else max(0, strategy.budget - self._ledger.simulations)
         )
-        search = problem.search(np.array(began.start), strategy.seed, left)
+        search = problem.search(problem.space.encode(problem.space.start), strategy.seed, left)
         self._optimizer = self._method.create(search, strategy.options)
         self._ponders = self._optimizer if isinstance(self._optimizer, Pondering) else None
         self._open = {}
@@ -132,21 +140,18 @@ class JournalledSearch:
             self._optimizer.warm_start(known)
         return len(known)
 
-    def _replay(self, began: Began, events: Sequence[Asked | Told]) -> bool:
+    def _replay(self, began: Began, events: Sequence[Event]) -> bool:
         self._begin(began)
         for event in events:
             if isinstance(event, Asked):
                 if self._ask(event.idle)[1] != event:
                     return False
-            elif (trial := self._open.get(event.candidate)) and self._is_known(trial):
+            elif isinstance(event, Told):
+                trial = self._open.get(event.candidate)
+                if trial is None or not self._ledger.knows(trial.point, trial.realizations):
+                    return False
                 self._tell(event)
-            else:
-                return False
         return True
-
-    def _is_known(self, trial: Trial) -> bool:
-        entries = self._ledger.entries(trial.point)
-        return all(realization in entries for realization in trial.realizations)
 
     def _ask(self, idle: int) -> tuple[list[Trial], Asked]:
         trials, digest, everyone = [], 0, self._problem.realizations

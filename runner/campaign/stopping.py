@@ -4,7 +4,7 @@ import logging
 import math
 import signal
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,6 +23,8 @@ class Deadline:
     time: float
     """On the pool's clock."""
     ending: Ending
+    most_kept_back: float = 0.0
+    """Seconds that may be set aside for what follows the search."""
 
 
 class Requests:
@@ -64,35 +66,34 @@ class Brake:
     """Decides when no more simulations start, and until when the running ones may go on."""
 
     def __init__(
-        self, requests: Requests, deadlines: Iterable[Deadline], drain: float, rounds_kept_back: int
+        self, requests: Requests, deadlines: Sequence[Deadline], drain: float, rounds_kept_back: int
     ) -> None:
-        """`rounds_kept_back` simulations in a row must still fit after the last that this lets start."""
-        self._rounds = 1 + rounds_kept_back
+        """`rounds_kept_back` simulations in a row should still fit before a deadline that is final."""
         self._requests = requests
+        self._deadlines = deadlines
         self._drain = drain
-        self.deadline = min(deadlines, key=lambda deadline: deadline.time, default=None)
+        self._rounds = rounds_kept_back
         self.ending: Ending | None = None
-        self.cut_off = self.deadline.time if self.deadline else math.inf
-        self._draining = False
+        self.cut_off = min((deadline.time for deadline in deadlines), default=math.inf)
+        self.is_pulled = False
 
-    def update(self, now: float, expected_seconds: float) -> None:
+    def update(self, now: float, expected_seconds: Callable[[], float]) -> None:
         if request := self._requests.look():
             self.pull(request, now)
         if self._requests.urgent:
             self.cut_off = now
-        if (
-            self.ending is None
-            and self.deadline
-            and now + self._rounds * expected_seconds >= self.deadline.time
-        ):
-            self.ending = self.deadline.ending
-            log.info("No further simulation would finish in the time left; none is started.")
+        for deadline in self._deadlines:
+            if self.ending is None:
+                expected = expected_seconds()
+                if now + expected + min(self._rounds * expected, deadline.most_kept_back) >= deadline.time:
+                    self.ending = deadline.ending
+                    log.info("No further simulation would finish in the time left; none is started.")
 
     def pull(self, ending: Ending, now: float) -> None:
         # A wish to stay stopped outranks one to go on in the next allocation.
         if self.ending is None or (self.ending.requeue and not ending.requeue):
             self.ending = ending
-        if not self._draining:
-            self._draining = True
+        if not self.is_pulled:
+            self.is_pulled = True
             self.cut_off = min(self.cut_off, now + self._drain)
             log.info("Stopping: running simulations get %.0f s to finish.", max(0, self.cut_off - now))

@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from runner.campaign.ending import FAILED, STOPPED, Ending
 from runner.campaign.stopping import Deadline, Requests
+from runner.job.tables import Job
 from runner.slurm.allocation import allocation_deadlines
 from runner.store.folder import Folder
 from runner.workers.pool import LocalPool, Pool
@@ -21,6 +23,10 @@ class Context:
     age: Callable[[], float] = lambda: 0.0
     """Seconds since the program started."""
     deadlines: Callable[[Pool], list[Deadline]] = allocation_deadlines
+
+
+def output_folder(job: Job, output: Path | None, suffix: str = "") -> Folder:
+    return Folder(output or Path("results") / f"{job.document.name}{suffix}")
 
 
 def announce(ending: Ending, folder: Folder) -> int:

@@ -9,7 +9,7 @@ from runner.campaign.campaign import open_campaign
 from runner.campaign.prepared import Prepared
 from runner.campaign.progress import gain, number
 from runner.campaign.result import read_best
-from runner.commands.context import Context, announce
+from runner.commands.context import Context, announce, output_folder
 from runner.job.tables import Job
 from runner.problem.space import Point, Space, to_point
 from runner.store.folder import Folder
@@ -27,7 +27,7 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
     points = [problem.space.start]
     if earlier is not None:
         points = [_point(earlier[key], problem.space, job) for key in ("start_variables", "variables")]
-    folder = Folder(output or Path("results") / f"{job.document.name}-evaluate")
+    folder = output_folder(job, output, "-evaluate")
     with open_campaign(prepared, folder, "evaluate", context.make_pool) as campaign:
         log.info(
             "%s: simulating %s on %d realizations with %s.",

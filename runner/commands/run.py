@@ -6,12 +6,12 @@ from pathlib import Path
 from algorithms.registry import METHODS, choose_method
 from runner.campaign.campaign import Campaign, open_campaign
 from runner.campaign.ending import Ending
-from runner.campaign.opening import import_cases, read_source
+from runner.campaign.opening import best_point, import_cases, read_source
 from runner.campaign.prepared import Prepared
 from runner.campaign.progress import gain, number
 from runner.campaign.search import JournalledSearch, Strategy
 from runner.campaign.stopping import Deadline
-from runner.commands.context import Context, announce
+from runner.commands.context import Context, announce, output_folder
 from runner.job.loading import blaming
 from runner.job.tables import Job
 from runner.problem.problem import Problem
@@ -26,10 +26,6 @@ log = logging.getLogger(__name__)
 # Kept back from budget.walltime for writing the results: a twentieth of it, and at most a minute.
 _CLOSING_SHARE = 0.05
 _LONGEST_CLOSING = 60.0
-
-
-def output_folder(job: Job, output: Path | None) -> Folder:
-    return Folder(output or Path("results") / job.document.name)
 
 
 def prepare_search(job: Job) -> Prepared:
@@ -51,17 +47,19 @@ def prepare_search(job: Job) -> Prepared:
 
 
 def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
-    prepared = prepare_search(job)
-    with open_campaign(prepared, output_folder(job, output), "run", context.make_pool, fresh) as campaign:
+    prepared, folder = prepare_search(job), output_folder(job, output)
+    check_warm_start(prepared, folder, fresh)
+    with open_campaign(prepared, folder, "run", context.make_pool, fresh, context.age) as campaign:
         problem, ledger, contents = campaign.problem, campaign.ledger, campaign.contents
         _introduce(campaign)
         ledger.forget_fatal_failures([problem.space.start])
         search = JournalledSearch(_strategy(job, problem), ledger, campaign.store.note)
-        search.resume(contents.began, contents.events, _warm_start(campaign, prepared))
-        campaign.opened = campaign.pool.now() - context.age()  # Reading the decks is running time too.
+        search.resume(contents.began, contents.events)
+        carried = None if search.is_ready else _carry_over(campaign, prepared)
+        _require_budget(campaign)
         deadlines = context.deadlines(campaign.pool) + _walltime(campaign)
         before = campaign.store.cases
-        ending = campaign.simulate([problem.space.start], context.requests, deadlines, search)
+        ending = campaign.simulate([problem.space.start], context.requests, deadlines, search, carried)
         write_verdict(campaign.folder, ending, progressed=campaign.store.cases > before)
         _conclude(campaign)
         return announce(ending, campaign.folder)
@@ -87,21 +85,50 @@ def _strategy(job: Job, problem: Problem) -> Strategy:
     return Strategy(method, options, job.document.seed, job.document.budget.simulations)
 
 
-def _warm_start(campaign: Campaign, prepared: Prepared) -> Point:
-    """Take over what `optimizer.warm_start` offers; returns the point that the search begins at."""
-    job, problem = campaign.job, campaign.problem
-    if job.searching.warm_start is not None and campaign.contents.began is not None:
-        log.info("optimizer.warm_start is read only when a campaign begins; this one goes on from its store.")
-    elif job.searching.warm_start is not None:
-        path = prepared.site.path(job.searching.warm_start, 0)
-        with blaming(job.path):
-            source = read_source(
-                Folder(path.parent if path.is_file() else path), problem, prepared.checked.setup
-            )
-        if not isinstance(source, Contents):
-            return source
-        import_cases(source, problem, campaign.store, campaign.ledger)
-    return problem.space.start
+def check_warm_start(prepared: Prepared, folder: Folder, fresh: bool = False) -> None:
+    """It is read only when a campaign begins, so one that has begun no longer needs it."""
+    source = _source(prepared)
+    if source is not None and not source.has_campaign and (fresh or not folder.has_campaign):
+        raise InputError(
+            f"{prepared.job.path}: optimizer.warm_start: {source.path} holds no campaign. "
+            "The path is relative to the job file."
+        )
+
+
+def _source(prepared: Prepared) -> Folder | None:
+    if prepared.job.searching.warm_start is None:
+        return None
+    with blaming(prepared.job.path):
+        path = prepared.site.path(prepared.job.searching.warm_start, 0)
+    return Folder(path.parent if path.is_file() else path)
+
+
+def _carry_over(campaign: Campaign, prepared: Prepared) -> Point | None:
+    """Take what earlier searches offer a new one. Returns their best point, which may not be known here."""
+    contents, problem, source = campaign.contents, campaign.problem, _source(prepared)
+    if contents.carried is not None:
+        return problem.space.clip(contents.carried.values)
+    if source is None or contents.began is not None:
+        return best_point(campaign.folder, problem)
+    if campaign.aside and source.path.resolve() == campaign.folder.path.resolve():
+        source = Folder(campaign.aside)
+    with blaming(campaign.job.path):
+        offered = read_source(source, problem, prepared.checked.setup)
+    if not isinstance(offered, Contents):
+        return offered
+    import_cases(offered, problem, campaign.store, campaign.ledger)
+    return best_point(source, problem)
+
+
+def _require_budget(campaign: Campaign) -> None:
+    """After a change of the job, what is left may not pay for the start, and the old result would be lost."""
+    ledger, problem, budget = campaign.ledger, campaign.problem, campaign.job.document.budget.simulations
+    cost = ledger.cost(problem.space.start, problem.realizations)
+    if cost and budget is not None and ledger.simulations + cost > budget:
+        raise InputError(
+            f"{campaign.job.path}: budget.simulations: {ledger.simulations} of {budget} are spent, "
+            f"and the start point now needs {cost} more. Raise it."
+        )
 
 
 def _walltime(campaign: Campaign) -> list[Deadline]:
@@ -110,7 +137,7 @@ def _walltime(campaign: Campaign) -> list[Deadline]:
         return []
     left = walltime - min(_CLOSING_SHARE * walltime, _LONGEST_CLOSING) - campaign.elapsed
     ending = Ending("budget", "The time in budget.walltime allows no further simulation.")
-    return [Deadline(campaign.pool.now() + left, ending)]
+    return [Deadline(campaign.pool.now() + left, ending, most_kept_back=walltime / 2)]
 
 
 def _conclude(campaign: Campaign) -> None:

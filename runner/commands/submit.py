@@ -7,9 +7,11 @@ import sys
 from pathlib import Path
 
 from runner.campaign.ending import FINISHED
-from runner.commands.run import output_folder, prepare_search
+from runner.commands.context import output_folder
+from runner.commands.run import check_warm_start, prepare_search
 from runner.job.tables import Job
 from runner.slurm.script import batch_script
+from runner.store.folder import Folder
 from runner.store.lock import holder_of
 from simulators.errors import InputError, NotInstalledError
 
@@ -17,8 +19,8 @@ log = logging.getLogger(__name__)
 
 
 def submit(job: Job, output: Path | None, settings: list[str], dry_run: bool) -> int:
-    _check(job)
     folder = output_folder(job, output)
+    _check(job, folder)
     script = batch_script(job, folder, settings)
     if dry_run:
         sys.stdout.write(script)
@@ -41,10 +43,10 @@ def submit(job: Job, output: Path | None, settings: list[str], dry_run: bool) ->
     return FINISHED
 
 
-def _check(job: Job) -> None:
+def _check(job: Job, folder: Folder) -> None:
     """Find bad input now, and not after hours in the queue."""
     try:
-        prepare_search(job)
+        check_warm_start(prepare_search(job), folder)
     except InputError as error:
         # The set-up lines may be what makes the simulator available.
         if not (job.document.slurm.setup and _concerns_installation(error)):

@@ -1,5 +1,6 @@
 """Values that a job writes as text: durations, dates, amounts of memory and sets of realizations."""
 
+import math
 import re
 from collections import Counter
 from datetime import date, datetime, time
@@ -37,6 +38,8 @@ def _duration(value: Any, unit: float, bare: bool) -> float:
         if bare:
             return float(text)
         raise ValueError(f'found {value}, with no unit. Write it like "{value} min" or "{value} h".')
+    if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
+        text = "{} d {} h {} min {} s".format(*clock.groups(0))
     part = rf"({_NUMBER})\s*([a-z]+)\s*"
     parts = re.findall(part, text)
     if not re.fullmatch(f"(?:{part})+", text) or any(name not in _SECONDS for _, name in parts):
@@ -64,7 +67,7 @@ def _moment(value: Any) -> datetime | float:
 
 def _megabytes(value: Any) -> int:
     match = re.fullmatch(rf"({_NUMBER})\s*([mgt])(?:i?b)?", str(value).strip().lower())
-    if match is None:
+    if match is None or math.isinf(float(match[1])):
         raise ValueError(f"found '{value}'. Write a number and one of MB, GB, TB, like \"4 GB\".")
     return round(float(match[1]) * _MEGABYTES[match[2]])
 
@@ -91,6 +94,12 @@ def _each_once(numbers: tuple[int, ...]) -> tuple[int, ...]:
     return numbers
 
 
+def _one_line(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError(f"found {text!r}. It must be one line of printable text.")
+    return text
+
+
 def _listed(value: Any) -> Any:
     items = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(item, bool) for item in items):
@@ -109,8 +118,11 @@ Numbers = Annotated[tuple[float, ...], BeforeValidator(_listed), Field(min_lengt
 """One number, or a list."""
 Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 """One string, or a list."""
+Line = Annotated[str, AfterValidator(_one_line)]
+Lines = Annotated[tuple[Line, ...], BeforeValidator(_listed)]
 Weights = Annotated[
-    Annotated[tuple[PositiveFloat, ...], Tag("<list>")] | Annotated[dict[int, PositiveFloat], Tag("<table>")],
+    Annotated[tuple[PositiveFloat, ...], BeforeValidator(_listed), Tag("<list>")]
+    | Annotated[dict[int, PositiveFloat], Tag("<table>")],
     Discriminator(lambda written: "<table>" if isinstance(written, dict) else "<list>"),
 ]
 """A list, or a table by realization."""

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from algorithms.options import Options
 from runner.job.quantities import (
     BareSeconds,
     Days,
+    Line,
+    Lines,
     Megabytes,
     Moment,
     Numbers,
@@ -22,16 +24,12 @@ from runner.job.quantities import (
 from runner.problem.objectives import Objective
 from runner.problem.risk import RiskTable
 from simulators.errors import InputError
+from simulators.external.programs import Words
 from simulators.interface import Table
 from simulators.plan import Mode
 
 MOST_VARIABLES = 10_000
-
-
-def _one_line(text: str) -> str:
-    if not text.isprintable():
-        raise ValueError(f"found {text!r}. It must be one line of printable text.")
-    return text
+_YEARS = range(1950, 2101)
 
 
 def _folder_name(text: str) -> str:
@@ -40,9 +38,6 @@ def _folder_name(text: str) -> str:
             f"found '{text}'. It names the output folder, so it cannot be empty or have slashes."
         )
     return text
-
-
-Line = Annotated[str, AfterValidator(_one_line)]
 
 
 class Execution(Table):
@@ -140,6 +135,13 @@ class Schedule(Table):
         "Default: each control step in equal parts of at most a year.",
     )
 
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_not_a_year(cls, start: Any) -> Any:
+        if str(start).isdecimal() and int(start) in _YEARS:
+            raise ValueError(f'is {start} a year or days? Write {start}-01-01, or "{start} days".')
+        return start
+
     @model_validator(mode="after")
     def _steps_or_times(self) -> Self:
         if self.steps is not None and self.times is not None:
@@ -212,10 +214,8 @@ class Slurm(Table):
     partition: Line | None = Field(None, description="The partition.")
     account: Line | None = Field(None, description="The account to charge.")
     setup: Texts = Field((), description='Shell lines to run first, such as `"module load opm"`.')
-    options: Annotated[
-        tuple[Line, ...], Field(description='More for `#SBATCH`, such as `"--qos=long"`.')
-    ] = ()
-    launcher: Texts = Field(
+    options: Lines = Field((), description='More for `#SBATCH`, such as `"--qos=long"`.')
+    launcher: Words = Field(
         (), description="The launcher and its arguments. Default: `srun`, to suit the MPI."
     )
     restarts: int = Field(3, ge=0, description="How often the job is requeued after a crash.")

@@ -58,6 +58,9 @@ class Space:
         """Of those of the named variables that are free."""
         return tuple(self._axes[name] for name in names if name in self._axes)
 
+    def clip(self, values: Sequence[float]) -> Point:
+        return to_point(np.clip(values, self.lower, self.upper))
+
     def contains(self, point: Point) -> bool:
         values = to_values(point)
         return bool(((self.lower <= values) & (values <= self.upper)).all())

@@ -69,7 +69,7 @@ def _reports(boundaries: list[float], interval: float | None) -> list[float]:
                 first, last, max(1, math.ceil((last - first - _SAME_DAYS) / YEAR_DAYS)) + 1
             )[1:]
         ]
-    count = math.ceil((end - start - _SAME_DAYS) / interval)
-    if count > MOST_REPORTS:
+    if end - start > MOST_REPORTS * interval:
         raise InputError(f"it gives more than {MOST_REPORTS:,} reports. Make it longer.", "schedule.report")
+    count = math.ceil((end - start - _SAME_DAYS) / interval)
     return [*(start + number * interval for number in range(1, count)), end]

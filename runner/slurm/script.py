@@ -26,13 +26,12 @@ def batch_script(job: Job, folder: Folder, settings: list[str]) -> str:
     slurm = job.document.slurm
     command = [sys.executable, "-P", "-m", "runner", str(job.path.absolute()), "--output", str(folder.path)]
     command += [f"--set={setting}" for setting in settings]
-    launcher = shlex.split(slurm.launcher[0]) if len(slurm.launcher) == 1 else list(slurm.launcher)
     parts = {
         "request": [f"#SBATCH {option}" for option in _options(job, folder)],
         "campaign": [
             f"output={shlex.quote(str(folder.path))}",
             f"command=({shlex.join(command)})",
-            f"launcher=({shlex.join(launcher or _srun(job))})",
+            f"launcher=({shlex.join(slurm.launcher or _srun(job))})",
             f"restarts={slurm.restarts}",
         ],
         "set-up": list(slurm.setup),

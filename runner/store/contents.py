@@ -11,13 +11,13 @@ from runner.store.folder import Folder
 from runner.store.journal import read_frames, write_frames
 from runner.store.records import (
     SUCCEEDED,
-    Asked,
     Began,
+    Carried,
     Case,
     Clock,
+    Event,
     NewerFormatError,
     Session,
-    Told,
     decode,
     decode_case,
     encode,
@@ -36,8 +36,10 @@ class Contents:
     session: Session | None = None
     """The latest."""
     began: Began | None = None
-    events: list[Asked | Told] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
     """Those of the latest optimizer."""
+    carried: Carried | None = None
+    """Unless an optimizer has begun since."""
     elapsed: float = 0.0
     numbers: set[int] = field(default_factory=set)
     succeeded: set[int] = field(default_factory=set)
@@ -113,7 +115,9 @@ class Contents:
                 case Session():
                     self.session = record
                 case Began():
-                    self.began, self.events = record, []
+                    self.began, self.events, self.carried = record, [], None
+                case Carried():
+                    self.carried = record
                 case Clock():
                     self.elapsed = record.elapsed
                 case _:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from runner.store.disk import unused_name
+from runner.store.journal import is_journal
 from runner.workers.worker import SCRATCH_PREFIX
 from simulators.errors import InputError
 
@@ -41,8 +42,12 @@ class Folder:
 
     def claim(self) -> None:
         """Create the folder, unless that would put someone's own files at risk."""
-        if not self.has_campaign and not self.lock.exists():
-            for entry in (self.result, self.best, self.failed):
+        if not (
+            self.lock.exists()
+            or is_journal(self.journal)
+            or (self.cases.exists() and not self.journal.exists())
+        ):
+            for entry in (self.journal, self.result, self.best, self.failed):
                 if entry.exists():
                     raise InputError(
                         f"{self.path} holds no campaign, but has a '{entry.name}' that a campaign would "

@@ -24,6 +24,10 @@ def frame(payload: bytes) -> bytes:
     return _HEADER.pack(_MAGIC, len(payload), zlib.crc32(payload)) + payload
 
 
+def is_journal(path: Path) -> bool:
+    return path.is_file() and next(read_frames(path), None) is not None
+
+
 def read_frames(path: Path, start: int = 0, end: int | None = None) -> Iterator[Frame]:
     """The intact frames between two offsets. Damage shows as a gap between one and the next."""
     with path.open("rb", buffering=_BUFFER) as file:

@@ -67,10 +67,22 @@ class Began:
 
     search: dict[str, Any]
     """The method, its options, the seed, the bounds and the objective."""
-    start: list[float]
-    """In the unit box."""
     known: int
     """It was warm-started from this many cases, the first in the journal."""
+
+
+@dataclass(frozen=True)
+class Carried:
+    """An earlier search's best point, to be simulated in full before the next optimizer is made."""
+
+    values: list[float]
+
+
+@dataclass(frozen=True)
+class Converged:
+    """The latest optimizer has ended, and replaying it would not show that."""
+
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -92,11 +104,21 @@ class Clock:
     """Seconds that the campaign has run, over all its sessions."""
 
 
-Record = Case | Session | Began | Asked | Told | Clock
+Event = Asked | Told | Converged
+Note = Began | Carried | Clock | Event
+Record = Case | Session | Note
 
 _CASE_TAG = b"C"
 _CASE = struct.Struct("<cqqiiBddIIII")
-_TAGS: dict[type, bytes] = {Session: b"S", Began: b"B", Asked: b"A", Told: b"T", Clock: b"K"}
+_TAGS: dict[type, bytes] = {
+    Session: b"S",
+    Began: b"B",
+    Asked: b"A",
+    Told: b"T",
+    Clock: b"K",
+    Carried: b"P",
+    Converged: b"E",
+}
 _TYPES = {tag: kind for kind, tag in _TAGS.items()}
 
 

@@ -8,7 +8,7 @@ from runner.store.disk import is_full
 from runner.store.folder import Folder
 from runner.store.journal import Journal, read_frames, read_payload
 from runner.store.publisher import Publisher
-from runner.store.records import Asked, Began, Case, Clock, Session, Told, decode_case, encode, is_case
+from runner.store.records import Case, Note, Session, decode_case, encode, is_case
 
 # Freed when the disk fills, so that results in flight and result.json still find room.
 _RESERVE_BYTES = 1 << 20
@@ -55,7 +55,7 @@ class Store:
         self._unsynced = True
         return case, self._objectives[-1], self._journal.append(encode(case))
 
-    def note(self, record: Began | Asked | Told | Clock) -> None:
+    def note(self, record: Note) -> None:
         """Append a record whose loss would cost no simulation, and so needs no sync of its own."""
         self._journal.append(encode(record))
 

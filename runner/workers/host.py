@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import re
 import sys
 import traceback
 from multiprocessing.connection import Connection
@@ -13,10 +12,8 @@ import numpy as np
 from runner.store.disk import is_full
 from runner.store.series import Series
 from simulators.errors import InputError
-from simulators.interface import Failure, FailureKind, Simulator, Task, Warming
+from simulators.interface import LICENCE_TROUBLE, Failure, FailureKind, Simulator, Task, Warming
 from simulators.registry import load_kind
-
-_LICENCE = re.compile(r"licen[cs]e|flexlm", re.IGNORECASE)
 
 
 def serve(descriptor: int) -> None:
@@ -73,7 +70,7 @@ def _kind_of(error: BaseException) -> FailureKind:
         return FailureKind.ERROR
     if isinstance(error, ArithmeticError):
         return FailureKind.NAN
-    return FailureKind.LICENCE if _LICENCE.search(repr(error)) else FailureKind.CRASH
+    return FailureKind.LICENCE if LICENCE_TROUBLE.search(repr(error)) else FailureKind.CRASH
 
 
 def _describe(error: BaseException) -> str:

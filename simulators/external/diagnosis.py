@@ -7,19 +7,13 @@ from itertools import product
 from pathlib import Path
 
 from simulators.external.programs import Exit
-from simulators.interface import Failure, FailureKind
+from simulators.interface import LICENCE_TROUBLE, Failure, FailureKind
 
 # A simulator that runs out of room does not always say so.
 _FULL_DISK_BYTES = 2**20
 _LINES_SHOWN = 12
 
 _DISK = re.compile(r"No space left on device|Disk quota exceeded", re.IGNORECASE)
-_LICENCE = re.compile(
-    r"licen[cs]e (error|failure|checkout failed|server (is )?(down|not))|not allowed in licen[cs]e"
-    r"|\b(no|(unable to|cannot|could not|failed to) \w+( out)?) (a |the |valid )*licen[cs]e"
-    r"|Licensed number of users already reached|FLEX(lm|net) (licensing )?error",
-    re.IGNORECASE,
-)
 # Only last words: simulators mention convergence at each time step that they cut and then pass.
 _CONVERGENCE = re.compile(
     r"Solver failed to converge after|failed to converge after cutting|Time step too small"
@@ -45,7 +39,7 @@ def diagnose(ended: Exit, folder: Path, problem: str = "", report: str = "") -> 
 
 
 def _classify(ended: Exit, report: str) -> tuple[FailureKind, str]:
-    signs = [(_DISK, FailureKind.DISK), (_LICENCE, FailureKind.LICENCE)]
+    signs = [(_DISK, FailureKind.DISK), (LICENCE_TROUBLE, FailureKind.LICENCE)]
     # An error that the simulator went on from says nothing about why it was killed later.
     if -ended.status not in _FATAL_SIGNALS:
         signs += [

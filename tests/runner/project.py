@@ -92,6 +92,13 @@ def processes_in(folder):
     return found
 
 
+class TickingPool(VirtualPool):
+    """Time passes even when the coordinator does not wait, or an optimizer could think for ever."""
+
+    def wait(self, seconds):
+        return super().wait(max(seconds, 0.05))
+
+
 class Project:
     def __init__(self, path, body="", job=JOB):
         path.mkdir(parents=True, exist_ok=True)
@@ -140,7 +147,7 @@ class Project:
             self.tasks.append((self.pool.now(), task))
             return simulate(task), seconds(task)
 
-        self.pool = VirtualPool(workers, timed)
+        self.pool = TickingPool(workers, timed)
         self.context = Context(lambda briefing: self.pool, deadlines=lambda pool: [])
         return run(load_job(self.job, settings), self.folder.path, fresh, self.context)
 

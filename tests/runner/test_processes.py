@@ -93,7 +93,7 @@ def test_kinds_of_failure_are_told_apart(project):
         if realization == 3: return float("nan")
         if realization == 4: raise RuntimeError("License checkout failed")
         if realization == 5: return "twelve"
-        if realization == 6: sys.exit(7)
+        if realization == 6: sys.exit("outside the licence area")
         if realization == 7: return [1.0, 2.0]
         if realization == 8: return {"other": 1.0}
         """

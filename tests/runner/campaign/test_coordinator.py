@@ -10,6 +10,7 @@ import pytest
 from algorithms.interface import Candidate, Failed
 from algorithms.options import Options
 from algorithms.registry import METHODS, Method
+from runner.workers.virtual import VirtualPool
 from simulators.interface import Failure, FailureKind
 from tests.runner.project import bowl
 
@@ -239,7 +240,49 @@ class TestFailures:
         assert project.run_virtually() == 0
         assert project.result["variables"] == undisturbed["variables"]
 
-    @pytest.mark.parametrize(("method", "budget"), [("dftr", 5000), ("apps", 15000), ("pso", 30000)])
+    @pytest.mark.parametrize("method", METHODS)
+    def test_an_unexplained_outage_is_not_taken_for_convergence(self, project, method):
+        settings = (f"optimizer.method={method}", "budget.simulations=1500")
+        simulate = self.failing(FailureKind.CRASH, lambda task: len(project.tasks) > 15)
+        assert project.run_virtually(*settings, simulate=simulate) == 3
+        assert project.result["simulations"] < 70
+        assert project.run_virtually(*settings, seconds=lambda task: 0.01) == 0
+        assert project.result["objective"] == pytest.approx(0.02, abs=1e-2)
+
+    def test_a_wide_region_of_failure_is_not_taken_for_an_outage(self, project, script):
+        script.points = [*np.linspace(-2, -1, 25), 0.2]
+        simulate = self.failing(FailureKind.ERROR, lambda task: task.plan.parameters["x[0]"] < 0)
+        assert (
+            project.run_virtually("optimizer.method=script", "budget.simulations=81", simulate=simulate) == 0
+        )
+        assert project.result["objective"] == pytest.approx(0.02)
+        assert len(project.tasks) == 81 + 2
+
+    @pytest.mark.parametrize(("kind", "lost"), [(FailureKind.CRASH, 0), (FailureKind.ERROR, 2)])
+    def test_a_sick_worker_is_left_out(self, project, monkeypatch, caplog, kind, lost):
+        current, start = [], VirtualPool.start
+        monkeypatch.setattr(VirtualPool, "start", lambda *call: current.append(call[1]) or start(*call))
+
+        def is_sick(task):
+            return current[-1] == 3 and len(current) > 6
+
+        settings = ("optimizer.method=pso", "budget.simulations=120")
+        project.run_virtually(
+            *settings, simulate=self.failing(kind, is_sick), seconds=lambda t: 0.01 if is_sick(t) else 1
+        )
+        assert project.result["simulations"] == 120
+        assert project.result["failed_simulations"] == lost
+        assert "Rank 3 keeps failing" in caplog.text
+        assert 3 not in current[-60:]
+
+    def test_timeouts_are_run_again_when_the_limit_is_raised(self, project):
+        settings = ("optimizer.method=pso", "budget.simulations=60")
+        simulate = self.failing(FailureKind.TIMEOUT, lambda task: len(project.tasks) == 9)
+        for timeout, failed in ((1, 1), (1, 1), (2, 0)):
+            project.run_virtually(*settings, f"simulator.timeout={timeout}", simulate=simulate)
+            assert project.result["failed_simulations"] == failed
+
+    @pytest.mark.parametrize(("method", "budget"), [("dftr", 5000), ("apps", 15000), ("pso", 15000)])
     def test_fifty_realizations_with_two_percent_of_failures_still_converge(self, project, method, budget):
         def simulate(task):
             if zlib.crc32(repr(key(task)).encode()) % 50 == 0:

@@ -52,11 +52,33 @@ def test_a_larger_budget_goes_on_as_if_it_had_been_given_at_once(project, method
     assert project.result == at_once
 
 
-def test_a_finished_campaign_is_not_run_again(project):
-    project.run_virtually()
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("budget", [60, 900])
+def test_a_finished_campaign_is_not_run_again(project, method, budget):
+    settings = (f"optimizer.method={method}", f"budget.simulations={budget}")
+    project.run_virtually(*settings, seconds=jitter(0))
     first = project.result
-    assert project.run_virtually() == 0
+    assert project.run_virtually(*settings) == 0
     assert (project.tasks, project.result) == ([], first)
+
+
+def test_a_larger_ensemble_goes_on_from_the_earlier_best(project):
+    project.run_virtually()
+    before = project.result
+    with pytest.raises(InputError, match=r"budget\.simulations: .* the start point now needs 1 more"):
+        project.run_virtually("ensemble.realizations=1-4", f"budget.simulations={before['simulations']}")
+    assert project.result == before
+    project.run_virtually("ensemble.realizations=1-4", f"budget.simulations={before['simulations'] + 2}")
+    assert project.result["variables"] == before["variables"]
+    assert list(project.result["realizations"]) == ["1", "2", "3", "4"]
+
+
+def test_an_edited_module_of_the_function_is_a_changed_input(project):
+    (project.path / "constants.py").write_text("SHIFT = 1")
+    (project.path / "model.py").write_text("from constants import SHIFT\ndef simulate(x, r): return SHIFT")
+    project.run("budget.simulations=3")
+    (project.path / "constants.py").write_text("SHIFT = 22")
+    assert "constants.py changed" in project.run(expect=2)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -166,6 +188,12 @@ class TestWarmStartFromAnotherCampaign:
         assert (second.column("origin") == 1).sum() == 0
         assert (tuple(project.result["variables"].values()), 1) in points(second)
 
+    def test_fresh_can_start_from_the_campaign_that_it_sets_aside(self, project, second):
+        best = project.result["variables"]
+        project.write_model("x = x + 0.01")
+        project.run_virtually("optimizer.warm_start=out", "budget.simulations=6", fresh=True)
+        assert project.result["variables"] == best
+
     def test_a_folder_with_no_campaign_is_refused(self, second):
         with pytest.raises(InputError, match=r"optimizer\.warm_start: .*holds no campaign"):
             second.run_virtually("optimizer.warm_start=nowhere")
@@ -226,6 +254,14 @@ def test_a_stop_lets_running_simulations_finish_for_a_bounded_time(project, drai
     assert project.run_virtually(f"budget.drain={drain}", simulate=simulate) == 3
     assert (len(project.tasks), project.result["simulations"]) == (9, stored)
     assert project.result["status"] == "stopped"
+
+
+def test_someone_elses_journal_is_not_repaired(project):
+    project.folder.path.mkdir()
+    project.folder.journal.write_text("Dear diary")
+    with pytest.raises(InputError, match="holds no campaign, but has a 'journal'"):
+        project.run_virtually()
+    assert project.folder.journal.read_text() == "Dear diary"
 
 
 def test_a_folder_with_someone_elses_files_is_not_taken(project):

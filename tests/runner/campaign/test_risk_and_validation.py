@@ -106,6 +106,12 @@ def test_walltime_leaves_room_for_validation(project):
     assert project.pool.now() <= 100
 
 
+def test_a_long_validation_does_not_take_all_the_walltime_and_says_when_it_is_cut(project):
+    project.run_virtually("ensemble.validation=10-99", "optimizer.method=pso", "budget.walltime=20 s")
+    assert project.result["simulations"] == 24
+    assert "ran out during validation" in project.result["reason"]
+
+
 def test_auto_says_which_method_and_why(project, caplog):
     project.run_virtually("optimizer.method=auto")
     assert any(f"Chose {method}: " in caplog.text for method in METHODS)

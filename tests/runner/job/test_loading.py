@@ -34,9 +34,12 @@ QUICK_START = ROOT / "jobs" / "quickstart.toml"
         ("budget.walltime=12", "budget.walltime: found 12, with no unit"),
         ("budget.simulations=true", "budget.simulations: found true"),
         ("budget.simulations=9", "budget.simulations: 9 cannot pay for one candidate, which takes 10"),
-        ("optimizer.radius=-1", "optimizer.radius: found -1, but it should be greater than 0"),
-        ("optimizer.radius=true", "optimizer.radius: found true"),
-        ("optimizer.swarm=20", "optimizer.swarm: unknown key for method 'dftr'"),
+        (
+            "optimizer={method='dftr', radius=-1}",
+            "optimizer.radius: found -1, but it should be greater than 0",
+        ),
+        ("optimizer={method='dftr', radius=true}", "optimizer.radius: found true"),
+        ("optimizer={method='dftr', swarm=20}", "optimizer.swarm: unknown key for method 'dftr'"),
         ("controls.0.min=300", "controls[0].min: min (300) is above max (210)"),
         ("controls.0.min=nan", "controls[0].min: found nan"),
         ("controls.1.start=100", "controls[1].start: 100 lies outside min and max (200 to 400)"),
@@ -55,6 +58,11 @@ QUICK_START = ROOT / "jobs" / "quickstart.toml"
         ("schedule.times=[100]", "schedule.times: give either steps or times"),
         ("schedule.start=1900-01-01", "schedule.start: it lies before"),
         ("schedule.start=01/02/2030", "schedule.start: found '01/02/2030'. Write a date like 2030-01-31"),
+        ("schedule.start=2030", "schedule.start: is 2030 a year or days?"),
+        ("schedule.report=1e-320", "schedule.report: it gives more than"),
+        ("simulator.memory=1e999 GB", "simulator.memory: found '1e999 GB'"),
+        ("slurm.launcher=srun 'a", "slurm.launcher: No closing quotation"),
+        ("ensemble.weights=[true]", "ensemble.weights: found true"),
         ("name=../up", "name: found '../up'"),
     ],
 )
@@ -120,7 +128,14 @@ def test_broken_toml_gets_its_usual_cause(project, line, hint):
 
 @pytest.mark.parametrize(
     ("text", "seconds"),
-    [("90", 90), ("20 min", 1200), ("1.5h", 5400), ("1 h 30 min", 5400), ("2 Days", 172800)],
+    [
+        ("90", 90),
+        ("20 min", 1200),
+        ("1.5h", 5400),
+        ("1 h 30 min", 5400),
+        ("2 Days", 172800),
+        ("1-00:01:00", 86460),
+    ],
 )
 def test_durations(project, text, seconds):
     assert load_job(project.job, [f"simulator.timeout={text}"]).execution.timeout == seconds

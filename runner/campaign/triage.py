@@ -1,0 +1,136 @@
+"""Telling a plan's failure, which the optimizer must hear, from a fault of the set-up, which it must not."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from runner.campaign.dispatcher import Simulation
+from runner.campaign.ending import Ending, disk_full
+from runner.campaign.ledger import Ledger
+from runner.problem.space import Point
+from runner.store.records import SUCCEEDED, Case
+from runner.store.series import EMPTY, Series
+from runner.workers.pool import Report
+from simulators.interface import Failure, FailureKind
+
+log = logging.getLogger(__name__)
+
+# A realization is broken once it has failed this often without ever succeeding. At a rate of 2% of
+# random failures, that happens to one sound realization in six million.
+_BROKEN_AFTER_FAILURES = 4
+# When this many points in a row fail with no success between them, a known simulation is run as a
+# probe. Optimizers leave a region of failure sooner, so a sound set-up hardly ever pays for one.
+_POINTS_BEFORE_PROBE = 10
+_FAILURES_SHOWN = 3
+
+
+class Triage:
+    def __init__(self, ledger: Ledger, read: Callable[[int], Case], stop: Callable[[Ending], None]) -> None:
+        """`read` fetches a stored case by its offset; `stop` ends the campaign resumably."""
+        self._ledger = ledger
+        self._problem = ledger.problem
+        self._read = read
+        self._stop = stop
+        self._failures_without_success: Counter[int] = Counter()
+        self._broken: Case | None = None
+        self._patience = _POINTS_BEFORE_PROBE
+        self.probing: Simulation | None = None
+
+    def case(self, simulation: Simulation, report: Report) -> Case | None:
+        """What to store of a simulation that has ended. None where it says nothing new of its plan."""
+        outcome, realization = self._scorable(report.outcome), simulation.task.realization
+        if ending := self._outage(simulation, outcome):
+            self._stop(ending)
+            return None
+        if simulation is self.probing:
+            self.probing = None
+            if not isinstance(outcome, Failure):
+                self._patience *= 2
+                return None
+            reason = (
+                "A simulation that once succeeded now fails; the failures just before it will be run again."
+            )
+            self._stop(Ending("stopped", reason, outcome.message))
+        if isinstance(outcome, Failure):
+            status, outputs = outcome.kind.value, EMPTY
+            message = outcome.message + (f"\nIts folder: {report.kept}" if report.kept else "")
+            log.warning("Realization %d failed (%s): %s", realization, status, message)
+        else:
+            status, message, outputs = SUCCEEDED, "", outcome
+        return Case(
+            number=0,  # The store gives it.
+            realization=realization,
+            worker=report.worker,
+            attempts=simulation.attempts,
+            origin=self._ledger.origin,
+            started=time.time() - report.seconds,
+            seconds=report.seconds,
+            point=simulation.point,
+            status=status,
+            message=message,
+            outputs=outputs,
+        )
+
+    def note(self, case: Case) -> None:
+        """Follow a case that the ledger has taken."""
+        if not self._ledger.has_succeeded(case.realization):
+            self._failures_without_success[case.realization] += 1
+            if self._failures_without_success[case.realization] >= _BROKEN_AFTER_FAILURES:
+                self._broken = case
+
+    def probe(self) -> Simulation | None:
+        """A known simulation to run now, if so much has failed that the set-up is in doubt."""
+        best = self._ledger.best
+        if self.probing is not None or best is None or len(self._ledger.failing_points) < self._patience:
+            return None
+        task = self._problem.task(self._problem.plan(best.point), self._problem.realizations[0])
+        self.probing = Simulation(best.point, task)
+        return self.probing
+
+    def broken_realization(self) -> Ending | None:
+        """No candidate can be reported while one realization always fails, so nothing more is spent."""
+        if self._broken is None or self._ledger.has_succeeded(self._broken.realization):
+            return None
+        reason = f"Realization {self._broken.realization} failed at the start point and at every other."
+        return self._failure(reason, [self._broken])
+
+    def failed_reference(self, point: Point) -> Ending | None:
+        entries = self._ledger.entries(point)
+        failed = [entries[each] for each in self._problem.realizations if entries[each].score is None]
+        if len(failed) <= self._problem.tolerated_failures:
+            return None
+        which = "start point" if point == self._problem.space.start else "point"
+        reason = f"The {which} failed on {len(failed)} of {len(entries)} realizations."
+        return self._failure(reason, [self._read(entry.offset) for entry in failed])
+
+    def _scorable(self, outcome: Series | Failure) -> Series | Failure:
+        if not isinstance(outcome, Failure):
+            try:
+                self._problem.score(outcome)
+            except ValueError as error:
+                return Failure(FailureKind.ERROR, str(error))
+        return outcome
+
+    def _outage(self, simulation: Simulation, outcome: Series | Failure) -> Ending | None:
+        realization = simulation.task.realization
+        if changed := self._problem.inputs.changed(realization):
+            return Ending("stopped", f"{changed} changed while the campaign ran; restore it to go on.")
+        if not isinstance(outcome, Failure):
+            return None
+        if outcome.kind is FailureKind.DISK:
+            return disk_full(outcome.message)
+        if outcome.kind is FailureKind.LICENCE and self._ledger.has_succeeded(realization):
+            return Ending(
+                "stopped", f"No licence was free in {simulation.attempts} attempts.", outcome.message
+            )
+        return None
+
+    def _failure(self, reason: str, cases: list[Case]) -> Ending:
+        lines = [f"Realization {c.realization} ({c.status}): {c.message}" for c in cases[:_FAILURES_SHOWN]]
+        numbers = [case.realization for case in cases]
+        if len(numbers) < len(self._problem.realizations):
+            advice = f"Mend the cause and run again, or leave out what fails: ensemble.exclude = {numbers}"
+        else:
+            advice = "Mend the cause and run again. Where only some fail, ensemble.exclude leaves them out."
+        return Ending("failed", reason, "\n".join([*lines, advice]))
