@@ -48,12 +48,14 @@ def robust(shared: Path, work: Path) -> Iterator[Curve]:
 
 
 def nominal(start: str, work: Path) -> Iterator[Curve]:
-    problem = [f"controls.{table}.start={bhp}" for table, bhp in enumerate(STARTS[start])]
-    problem += ["ensemble.realizations=[1]", f"budget.simulations={BUDGET}"]
+    """As in the paper, the swarm has no start of its own: its three runs, from P2, serve all three."""
     for method, (option, values) in SETTINGS.items():
+        origin = "P2" if method == "pso" else start
+        problem = [f"controls.{table}.start={bhp}" for table, bhp in enumerate(STARTS[origin])]
+        problem += ["ensemble.realizations=[1]", f"budget.simulations={BUDGET}"]
         for value in values:
             settings = [*problem, f'optimizer={{method="{method}", {option}={value}}}']
-            result = run(ROOT / "jobs/quickstart.toml", work / f"{start}-{method}-{value}", 1, settings)
+            result = run(ROOT / "jobs/quickstart.toml", work / f"{origin}-{method}-{value}", 1, settings)
             yield Curve(method, f"{option} {value:g}", result)
 
 
@@ -78,10 +80,10 @@ def draw(studies: dict[str, list[Curve]], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
-def _gains(curves: list[Curve], simulations: int) -> str:
-    """Over the start, from the worst setting to the best."""
-    gains = sorted(curve.best_after(simulations) / curve.result["start_objective"] - 1 for curve in curves)
-    return " to ".join(dict.fromkeys(f"{gain:.1%}" for gain in (gains[0], gains[-1])))
+def _best(curves: list[Curve], simulations: int) -> str:
+    """In millions, from the worst setting to the best."""
+    values = sorted(curve.best_after(simulations) / 1e6 for curve in curves)
+    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (values[0], values[-1])))
 
 
 def main() -> None:
@@ -95,11 +97,15 @@ def main() -> None:
     studies = {"Robust: Egg, 10 realizations": list(robust(options.shared, options.work))}
     studies |= {f"Nominal, from {start}": list(nominal(start, options.work)) for start in STARTS}
     rows = [
-        [title, f"`{method}`", *(_gains([c for c in curves if c.method == method], mark) for mark in MARKS)]
+        [
+            f"{title} ({curves[0].result['start_objective'] / 1e6:.4g})",
+            f"`{method}`",
+            *(_best([c for c in curves if c.method == method], mark) for mark in MARKS),
+        ]
         for title, curves in studies.items()
         for method in SETTINGS
     ]
-    print_table(["study", "method", *(f"gain after {mark:,}" for mark in MARKS)], rows)
+    print_table(["study (its start)", "method", *(f"after {mark:,}" for mark in MARKS)], rows)
     draw(studies, options.picture)
 
 
