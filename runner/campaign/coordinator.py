@@ -13,6 +13,7 @@ from runner.campaign.search import JournalledSearch, Trial
 from runner.campaign.stopping import Brake
 from runner.campaign.triage import Triage
 from runner.problem.space import Point
+from runner.store.records import Case
 from runner.store.store import Store
 from runner.workers.pool import Report
 
@@ -20,6 +21,8 @@ log = logging.getLogger(__name__)
 
 # How often the loop looks at the clock and for requests to stop when nothing else happens.
 _TICK_SECONDS = 0.1
+# While workers have queued tasks to go on with, results that come within this time share one sync.
+_SYNC_SECONDS = 0.02
 # A search has stalled after this many candidates in a row that were all known already.
 _MOST_KNOWN_IN_A_ROW = 5000
 
@@ -56,6 +59,8 @@ class Coordinator:
         self._in_flight: dict[tuple[Point, int], list[_Waiting]] = {}
         self._unpaid = 0
         """Simulations in flight that the budget will count."""
+        self._uncounted: list[tuple[Case, float, int]] = []
+        self._count_by = math.inf
         self._complete: deque[Trial] = deque()
         self._references = 0
         """Those that are not known yet."""
@@ -84,13 +89,27 @@ class Coordinator:
         while True:
             self._settle()
             self._update_brake()
-            self.store.commit()
-            self.observe()
-            if ending := self._ended():
-                self._record(self.dispatcher.collect(0.0))  # What finished while the optimizer thought.
-                return ending
-            seconds = min(_TICK_SECONDS, max(0.0, self.brake.cut_off - self.now()))
-            self._record(self.dispatcher.collect(0.0 if self._has_work() or self._ponder() else seconds))
+            if not self._uncounted:
+                self.store.commit()
+                self.observe()
+                if ending := self._ended():
+                    self._write(self.dispatcher.collect(0.0))  # What finished while the optimizer thought.
+                    self._count()
+                    return ending
+            self._write(self.dispatcher.collect(self._patience()))
+            if self._uncounted and (self._is_counting_urgent() or self.now() >= self._count_by):
+                self._count()
+
+    def _patience(self) -> float:
+        """How long to wait for the next result."""
+        if self._has_work() or (not self._uncounted and self._ponder()):
+            return 0.0
+        until = min(self.brake.cut_off, self._count_by if self._uncounted else math.inf)
+        return min(_TICK_SECONDS, max(0.0, until - self.now()))
+
+    def _is_counting_urgent(self) -> bool:
+        """Whether a worker would otherwise go without a task, or the optimizer be asked without the news."""
+        return self.dispatcher.spare > 0 or self.brake.ending is not None
 
     def _ponder(self) -> bool:
         """Lend the optimizer the time that would be spent waiting."""
@@ -162,14 +181,19 @@ class Coordinator:
             self._complete.append(trial)
         return True
 
-    def _record(self, ended: list[tuple[Simulation, Report]]) -> None:
-        """Results count only once they are on disk."""
+    def _write(self, ended: list[tuple[Simulation, Report]]) -> None:
+        """Once a result is written no kill can lose it, and its worker may have another task."""
+        if not self._uncounted:
+            self._count_by = self.now() + _SYNC_SECONDS
         cases = (self._triage.case(simulation, report) for simulation, report in ended)
-        stored = [self.store.add(case) for case in cases if case is not None]
-        if not stored:
-            return
+        self._uncounted += [self.store.add(case) for case in cases if case is not None]
+        self.store.write()
+
+    def _count(self) -> None:
+        """Results count only once they are synced to disk."""
         self.store.commit()
         self._worth_asking = True
+        stored, self._uncounted = self._uncounted, []
         for case, score, offset in stored:
             paid = self.ledger.simulations
             self.ledger.add(case, score, offset)

@@ -48,7 +48,7 @@ class Store:
             self._folder.reserve.write_bytes(bytes(_RESERVE_BYTES))
 
     def add(self, case: Case) -> tuple[Case, float, int]:
-        """Number a case and append it; returns what `load` would. It is safe only after `commit`."""
+        """Number a case and append it; returns what `load` would. It is durable after `commit`."""
         case = case._replace(number=self._next_number)
         self._next_number += 1
         self._objectives.append(self._objective(case))
@@ -59,13 +59,17 @@ class Store:
         """Append a record whose loss would cost no simulation, and so needs no sync of its own."""
         self._journal.append(encode(record))
 
-    def commit(self) -> None:
-        """Write what was appended, sync it if it holds a result, and keep `cases.h5` close behind."""
+    def write(self, sync: bool = False) -> None:
+        """Hand what was appended to the operating system, after which a kill cannot lose it."""
         try:
-            self._journal.flush(self._unsynced)
+            self._journal.flush(sync)
         except OSError as error:
             self._make_room(error)
-            self._journal.flush(self._unsynced)
+            self._journal.flush(sync)
+
+    def commit(self) -> None:
+        """Write what was appended, sync it if it holds a result, and keep `cases.h5` close behind."""
+        self.write(self._unsynced)
         self._unsynced = False
         if not self.full:
             with self.minding_room():

@@ -6,6 +6,8 @@ text of an error that ends the campaign, and answers None with None.
 Nothing here blocks in MPI, where waiting burns a whole core: it probes, and sleeps in between.
 """
 
+import math
+import os
 import socket
 import time
 from collections.abc import Callable
@@ -18,21 +20,22 @@ if TYPE_CHECKING:
 
 # Each sleep is a share of the time waited so far, which bounds the delay that it adds.
 _SLEEP_SHARE = 0.25
-_SHORTEST_SLEEP = 5e-5
+# Waking from a sleep takes about as long as a cheap function does, so at first only give way.
+_AWAKE_SECONDS = 1e-3
 _LONGEST_SLEEP = 0.01
 # How often a busy rank looks whether it has been dismissed.
 _LOOK_UP_SECONDS = 0.1
 
 
-def wait_until(happened: Callable[[], object], seconds: float = float("inf")) -> bool:
+def wait_until(happened: Callable[[], object], seconds: float = math.inf, quiet: float = 0.0) -> None:
+    """Wait at most `seconds`. `quiet` is how long nothing has happened before this call."""
     began = time.monotonic()
     # Twice, because MPI often makes progress in one call and shows it only in the next.
-    while not (happened() or happened()):
-        waited = time.monotonic() - began
-        if waited >= seconds:
-            return False
-        time.sleep(min(_LONGEST_SLEEP, max(_SHORTEST_SLEEP, _SLEEP_SHARE * waited)))
-    return True
+    while not (happened() or happened()) and (waited := time.monotonic() - began) < seconds:
+        if quiet + waited < _AWAKE_SECONDS:
+            os.sched_yield()
+        else:
+            time.sleep(min(_LONGEST_SLEEP, _SLEEP_SHARE * (quiet + waited), seconds - waited))
 
 
 class Ranks:
@@ -44,10 +47,12 @@ class Ranks:
         self._world = world
         self._status = MPI.Status()
         self._sending: dict[int, list[MPI.Request]] = {rank: [] for rank in range(1, world.size)}
+        self._last_sent = time.monotonic()
         self._error: WorkerError | None = None
         self.workers = range(1, world.size)
 
     def send(self, rank: int, message: object) -> None:
+        self._last_sent = time.monotonic()
         self._sending[rank].append(self._world.isend(message, rank))
 
     def replies(self, seconds: float) -> list[tuple[int, Reply]]:
@@ -67,13 +72,13 @@ class Ranks:
         for rank in self._sending:
             self.send(rank, None)
         while self._sending:
-            for rank, message in self._receive(float("inf")):
+            for rank, message in self._receive(math.inf):
                 if message is None:
                     del self._sending[rank]
 
     def _receive(self, seconds: float) -> list[tuple[int, Any]]:
         messages = []
-        wait_until(self._world.iprobe, seconds)
+        wait_until(self._world.iprobe, seconds, quiet=time.monotonic() - self._last_sent)
         while self._world.iprobe(status=self._status) or self._world.iprobe(status=self._status):
             rank = self._status.source
             messages.append((rank, self._world.recv(source=rank)))

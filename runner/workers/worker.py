@@ -5,6 +5,7 @@ Tasks and outcomes pass through as bytes, so that a rank imports nothing but the
 
 import contextlib
 import os
+import select
 import shutil
 import signal
 import socket
@@ -77,6 +78,12 @@ class _Host:
         self.channel = Connection(ours.detach())
         self.channel.send_bytes(briefing.recipe)
         self.ready = False
+        self._events = select.poll()
+        self._events.register(self.channel, select.POLLIN)
+
+    def has_spoken(self, seconds: float) -> bool:
+        """Whether a message, or the end of the channel, comes within that time."""
+        return bool(self._events.poll(1000 * seconds))
 
     def end(self, grace: float = 0) -> str:
         """End the host and all its descendants, and say how the host ended."""
@@ -113,7 +120,7 @@ class Worker:
             self._early = Reply(0.0, ("disk", f"no room for a run folder: {error}"))
             return
         self._task, self._folder = task, self._scratch / label
-        if self._host is not None and self._host.channel.poll():
+        if self._host is not None and self._host.has_spoken(0):
             self._end_host()  # It died while idle, which is no fault of this task.
         if self._host is None:
             self._host = _Host(self._briefing, self._scratch)
@@ -128,7 +135,7 @@ class Worker:
         host, timeout = self._host, self._briefing.timeout
         assert host is not None
         left = self._began + timeout - time.monotonic() if timeout and host.ready else float("inf")
-        if not host.channel.poll(max(0.0, min(seconds, left))):
+        if not host.has_spoken(max(0.0, min(seconds, left))):
             if left > seconds:
                 return None
             self._end_host()

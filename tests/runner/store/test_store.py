@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from runner.campaign.ledger import Ledger
 from runner.store import hdf5, lock
 from runner.store.journal import frame, read_frames
 from runner.store.records import Case, Session, Setup, decode, encode
@@ -78,16 +79,19 @@ def test_cases_h5_reads_with_h5py_alone(project):
         )
 
 
-def test_a_result_is_synced_before_its_worker_gets_another_task(project, monkeypatch):
-    synced, unsynced_when_started = [0], []
+def test_a_result_is_written_before_the_next_task_and_synced_before_it_counts(project, monkeypatch):
+    synced, unwritten, unsynced, add = [0], [], [], Ledger.add
     monkeypatch.setattr(os, "fdatasync", lambda descriptor: synced.append(len(project.cases)))
+    monkeypatch.setattr(
+        Ledger, "add", lambda *call: unsynced.append(call[1].number >= synced[-1]) or add(*call)
+    )
 
     def simulate(task):
-        unsynced_when_started.append(len(project.tasks) - 1 - synced[-1])
+        unwritten.append(len(project.tasks) - 1 - len(project.cases))
         return bowl(task)
 
     project.run_virtually("budget.simulations=12", workers=1, simulate=simulate)
-    assert unsynced_when_started == [0] * 12
+    assert (unwritten, unsynced) == ([0] * 12, [False] * 12)
 
 
 def test_a_campaign_of_format_1_opens_and_goes_on(project):
