@@ -24,6 +24,9 @@ PROBE_SIZE = 0.6
 SHORTEST_STEP = 1e-3
 # Trials that may fail before a point has succeeded on all realizations. The later half range over the box.
 ATTEMPTS = 100
+# A fit waits for one new result for each so many running, and three unless a trial has ended. That bounds
+# the fits in one simulation's time, however many workers there are.
+WORKERS_PER_RESULT = 12
 
 
 class EnsembleTr:
@@ -43,6 +46,7 @@ class EnsembleTr:
         self._shares = np.ones(search.realizations)
         self._untried: Outlook | None = None
         """The last fit's outlook, until its step has had a trial."""
+        self._had_step = True
         self._fit: Iterator[None] | None = None
         self._news = 0
         """Results that no fit has begun on."""
@@ -134,7 +138,11 @@ class EnsembleTr:
     def _wants_fit(self) -> bool:
         if not self._has_answer and not self._rota.ended_trials and self._archive.unknown(self._search.start):
             return False
-        return self._is_outdated or self._news >= self._pace.batch or (self._news > 0 and self._is_trial_due)
+        crowd = len(self._running) // WORKERS_PER_RESULT
+        if self._is_outdated:
+            return self._news >= crowd
+        is_urgent = self._is_trial_due and self._had_step
+        return self._news >= max(1 if is_urgent else self._pace.batch, 3 * crowd)
 
     def _refit(self, incumbent: Site) -> Iterator[None]:
         news, self._news, self._is_outdated = self._news, 0, False
@@ -144,10 +152,11 @@ class EnsembleTr:
         yield
         # More running probes than variables would hide which directions are least known.
         self._design, self._shares = Design(outlook.doubt, moves[-incumbent.point.size :]), outlook.shares
-        self._untried = outlook if length(outlook.step) >= SHORTEST_STEP else None
+        self._had_step = length(outlook.step) >= SHORTEST_STEP
+        self._untried = outlook if self._had_step else None
         if not self._has_answer:
             return
-        if self._untried is None:
+        if not self._had_step:
             self._radius.judge(outlook.region.radius, 0.0, 0.0, self._pace.patience)
         if isinstance(trial := self._errand, Trial) and trial.waiting and outlook.gain(trial.point) < 0:
             self._close(trial, ratio=0.0)

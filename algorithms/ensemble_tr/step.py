@@ -11,6 +11,9 @@ from algorithms.wall import Wall
 
 # Standard deviations that are added to the prediction, so that steps go where the model knows its way.
 CAUTION = 0.7
+# Beyond so many realizations the caution falls in proportion. Most of the doubt is then in the realizations'
+# own slopes, which is no reason for a shorter step, and a trial is too dear to be spent on a timid one.
+FULL_CAUTION_UP_TO = 10
 # A step is only as good as its model: more iterations change no result.
 ITERATIONS = 25
 # Lengths of the steepest step that are tried as a first guess.
@@ -21,7 +24,7 @@ COPIES, BLUR = 128, 0.03
 
 
 class Subproblem:
-    """Minimizes the risk measure of the predicted values, plus `CAUTION` standard deviations.
+    """Minimizes the risk measure of the predicted values, plus a share of its standard deviation.
 
     Steps are in radii, and values in the window's unit.
     """
@@ -30,6 +33,7 @@ class Subproblem:
         """`levels` are the incumbent's values."""
         self._surrogate, self._region, self._risk = surrogate, region, risk
         self._levels = (levels - risk(levels)) / surrogate.window.unit
+        self._caution = CAUTION * min(1.0, FULL_CAUTION_UP_TO / levels.size)
         self._blur = np.zeros((1, levels.size))
         if risk.kind not in ("mean", "mean-std"):
             draws = np.random.default_rng(0).standard_normal((COPIES // 2, levels.size))
@@ -82,5 +86,5 @@ class Subproblem:
         each = self._risk.gradient(copies)
         measure, shares = np.vdot(each, copies) / len(copies), each.mean(axis=0)
         deviation, deviation_slope = prediction.deviation(shares)
-        slope = prediction.slope(shares) + CAUTION * deviation_slope
-        return (measure + CAUTION * deviation) / scale, slope * (self._region.radius / scale)
+        slope = prediction.slope(shares) + self._caution * deviation_slope
+        return (measure + self._caution * deviation) / scale, slope * (self._region.radius / scale)
