@@ -1,5 +1,6 @@
 """The builtin simulator's answers beside Flow's, and the noise in its NPV. About ten minutes."""
 
+import argparse
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,11 +10,11 @@ from scipy.stats import spearmanr
 from benchmarks.builtin_cases import (
     FASTEST_FLOW,
     liquid_moved,
-    print_table,
     public_decks,
     simulator,
     timed_run,
 )
+from benchmarks.campaigns import print_table
 from simulators.builtin.arrays import Floats
 from simulators.interface import Outputs, Simulator, Task
 from simulators.plan import Control, Plan, Timeline
@@ -119,7 +120,7 @@ def noise(builtin: Simulator, plan: Callable[[Floats], Plan], prices: tuple[floa
 
 
 def main() -> None:
-    decks = public_decks(__doc__)
+    decks = public_decks(argparse.ArgumentParser(description=__doc__))
     files = {"PERM.INC": str(decks / "egg/realizations/{realization}/PERM.INC")}
     deck = str(decks / "egg/EGG.DATA")
     builtin = simulator("builtin", files, deck=deck)

@@ -16,8 +16,7 @@ from simulators.registry import load_kind  # noqa: E402
 FASTEST_FLOW = ["--linear-solver=cpr"]
 
 
-def public_decks(description: str | None) -> Path:
-    parser = argparse.ArgumentParser(description=description)
+def public_decks(parser: argparse.ArgumentParser) -> Path:
     parser.add_argument("shared", nargs="?", type=Path, default=Path("../shared"), help="holds data/egg")
     folder: Path = parser.parse_args().shared.absolute() / "data"
     if not (folder / "egg").is_dir():
@@ -48,9 +47,3 @@ def timed_run(simulator: Simulator, task: Task) -> tuple[Outputs, float]:
 def liquid_moved(outputs: Outputs) -> float:
     """What was produced, or what was injected if that is more."""
     return float(max(outputs["FOPT"][-1] + outputs["FWPT"][-1], outputs["FWIT"][-1]))
-
-
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)

@@ -1,5 +1,6 @@
-"""The builtin simulator beside Flow, in CPU seconds on one thread. Flow needs about a quarter of an hour."""
+"""The builtin simulator beside Flow, in CPU seconds on one thread."""
 
+import argparse
 import statistics
 import subprocess
 import sys
@@ -9,17 +10,16 @@ from pathlib import Path
 from benchmarks.builtin_cases import (
     FASTEST_FLOW,
     liquid_moved,
-    print_table,
     public_decks,
     simulator,
     timed_run,
 )
+from benchmarks.campaigns import print_table
 from simulators.builtin.simulator import BuiltinSimulator
 from simulators.interface import Task
-from simulators.plan import Plan
+from simulators.plan import Plan, Timeline
 
 LARGE_MODEL = {"cells": [160, 125, 10], "producers": 10, "injectors": 10}
-TASK = Task(Plan(), realization=1)
 
 
 @dataclass(frozen=True)
@@ -43,20 +43,20 @@ def peak_megabytes() -> float:
     return next(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM"))
 
 
-def race(repeats: int, **options: object) -> Race:
+def race(repeats: int, plan: Plan, **options: object) -> Race:
     """The builtin's runs lie on both sides of Flow's, so that a drift in the machine's speed hits both."""
-    builtin = simulator("builtin", **options)
+    builtin, task = simulator("builtin", **options), Task(plan, realization=1)
     assert isinstance(builtin, BuiltinSimulator)
     builtin.warm_up()
-    ours, first_seconds = timed_run(builtin, TASK)
-    times = [timed_run(builtin, TASK)[1] for _ in range(repeats)]
+    ours, first_seconds = timed_run(builtin, task)
+    times = [timed_run(builtin, task)[1] for _ in range(repeats)]
     megabytes = peak_megabytes()
-    theirs, flow_seconds = timed_run(simulator("flow", arguments=FASTEST_FLOW, **options), TASK)
-    times += [timed_run(builtin, TASK)[1] for _ in range(repeats)]
+    theirs, flow_seconds = timed_run(simulator("flow", arguments=FASTEST_FLOW, **options), task)
+    times += [timed_run(builtin, task)[1] for _ in range(repeats)]
     worst = max(abs(ours[name][-1] - theirs[name][-1]) for name in ("FOPT", "FWPT", "FWIT"))
     return Race(
-        cells=builtin.model(TASK.realization).pressure.size,
-        steps=builtin.history(TASK).time.size - 1,
+        cells=builtin.model(task.realization).pressure.size,
+        steps=builtin.history(task).time.size - 1,
         first_seconds=first_seconds,
         seconds=statistics.median(times),
         flow_seconds=flow_seconds,
@@ -66,14 +66,17 @@ def race(repeats: int, **options: object) -> Race:
 
 
 def main() -> None:
-    decks = public_decks(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--years", type=int, default=20, help="how long the large model is run")
+    decks, years = public_decks(parser), parser.parse_args().years
+    timeline = Timeline((0.0,), tuple(365.0 * year for year in range(1, years + 1)))
     # In a process of its own, so that the compiler's memory does not count as the simulator's.
     subprocess.run([sys.executable, "-m", "simulators.builtin"], check=True, stdout=subprocess.DEVNULL)
     # From small to large, since the peak of memory only rises.
     races = {
-        "quick start": race(15, model={}),
-        "EGG.DATA": race(5, deck=str(decks / "egg/EGG.DATA")),
-        "generated, large": race(2, model=LARGE_MODEL),
+        "quick start": race(15, Plan(), model={}),
+        "EGG.DATA": race(5, Plan(), deck=str(decks / "egg/EGG.DATA")),
+        f"generated, {years} years": race(2, Plan(timeline), model=LARGE_MODEL),
     }
     egg = races["EGG.DATA"]
     header = ["model", "cells", "steps", "builtin, s", "first run, s", "Flow, s", "times faster"]

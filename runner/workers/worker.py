@@ -157,7 +157,8 @@ class Worker:
         if not succeeded:
             return self._failed(outcome)
         reply = Reply(time.monotonic() - self._began, outcome)
-        shutil.rmtree(self._folder, ignore_errors=True)
+        if os.access(self._folder, os.F_OK):  # Most functions make none, and trying costs more than they do.
+            shutil.rmtree(self._folder, ignore_errors=True)
         return reply
 
     def close(self) -> None:
