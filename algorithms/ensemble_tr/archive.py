@@ -65,7 +65,8 @@ class Archive:
         """The likeliest incumbents go first, so that the others can be trimmed as they come."""
         valued = [result for result in results if isinstance(result, Evaluated)]
         valued.sort(key=lambda result: (-len(result.values), result.value))
-        for result in (*valued, *(result for result in results if not isinstance(result, Evaluated))):
+        failed: list[Result] = [result for result in results if not isinstance(result, Evaluated)]
+        for result in valued + failed:
             self.add(result)
             self.trim()
 

@@ -77,4 +77,5 @@ def _is_wild(changes: Matrix, distances: Vector) -> NDArray[np.bool_]:
     """`distances` are in radii. A smooth function's changes grow no faster than their square."""
     relative = changes / np.maximum(distances[:, None], 1.0) ** 2
     sizes = np.abs(relative[np.abs(relative) > 0])
-    return relative > WILD * (np.median(sizes) if sizes.size else np.inf)
+    wild: NDArray[np.bool_] = relative > WILD * (np.median(sizes) if sizes.size else np.inf)
+    return wild

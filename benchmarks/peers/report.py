@@ -84,32 +84,31 @@ def targets(comparisons: list[Comparison]) -> Iterator[str]:
     yield "| job | target | measured | met |"
     yield "|---|---|---|---|"
     for comparison in comparisons:
-        if comparison.peers and comparison.traces(OURS):
+        if comparison.traces(OURS):
             found = _egg_targets(comparison) if comparison.case.name == "egg" else _leads(comparison, MARKS)
             for target, measured, met in (*found, *_clock_targets(comparison)):
-                yield f"| {comparison.case.name} | {target} | {measured} | {'yes' if met else '**no**'} |"
+                verdict = "not known" if met is None else "yes" if met else "**no**"
+                yield f"| {comparison.case.name} | {target} | {measured} | {verdict} |"
 
 
-Verdict = tuple[str, str, bool]
+Verdict = tuple[str, str, bool | None]
 
 
 def _egg_targets(comparison: Comparison) -> Iterator[Verdict]:
-    ours = comparison.simulations_to(OURS, 0.9)
-    peer = min(comparison.peers, key=lambda method: comparison.simulations_to(method, 0.9))
-    theirs = comparison.simulations_to(peer, 0.9)
-    against = f"{theirs:.0f} ({peer})" if theirs <= BUDGET else f"over {BUDGET:,}"
-    yield (
-        "90% in a fifth of the best peer's simulations",
-        f"{ours:.0f} against {against}",
-        5 * ours <= min(theirs, BUDGET),
-    )
+    target, ours = "90% in a fifth of the best peer's simulations", comparison.simulations_to(OURS, 0.9)
+    if comparison.peers:
+        theirs, peer = min((comparison.simulations_to(method, 0.9), method) for method in comparison.peers)
+        against = f"{theirs:.0f} ({peer})" if theirs <= BUDGET else f"over {BUDGET:,}"
+        yield target, f"{ours:.0f} against {against}", 5 * ours <= min(theirs, BUDGET)
+    else:
+        yield target, f"{ours:.0f}; no peer has run", None
     nearly_all = comparison.simulations_to(OURS, 0.99)
     yield "99% within 500 simulations", _shown(nearly_all, ".0f"), nearly_all <= 500
     yield from _leads(comparison, [BUDGET])
 
 
 def _leads(comparison: Comparison, marks: tuple[int, ...] | list[int]) -> Iterator[Verdict]:
-    for mark in marks:
+    for mark in marks if comparison.peers else ():
         peer = max(comparison.peers, key=lambda method: comparison.share_after(method, mark))
         ours, theirs = comparison.share_after(OURS, mark), comparison.share_after(peer, mark)
         yield f"ahead of every peer at {mark:,}", f"{ours:.1%} against {theirs:.1%} ({peer})", ours > theirs
