@@ -3,7 +3,7 @@ JOB ?= jobs/quickstart.toml
 # One worker for each core, and rank 0, which mostly sleeps. The quick start can use ten workers.
 RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 10) + 1)")
 BIN := .venv/bin
-BENCHMARKS ?= builtin_accuracy builtin_speed paper_studies cluster kills data_profiles
+BENCHMARKS ?= builtin_accuracy builtin_speed paper_studies cluster kills data_profiles peers
 
 .PHONY: run install test lint bench
 

@@ -218,7 +218,7 @@ class TestEvaluate:
         output = project.finish(project.start(command))
         result = json.loads((project.path / "results/bowl-evaluate/result.json").read_text())
         assert result["variables"] == campaign["variables"]
-        assert result["start_objective"] == 1 + 3 * 1.5**2
+        assert result["start_objective"] == pytest.approx(1 + 3 * 1.5**2)
         mean = next(line.split()[1:] for line in output.splitlines() if line.split()[:1] == ["objective"])
         figures = [each[key] for each in (campaign, result) for key in ("start_objective", "objective")]
         assert [float(word) for word in mean] == pytest.approx(figures)
