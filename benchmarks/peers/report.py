@@ -125,16 +125,21 @@ def _clock_targets(comparison: Comparison) -> Iterator[Verdict]:
         )
         busy = _median(timed, lambda trace: trace.busy)
         yield f"{MANY_WORKERS} workers: at least 90% busy", f"{busy:.1%}; {runs}", busy >= 0.9
+    elif any(run.horizon and run.method == OURS for run in comparison.runs):
+        yield f"{MANY_WORKERS} workers: 95% within 6 simulation times, 90% busy", "not run", None
+    target = f"`dftr`: a third of the time on {MANY_WORKERS} workers that it needs on {FEW_WORKERS}"
     few, many = comparison.traces("dftr"), comparison.traces("dftr", MANY_WORKERS, timed=True)
     if few and many:
         reached = few[0].objectives[-1]
         slow, fast = few[0].time_to(reached), _median(many, lambda trace: trace.time_to(reached))
         yield (
-            f"`dftr`: a third of the time on {MANY_WORKERS} workers that it needs on {FEW_WORKERS}",
+            target,
             f"{_shown(fast, '.1f')} against {slow:.1f} simulation times, to {comparison.share(reached):.0%}; "
             f"runs: {comparison.count('dftr', MANY_WORKERS, timed=True)}",
             3 * fast <= slow,
         )
+    elif any(run.horizon and run.method == "dftr" for run in comparison.runs):
+        yield target, "not run", None
 
 
 def _median(traces: list[Trace], measure: Callable[[Trace], float]) -> float:
