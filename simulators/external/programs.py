@@ -17,7 +17,6 @@ from simulators.errors import InputError, NotInstalledError
 from simulators.external.placeholders import Value, fill_word
 from simulators.interface import Site, Table
 
-_SCRIPT_SUFFIXES = (".py", ".sh", ".m", ".jl", ".r", ".pl")
 
 # Errors are at the end of a log, which may be gigabytes long.
 _LOG_TAIL_BYTES = 256 * 1024
