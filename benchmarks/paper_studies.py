@@ -74,7 +74,7 @@ def draw(studies: dict[str, list[Curve]], path: Path) -> None:
                 label=f"{curve.method}, {curve.setting}",
             )
         panel.set(title=title, xlabel="simulations", ylabel="best NPV (million)", xlim=(0, BUDGET))
-        panel.legend(fontsize=8, loc="lower right", ncols=3 if len(curves) > 3 else 1)
+        panel.legend(fontsize=8, loc="lower right", ncols=2 if len(curves) > 3 else 1)
         panel.grid(alpha=0.3)
     path.parent.mkdir(exist_ok=True)
     figure.savefig(path, dpi=100)

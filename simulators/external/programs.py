@@ -17,7 +17,6 @@ from simulators.errors import InputError, NotInstalledError
 from simulators.external.placeholders import Value, fill_word
 from simulators.interface import Site, Table
 
-
 # Errors are at the end of a log, which may be gigabytes long.
 _LOG_TAIL_BYTES = 256 * 1024
 # A container may have to be unpacked before it answers.
