@@ -27,7 +27,9 @@ def egg(shared, tmp_path):
     [("builtin", "123", 0.01), pytest.param("flow", "2", 0.003, marks=pytest.mark.flow)],
 )
 def test_egg_has_its_known_npv_under_mpirun(egg, kind, realizations, tolerance):
+    solver = ["simulator.arguments=--linear-solver=cpr"] if kind == "flow" else []  # Its fastest.
     egg.run(
+        *solver,
         f"simulator.kind={kind}",
         f"ensemble.realizations={','.join(realizations)}",
         verb=["evaluate"],
