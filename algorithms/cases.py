@@ -16,13 +16,13 @@ def is_complete(result: Evaluated, search: Search) -> bool:
     return not result.values or len(result.values) >= search.realizations
 
 
-def standing(result: Evaluated, search: Search) -> tuple[bool, float]:
-    """A key that sorts the best result first, and any complete result before those that are not.
+def standing(result: Evaluated, search: Search) -> tuple[bool, float, float]:
+    """A key that sorts the best result first: complete ones, then the least violation, then the least value.
 
     Only a complete result can be the answer. A search that followed the others could end in a region
     where some realization always fails, far from anything that it can report.
     """
-    return not is_complete(result, search), result.value
+    return not is_complete(result, search), search.violation(result), result.value
 
 
 def improves(result: Evaluated, best: Evaluated | None, search: Search) -> bool:

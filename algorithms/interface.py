@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.limits import SLACK, LinearLimits, OutputLimit
 from algorithms.risk import Risk
 
 Vector = NDArray[np.float64]
@@ -27,6 +29,27 @@ class Search:
     """How many the budget has left. Methods that are replayed are not told: a budget can be raised."""
     series: tuple[tuple[int, ...], ...] = ()
     """Sets of variables that each give one quantity at successive times, in order of time."""
+    linear: LinearLimits | None = None
+    """The start keeps them. Only a `relaxable` row may be broken by a candidate."""
+    outputs: tuple[OutputLimit, ...] = ()
+    """Limits that only a simulation can check. The start may break them."""
+    least_squares: bool = False
+    """Whether each value is the sum of the squares of `Evaluated.residuals`."""
+
+    @cached_property
+    def limits(self) -> LinearLimits:
+        """`linear`, with no rows if there are none."""
+        return LinearLimits.none(self.start.size) if self.linear is None else self.linear
+
+    def violation(self, result: "Evaluated") -> float:
+        """The sum of what a result lacks of each limit, in scales and in ranges; 0 if it is feasible."""
+        total = 0.0
+        if self.linear is not None:
+            distances = self.linear.excess(result.candidate.point) / self.linear.lengths
+            total += float(distances[distances > SLACK].sum())
+        for limit, excess in zip(self.outputs, result.excess, strict=True):
+            total += max(0.0, float(limit.beyond(excess)))
+        return total
 
     def room(self, idle: int) -> int:
         """The fewest candidates that leave none of `idle` workers without a task."""
@@ -54,6 +77,15 @@ class Evaluated:
     candidate: Candidate
     value: float
     values: Mapping[int, float] = field(default_factory=dict)
+    excess: Vector = field(default_factory=lambda: np.empty(0))
+    """One for each of `Search.outputs`, combined over the realizations that succeeded."""
+    excesses: Mapping[int, Vector] = field(default_factory=dict)
+    """The same for each of those realizations."""
+    residuals: Vector | None = None
+    """In a least-squares search, where all realizations succeeded: theirs, weighted, one after another."""
+    gradient: Vector | None = None
+    """Of `value` in the unit box, if the simulator gives it."""
+    hessian: Matrix | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,10 @@ class Method:
     create: Callable[[Search, Any], Optimizer]
     replayed: bool = True
     """Whether a restart repeats its calls. If not, it gets a warm start, with partial results too."""
+    linear: bool = False
+    """Whether it honours `Search.linear`."""
+    outputs: bool = False
+    """Whether it honours `Search.outputs`."""
 
 
 METHODS: dict[str, Method] = {

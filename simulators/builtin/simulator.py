@@ -12,14 +12,12 @@ from simulators.builtin.reading.properties import generated_properties
 from simulators.builtin.reading.units import UNITS
 from simulators.builtin.store import Store
 from simulators.builtin.vectors import History, require_vector, summary
+from simulators.builtin.version import SOLVER_VERSION
 from simulators.deck.deck import Deck
 from simulators.errors import InputError
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
 from simulators.registry import Kind
 from simulators.source import DeckSource, SourceOptions
-
-# Stored results are reused only by the same version: raise it with any change that moves an answer.
-SOLVER_VERSION = "3"
 
 # A realization of the Egg model takes about 6 MB, so forty of them fit.
 _KEPT_BYTES = 256 * 2**20

@@ -195,8 +195,7 @@ def test_a_warm_start_that_teaches_little_does_no_harm(new, cases):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_the_manual_lists_every_option_with_its_default_and_description(name):
-    manual = (Path(__file__).parents[2] / "docs" / "methods.md").read_text(encoding="utf-8")
-    section = manual.split(f"## `{name}`")[1].split("\n## ")[0]
+    section = (Path(__file__).parents[2] / "docs" / "methods" / f"{name}.md").read_text(encoding="utf-8")
     for option in fields(METHODS[name].options):
         default = str(option.default).lower()
         assert f"| `{option.name}` | {default} | {option.metadata['description']} |" in section

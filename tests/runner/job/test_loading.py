@@ -184,7 +184,7 @@ def test_any_value_for_any_key_is_taken_or_refused_in_words(pairs):
 
 
 def test_the_manual_names_every_key():
-    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     models = [
         each for each in vars(tables).values() if isinstance(each, type) and issubclass(each, tables.Table)
     ]

@@ -1,0 +1,158 @@
+"""Constraints as optimizers see them: linear ones that are known, and limits on what is simulated."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linprog, nnls
+
+from algorithms.risk import Array, Risk
+
+# How far beyond a plane, in the unit box, a point still counts as inside: rounding, and no more.
+SLACK = 1e-9
+# Moves of each walker for each variable. Twice as many change no moment of a sample of a thin slab.
+_MIXING = 10
+
+
+@dataclass(frozen=True, eq=False)
+class LinearLimits:
+    """`matrix @ point <= bound`, besides the unit box. Each row is in the units of its constraint."""
+
+    matrix: Array
+    bound: Array
+    relaxable: NDArray[np.bool_] | None = None
+    """For each row, whether a point that breaks it may be simulated. None: no row."""
+
+    @classmethod
+    def none(cls, variables: int) -> "LinearLimits":
+        return cls(np.empty((0, variables)), np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.bound)
+
+    @cached_property
+    def lengths(self) -> Array:
+        """Of the rows. An excess over its row's length is a distance in the unit box."""
+        lengths = np.linalg.norm(self.matrix, axis=1)
+        return np.where(lengths > 0, lengths, 1.0)
+
+    @cached_property
+    def strict(self) -> "LinearLimits":
+        """The rows that no simulated point may break."""
+        if self.relaxable is None:
+            return self
+        return LinearLimits(self.matrix[~self.relaxable], self.bound[~self.relaxable])
+
+    def excess(self, points: Array) -> Array:
+        """Shape (..., rows); positive where a row is broken."""
+        return points @ self.matrix.T - self.bound
+
+    def holds(self, points: Array) -> NDArray[np.bool_]:
+        """Shape (...)."""
+        return np.asarray((self.excess(points) <= SLACK * self.lengths).all(axis=-1))
+
+    def reach(self, points: Array, directions: Array) -> Array:
+        """The greatest t, of shape (...), that keeps point + t direction inside the rows and the box."""
+        rates = np.concatenate([directions @ self.matrix.T / self.lengths, directions, -directions], axis=-1)
+        room = np.concatenate([-self.excess(points) / self.lengths, 1 - points, points], axis=-1)
+        # A direction along a plane is not stopped by it, though rounding tilts it.
+        outward = rates > 1e-12 * np.abs(directions).max(axis=-1, keepdims=True)
+        steps = np.where(outward, np.maximum(room, 0) / np.where(outward, rates, 1.0), np.inf)
+        return np.asarray(steps.min(axis=-1))
+
+    def project(self, point: Array, lower: Array | float = 0.0, upper: Array | float = 1.0) -> Array:
+        """The nearest point that keeps the rows and lies between `lower` and `upper`.
+
+        Raises ValueError if there is none.
+        """
+        size = point.size
+        lower, upper = np.broadcast_to(lower, size), np.broadcast_to(upper, size)
+        nearest = np.clip(point, lower, upper)
+        if self.holds(nearest):
+            return nearest
+        normals = self.matrix / self.lengths[:, None]
+        room = np.concatenate([self.bound / self.lengths - normals @ point, upper - point, point - lower])
+        working, step = np.zeros(len(room), bool), np.zeros(size)
+        while (broken := (np.concatenate([normals @ step, step, -step]) > room + 1e-13) & ~working).any():
+            working |= broken
+            rows, above, below = np.split(working, [len(self), len(self) + size])
+            planes = np.vstack([normals[rows], _axes(above), -_axes(below)])
+            step = _least_step(planes, room[working])
+        nearest = np.clip(point + step, lower, upper)
+        if not self.holds(nearest):
+            raise ValueError("no point keeps all the linear limits")
+        return nearest
+
+    def centre(self) -> tuple[Array, float]:
+        """The middle and the radius of the largest ball inside. The radius is negative if nothing is."""
+        size = self.matrix.shape[1]
+        planes = np.vstack([self.matrix / self.lengths[:, None], np.eye(size), -np.eye(size)])
+        room = np.concatenate([self.bound / self.lengths, np.ones(size), np.zeros(size)])
+        system = np.column_stack([planes, np.ones(len(planes))])
+        found = linprog(np.append(np.zeros(size), -1.0), system, room, bounds=(None, None)).x
+        return found[:-1], float(found[-1])
+
+    def sample(self, count: int, random: np.random.Generator) -> Array:
+        """Points spread evenly inside, by hit-and-run along differences between walkers.
+
+        Those directions take the region's own shape, so a thin slab is filled as fast as a cube.
+        """
+        size = self.matrix.shape[1]
+        if not len(self):
+            return random.random((count, size))
+        number = max(count, 2 * size + 2)
+        centre, radius = self.centre()
+        if radius > SLACK:
+            walkers = centre + radius / np.sqrt(size) * random.uniform(-1, 1, (number, size))
+        else:
+            corners = np.array([self.project(random.random(size)) for _ in range(number)])
+            walkers = (corners + corners.mean(axis=0)) / 2
+        for _ in range(_MIXING * size + 50):
+            directions = walkers[random.permutation(number)] - walkers[random.permutation(number)]
+            ahead, behind = self.reach(walkers, directions), self.reach(walkers, -directions)
+            moves = np.isfinite(ahead + behind)
+            steps = random.uniform(-np.where(moves, behind, 0), np.where(moves, ahead, 0))
+            walkers = np.clip(walkers + steps[:, None] * directions, 0, 1)
+        return walkers[:count]
+
+
+def _axes(chosen: NDArray[np.bool_]) -> Array:
+    axes = np.zeros((int(chosen.sum()), chosen.size))
+    axes[np.arange(len(axes)), np.flatnonzero(chosen)] = 1.0
+    return axes
+
+
+def _least_step(planes: Array, room: Array) -> Array:
+    """The shortest s with `planes @ s <= room` (Lawson and Hanson, 1974, chapter 23)."""
+    scale = float(np.abs(room).max())
+    system = -np.vstack([planes.T, room / scale])
+    target = np.append(np.zeros(planes.shape[1]), 1.0)
+    left = system @ nnls(system, target, maxiter=30 * len(room) + 30)[0] - target
+    if abs(left[-1]) < 1e-12:
+        raise ValueError("no point keeps all the linear limits")
+    step: Array = -scale * left[:-1] / left[-1]
+    return step
+
+
+@dataclass(frozen=True)
+class OutputLimit:
+    """A limit on one simulated number g, its *excess*: g <= 0, or |g| <= `tolerance` for an equality."""
+
+    risk: Risk = field(default_factory=lambda: Risk("worst"))
+    """How the realizations' excesses make a candidate's."""
+    tolerance: float | None = None
+    """None for an inequality."""
+    scale: float = 1.0
+    """A typical size of the limited quantity, by which violations of several limits are compared."""
+
+    def combine(self, excesses: Array) -> Array:
+        """From shape (..., realizations). The worst case of an equality is the farthest on either side."""
+        if self.tolerance is not None and self.risk.kind == "worst":
+            farthest = np.abs(excesses).argmax(axis=-1)
+            return np.take_along_axis(excesses, farthest[..., None], axis=-1)[..., 0]
+        return self.risk(excesses)
+
+    def beyond(self, excess: Array) -> Array:
+        """How far an excess lies outside the limit, in scales; not positive where the limit holds."""
+        return (excess if self.tolerance is None else np.abs(excess) - self.tolerance) / self.scale
