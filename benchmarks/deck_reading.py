@@ -71,7 +71,7 @@ def main() -> None:
             ),
             "describe the first realization": seconds(lambda: source.describe(0)),
             f"describe and check {REALIZATIONS} realizations": seconds(look_at_ensemble),
-            "merge one plan": seconds(lambda: source.schedule(Task(plan, REALIZATIONS - 1))),
+            "merge one plan": seconds(lambda: source.case(Task(plan, REALIZATIONS - 1))),
         }
         if find_spec("opm"):
             parser = import_module("opm.io.parser").Parser()

@@ -1,15 +1,15 @@
 """Where the simulators of decks get a realization's deck, and what they all do with it."""
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, model_validator
+import pydantic
 
-from simulators.deck import field
 from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
+from simulators.deck.field import Field, declared_field
 from simulators.deck.merge import merge
 from simulators.deck.overrides import control_warnings
 from simulators.deck.reader import parse_deck, read_deck
@@ -27,14 +27,14 @@ _CACHED_DECKS = 16
 class SourceOptions(Table):
     """The keys that `flow`, `eclipse` and `builtin` share."""
 
-    deck: str | None = Field(
+    deck: str | None = pydantic.Field(
         default=None, description="An Eclipse-format deck; `{realization}` may stand in the path."
     )
-    model: GeneratedModel | None = Field(
+    model: GeneratedModel | None = pydantic.Field(
         default=None, description="A generated reservoir, in place of a deck."
     )
 
-    @model_validator(mode="after")
+    @pydantic.model_validator(mode="after")
     def _require_one_source(self) -> Self:
         if (self.deck is None) == (self.model is None):
             raise ValueError("give either `deck` or `model`")
@@ -43,15 +43,12 @@ class SourceOptions(Table):
 
 @dataclass(frozen=True)
 class Case:
-    """One realization's deck, with its own schedule."""
+    """A deck and its schedule: a realization's own, or those that a task runs."""
 
     deck: Deck
     schedule: Schedule
-
-    @cached_property
-    def field(self) -> field.Field:
-        """Every well and group of the deck, without their controls."""
-        return field.declared_field(self.schedule)
+    field: Field
+    """Every well and group, without their controls; also those that come after the end of the run."""
 
     def vectors(self, task: Task) -> list[str]:
         """The outputs of a task, besides TIME."""
@@ -69,7 +66,8 @@ class DeckSource:
 
     def _load(self, realization: int) -> Case:
         deck = self._read(realization)
-        return Case(deck, read_schedule(deck))
+        schedule = read_schedule(deck)
+        return Case(deck, schedule, declared_field(schedule))
 
     def _read(self, realization: int) -> Deck:
         replacements = {name: self._site.path(path, realization) for name, path in self._site.files.items()}
@@ -94,23 +92,28 @@ class DeckSource:
         )
         return Description(case.deck.digests, reservoir, case.deck.paths)
 
-    def schedule(self, task: Task) -> Schedule:
-        """The schedule that a task runs."""
-        return merge(self.load(task.realization).schedule, task.plan)
+    def case(self, task: Task) -> Case:
+        """What a task runs: the realization's case with all that the plan changes in it."""
+        case = self._edited(task)
+        return replace(case, schedule=merge(case.schedule, task.plan))
+
+    def _edited(self, task: Task) -> Case:
+        """The case as a user would have written it for this plan, before its controls and times go in."""
+        return self.load(task.realization)
 
     def check(self, task: Task) -> list[str]:
         """Refuse controls and outputs that do not fit the deck; warn of what could override a target."""
-        case = self.load(task.realization)
+        case = self._edited(task)
         for name in task.required:
             require_vector(name, case.deck, case.field)
         # Realizations mostly share their schedule, and going through a long one takes seconds.
         checked = (task.plan, case.schedule.wording())
         if checked != self._checked:
-            self._warnings = control_warnings(self.schedule(task), task.plan)
+            self._warnings = control_warnings(self.case(task).schedule, task.plan)
             self._checked = checked
         return list(self._warnings)
 
     def write_input(self, task: Task, folder: Path) -> None:
-        case = self.load(task.realization)
-        keywords = assemble(case.deck, self.schedule(task), case.vectors(task), lean=False)
+        case = self.case(task)
+        keywords = assemble(case.deck, case.schedule, case.vectors(task), lean=False)
         write_deck(case.deck, keywords, folder, link=False)

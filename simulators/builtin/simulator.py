@@ -17,7 +17,7 @@ from simulators.deck.deck import Deck
 from simulators.errors import InputError
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
 from simulators.registry import Kind
-from simulators.source import DeckSource, SourceOptions
+from simulators.source import Case, DeckSource, SourceOptions
 
 # A realization of the Egg model takes about 6 MB, so forty of them fit.
 _KEPT_BYTES = 256 * 2**20
@@ -49,7 +49,7 @@ class BuiltinSimulator:
         for name in task.required:
             require_vector(name)
         # The coordinator checks every realization, so it keeps none.
-        self._operations(task, self._read_model(task.realization))
+        self._operations(task, self._source.case(task), self._read_model(task.realization))
         return [*warnings, *caveats(self._source.load(task.realization).deck)]
 
     def write_input(self, task: Task, folder: Path) -> None:
@@ -63,22 +63,25 @@ class BuiltinSimulator:
     def run(self, task: Task, folder: Path) -> Outcome:
         from simulators.builtin.solver.step import NotConvergedError
 
+        case = self._source.case(task)
         try:
-            history = self.history(task)
+            history = self._simulate(task, case)
         except NotConvergedError as error:
             return Failure(FailureKind.CONVERGENCE, str(error))
-        case = self._source.load(task.realization)
         times = task.plan.timeline.output_times if task.plan.timeline else case.schedule.report_times
         return summary(history, case.vectors(task), times)
 
     def history(self, task: Task) -> History:
         """Simulate, and give the results at the solver's own steps."""
+        return self._simulate(task, self._source.case(task))
+
+    def _simulate(self, task: Task, case: Case) -> History:
         from simulators.builtin.solver.run import simulate
         from simulators.builtin.solver.topology import build_topology
 
         self.warm_up()
         model = self.model(task.realization)
-        operations = self._operations(task, model)
+        operations = self._operations(task, case, model)
         perforations = operations.perforations
         key = task.realization, perforations.start.tobytes(), perforations.cell.tobytes()
         return simulate(model, operations, self._store.get(key, lambda: build_topology(model, perforations)))
@@ -98,12 +101,11 @@ class BuiltinSimulator:
             return read_model(deck, generated_properties(self._options.model.field(realization)))
         return read_model(deck, read_properties(deck, UNITS[deck.units]))
 
-    def _operations(self, task: Task, model: Model) -> Operations:
+    def _operations(self, task: Task, case: Case, model: Model) -> Operations:
         if groups := [control.name for control in task.plan.controls if control.group]:
             raise InputError(unsupported(", ".join(groups), "group control").message, "controls")
-        wells = tuple(self._source.load(task.realization).field.wells)
         switches = task.plan.timeline.switches if task.plan.timeline else ()
-        return read_operations(self._source.schedule(task), model, wells, switches)
+        return read_operations(case.schedule, model, tuple(case.field.wells), switches)
 
 
 KIND = Kind(BuiltinOptions, BuiltinSimulator)

@@ -11,7 +11,6 @@ from pydantic import Field
 from simulators.deck.assembly import assemble
 from simulators.deck.dates import SECOND
 from simulators.deck.files import file_digest
-from simulators.deck.schedule import Schedule
 from simulators.deck.vectors import is_zero_without
 from simulators.deck.writer import case_name, write_deck
 from simulators.errors import InputError
@@ -20,7 +19,7 @@ from simulators.external.placeholders import Value, parameter_values
 from simulators.external.programs import Commands, Exit, ProgramOptions, Words, execute, tail
 from simulators.external.summary import IncompleteError, read_summary
 from simulators.interface import Description, Failure, FailureKind, Outcome, Outputs, Site, Task
-from simulators.source import DeckSource, SourceOptions
+from simulators.source import Case, DeckSource, SourceOptions
 
 # A restarted run reports nothing at the restart itself, so it is asked for a report this soon after.
 _RESTART_SAMPLE_DELAY = 10 * SECOND
@@ -80,11 +79,12 @@ class DeckProgram(ABC):
             raise OSError(failure.message)
 
     def run(self, task: Task, folder: Path) -> Outcome:
-        schedule, samples = self._schedule(task), list(self._output_times(task))
+        case, samples = self._case(task), list(self._output_times(task))
+        schedule = case.schedule
         if schedule.restart and samples[0] <= schedule.first_time:
             samples[0] = min(schedule.first_time + _RESTART_SAMPLE_DELAY, schedule.report_times[0])
-            schedule = schedule.with_reports(samples[:1])
-        deck = self._write(task, schedule, folder)
+            case = replace(case, schedule=schedule.with_reports(samples[:1]))
+        deck = self._write(task, case, folder)
         if failure := self._prepare(task, folder):
             return failure
         ended = self._simulate(
@@ -92,7 +92,7 @@ class DeckProgram(ABC):
         )
         # The status proves nothing: a simulator can abort after its last report, or stop early with 0.
         try:
-            outputs = self._read(task, deck, samples)
+            outputs = self._read(task, case, deck, samples)
         except IncompleteError as problem:
             return diagnose(ended, folder, str(problem), tail(deck.with_suffix(".PRT")))
         if missing := [name for name in task.required if name not in outputs]:
@@ -100,12 +100,11 @@ class DeckProgram(ABC):
             return Failure(FailureKind.ERROR, f"{ended.program} gave no {', '.join(missing)}. {advice}")
         return outputs
 
-    def _schedule(self, task: Task) -> Schedule:
-        return self._source.schedule(task)
+    def _case(self, task: Task) -> Case:
+        return self._source.case(task)
 
-    def _write(self, task: Task, schedule: Schedule, folder: Path) -> Path:
-        case = self._source.load(task.realization)
-        keywords = assemble(case.deck, schedule, case.vectors(task), lean=True)
+    def _write(self, task: Task, case: Case, folder: Path) -> Path:
+        keywords = assemble(case.deck, case.schedule, case.vectors(task), lean=True)
         # A preparing command that edited a link would edit the user's own file.
         return write_deck(case.deck, keywords, folder, link=not self._shared.prepare)
 
@@ -129,8 +128,7 @@ class DeckProgram(ABC):
             timeline.output_times if timeline else self._source.load(task.realization).schedule.report_times
         )
 
-    def _read(self, task: Task, deck: Path, samples: list[float]) -> Outputs:
-        case = self._source.load(task.realization)
+    def _read(self, task: Task, case: Case, deck: Path, samples: list[float]) -> Outputs:
         summary = read_summary(deck.with_suffix(""))
         names = case.vectors(task)
         zeros = {name: np.zeros(len(samples)) for name in names if is_zero_without(name, case.deck.phases)}

@@ -3,13 +3,13 @@
 import os
 import re
 import tempfile
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from pydantic import Field, field_validator
 
 from simulators.deck.field import shuts_wells
-from simulators.deck.schedule import Schedule
 from simulators.deck.vectors import FIELD_VECTORS, WELL_VECTORS
 from simulators.errors import InputError
 from simulators.external.deck_program import DeckProgram, DeckProgramOptions
@@ -18,6 +18,7 @@ from simulators.external.launchers import find_launcher
 from simulators.external.programs import Exit, Words, ask, execute
 from simulators.interface import Site, Task
 from simulators.registry import Kind
+from simulators.source import Case
 
 _INSTALL = (
     "Install OPM Flow (Debian and Ubuntu: apt install libopm-simulators-bin; others: opm-project.org), "
@@ -64,17 +65,18 @@ class Flow(DeckProgram):
     def check(self, task: Task) -> list[str]:
         return super().check(task) + self._try_out(task)
 
-    def _schedule(self, task: Task) -> Schedule:
-        schedule, timeline = super()._schedule(task), task.plan.timeline
-        first = next((step.time for step in schedule.steps if shuts_wells(step)), None)
+    def _case(self, task: Task) -> Case:
+        case, timeline = super()._case(task), task.plan.timeline
+        first = next((step.time for step in case.schedule.steps if shuts_wells(step)), None)
         if (
             first is None
             or timeline is None
             or not task.plan.controls
             or self._version() >= _KEEPS_WELLS_SHUT
         ):
-            return schedule
-        return schedule.with_reports(time + _RETEST_DELAY for time in timeline.switches if time > first)
+            return case
+        retests = (time + _RETEST_DELAY for time in timeline.switches if time > first)
+        return replace(case, schedule=case.schedule.with_reports(retests))
 
     def _version(self) -> str:
         return self._reported_version
@@ -132,7 +134,7 @@ class Flow(DeckProgram):
         if not doubtful:
             return []
         with tempfile.TemporaryDirectory(prefix="wellfleet-check-") as folder:
-            deck = self._write(task, self._schedule(task), Path(folder))
+            deck = self._write(task, self._case(task), Path(folder))
             self._prepare(task, Path(folder))
             ended = self._simulate(deck, (*arguments, "--enable-dry-run=true"))
             # Only a warning: a container may not see this folder.
