@@ -98,7 +98,7 @@ class LinearLimits:
 
         Those directions take the region's own shape, so a thin slab is filled as fast as a cube.
         """
-        size = self.matrix.shape[1]
+        size: int = self.matrix.shape[1]
         if not len(self):
             return random.random((count, size))
         number = max(count, 2 * size + 2)
@@ -114,7 +114,7 @@ class LinearLimits:
             moves = np.isfinite(ahead + behind)
             steps = random.uniform(-np.where(moves, behind, 0), np.where(moves, ahead, 0))
             walkers = np.clip(walkers + steps[:, None] * directions, 0, 1)
-        return walkers[:count]
+        return np.asarray(walkers[:count])
 
 
 def _axes(chosen: NDArray[np.bool_]) -> Array:

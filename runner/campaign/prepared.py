@@ -25,7 +25,7 @@ class Prepared:
         site = Site(job.base, job.document.ensemble.files, job.execution.cores)
         with blaming(job.path):
             simulator = load_kind(job.execution.kind).create(job.simulator_options, site)
-            checked = build_problem(job, simulator)
+            checked = build_problem(job, simulator, site)
         if hasattr(os, "sched_getaffinity") and (cores := len(os.sched_getaffinity(0))) < site.cores:
             checked.warnings.append(
                 f"simulator.cores is {site.cores}, but this rank may use {cores}. "

@@ -107,7 +107,7 @@ class JournalledSearch:
             "the seed": strategy.seed,
             "the bounds": [problem.space.lower.tolist(), problem.space.upper.tolist()],
             "the start": problem.space.start.hex(),
-            "the objective": problem.objective.model_dump(exclude_defaults=True),
+            "the objective": problem.objective.signature,
             "the risk": asdict(problem.risk),
             "the realizations": problem.realizations,
             "max_failures": problem.tolerated_failures,

@@ -13,7 +13,7 @@ from algorithms.options import Options
 from algorithms.registry import METHODS
 from runner.job.tables import Document, Execution, Job, Scoring, Searching
 from runner.job.text import read_tables
-from runner.problem.objectives import OBJECTIVES
+from runner.problem.objectives.registry import OBJECTIVES
 from simulators.errors import InputError, suggestion
 from simulators.interface import Table, stray_boolean
 from simulators.registry import KINDS, load_kind

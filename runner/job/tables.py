@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from algorithms.options import Options
+from runner.job.bounds import MOST_VARIABLES
 from runner.job.quantities import (
     BareSeconds,
     Days,
@@ -15,20 +16,19 @@ from runner.job.quantities import (
     Lines,
     Megabytes,
     Moment,
-    Numbers,
     Realizations,
     Seconds,
     Texts,
     Weights,
 )
-from runner.problem.objectives import Objective
+from runner.problem.controls import Controls
+from runner.problem.objectives.interface import Objective
+from runner.problem.parameters import Variables
 from runner.problem.risk import RiskTable
 from simulators.errors import InputError
 from simulators.external.programs import Words
 from simulators.interface import Table
-from simulators.plan import Mode
 
-MOST_VARIABLES = 10_000
 _YEARS = range(1950, 2101)
 
 
@@ -146,43 +146,6 @@ class Schedule(Table):
     def _steps_or_times(self) -> Self:
         if self.steps is not None and self.times is not None:
             raise InputError("give either steps or times, not both.", "times")
-        return self
-
-
-class Bounded(Table):
-    min: Numbers = Field(description="The lower bound: one number, or one for each step or element.")
-    max: Numbers = Field(description="The upper bound, likewise. Where it equals `min`, the value is fixed.")
-    start: Numbers | None = Field(
-        None, description="The start, likewise. Default: midway between the bounds."
-    )
-
-
-class Controls(Bounded):
-    wells: Texts = Field((), description='Names or patterns, such as `"INJ*"`.')
-    groups: Texts = Field((), description="Names or patterns of groups, in place of `wells`.")
-    mode: Mode = Field(description="What is controlled. `rate` is an injector's phase, a producer's liquid.")
-    bhp_limit: float | None = Field(None, gt=0, description="An injector's highest BHP, a producer's lowest.")
-    rate_limit: float | None = Field(None, ge=0, description="The highest `rate`.")
-
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        if bool(self.wells) == bool(self.groups):
-            raise InputError("give either wells or groups, and name at least one.", "wells")
-        if min(self.min) < 0:
-            raise InputError(f"found {min(self.min):g}, but rates and pressures are never negative.", "min")
-        if self.mode == "bhp" and self.bhp_limit is not None:
-            raise InputError('with mode = "bhp", min and max limit the pressure. Remove this.', "bhp_limit")
-        return self
-
-
-class Variables(Bounded):
-    name: str = Field(description="Letters, digits and underscores.")
-    size: int | None = Field(None, ge=1, le=MOST_VARIABLES, description="Makes `name[0]`, `name[1]`, ...")
-
-    @model_validator(mode="after")
-    def _has_plain_name(self) -> Self:
-        if not self.name.isidentifier():
-            raise InputError(f"found '{self.name}'. Use letters, digits and underscores.", "name")
         return self
 
 

@@ -1,16 +1,26 @@
 """Joining a job with its decks, and refusing what does not fit before anything is simulated."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
-from runner.job.tables import MOST_VARIABLES, Job
+from runner.job.bounds import MOST_VARIABLES
+from runner.job.tables import Job
+from runner.problem.blocks import Block
+from runner.problem.controls import control_blocks
+from runner.problem.ground import Ground
+from runner.problem.parameters import parameter_blocks
 from runner.problem.problem import Problem
-from runner.problem.timeline import build_timeline
-from runner.problem.variables import BLOCK_MAKERS
+from runner.problem.timeline import build_timeline, with_reports
 from runner.store.records import Setup
 from simulators.errors import InputError
-from simulators.interface import Description, Reservoir, Simulator
-from simulators.plan import Plan
+from simulators.interface import Description, Simulator, Site
+
+# Each kind of variable, by its key in the job. One that adds wells comes before those that name wells.
+BLOCK_MAKERS: dict[str, Callable[[Any, Ground], Iterable[Block]]] = {
+    "controls": control_blocks,
+    "variables": parameter_blocks,
+}
 
 
 @dataclass(frozen=True)
@@ -24,11 +34,11 @@ class Checked:
     warnings: list[str]
 
 
-def build_problem(job: Job, simulator: Simulator) -> Checked:
+def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
     document, realizations = job.document, job.document.ensemble.members + job.document.ensemble.validation
     identity = simulator.identity()
     first = simulator.describe(realizations[0])
-    problem = _state_problem(job, first.reservoir)
+    problem = _state_problem(job, Ground(site, simulator, realizations, first.reservoir, None))
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
     warnings: dict[str, None] = {}
@@ -42,7 +52,7 @@ def build_problem(job: Job, simulator: Simulator) -> Checked:
         warnings[
             "every realization has the same input. Put {realization} in simulator.deck or ensemble.files."
         ] = None
-    settings = _settings(job.execution.kind, identity, plan)
+    settings = _settings(job.execution.kind, identity, problem)
     validation = None
     if held_out := document.ensemble.validation:
         risk = replace(problem.risk, weights=None)
@@ -50,20 +60,31 @@ def build_problem(job: Job, simulator: Simulator) -> Checked:
     return Checked(problem, validation, Setup(problem.space.names, settings, files), list(warnings))
 
 
-def _state_problem(job: Job, reservoir: Reservoir | None) -> Problem:
-    document, ensemble = job.document, job.document.ensemble
-    job.objective.check(reservoir is not None)
+def _state_problem(job: Job, ground: Ground) -> Problem:
+    document, ensemble, reservoir = job.document, job.document.ensemble, ground.reservoir
     if reservoir is None and document.schedule is not None:
         raise InputError("this simulator runs no deck. Remove the table.", "schedule")
     timeline = build_timeline(document.schedule, reservoir) if reservoir else None
-    blocks = [block for make in BLOCK_MAKERS for block in make(document, reservoir, timeline)]
+    objective = job.objective.bind(replace(ground, timeline=timeline))
+    timeline = timeline and with_reports(timeline, objective.times)
+    blocks = _blocks(job, replace(ground, timeline=timeline))
+    risk = job.scoring.risk.measure(objective.maximized, ensemble.member_weights)
+    units = reservoir.units if reservoir else None
+    return Problem(blocks, objective, ensemble.members, ensemble.tolerated_failures, timeline, units, risk)
+
+
+def _blocks(job: Job, ground: Ground) -> list[Block]:
+    """In the order in which the job declares them."""
+    made: dict[str, list[Block]] = {}
+    for key, make in BLOCK_MAKERS.items():
+        made[key] = list(make(getattr(job.document, key), ground))
+        if ground.reservoir is not None:
+            wells = (*ground.reservoir.wells, *(name for block in made[key] for name in block.new_wells()))
+            ground = replace(ground, reservoir=replace(ground.reservoir, wells=tuple(dict.fromkeys(wells))))
+    blocks = [block for key in job.written for block in made.get(key, ())]
     if (count := sum(len(block.variables) for block in blocks)) > MOST_VARIABLES:
         raise InputError(f"the job has {count:,} variables; the most is {MOST_VARIABLES:,}. Use fewer steps.")
-    risk = job.scoring.risk.measure(job.objective.maximized, ensemble.member_weights)
-    units = reservoir.units if reservoir else None
-    return Problem(
-        blocks, job.objective, ensemble.members, ensemble.tolerated_failures, timeline, units, risk
-    )
+    return blocks
 
 
 def _refuse_unlike(first: Description, other: Description, one: int, another: int, own_dates: bool) -> None:
@@ -80,18 +101,16 @@ def _refuse_unlike(first: Description, other: Description, one: int, another: in
             )
 
 
-def _settings(kind: str, identity: Mapping[str, str], plan: Plan) -> dict[str, str]:
+def _settings(kind: str, identity: Mapping[str, str], problem: Problem) -> dict[str, str]:
     """Stored campaigns are compared with this text, so its form is part of the store's format."""
 
     def days(times: Iterable[float]) -> str:
         return ", ".join(f"{time:.12g}" for time in times)
 
     settings = {"simulator.kind": kind} | {f"the simulator's {name}": text for name, text in identity.items()}
-    if plan.timeline is not None:
-        settings["the schedule's control steps (days)"] = days(plan.timeline.switches)
-        settings["the schedule's reports (days)"] = days(plan.timeline.reports)
-    for control in plan.controls:
-        for name, limit in (("bhp_limit", control.bhp_limit), ("rate_limit", control.rate_limit)):
-            if limit is not None:
-                settings[f"{name} of {control.name}"] = f"{limit:.12g}"
+    if problem.timeline is not None:
+        settings["the schedule's control steps (days)"] = days(problem.timeline.switches)
+        settings["the schedule's reports (days)"] = days(problem.timeline.reports)
+    for block in problem.blocks:
+        settings |= block.settings()
     return settings

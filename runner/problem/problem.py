@@ -9,10 +9,11 @@ import numpy as np
 
 from algorithms.interface import Search, Vector
 from algorithms.risk import Risk
+from runner.problem.blocks import Block
+from runner.problem.controls import ControlBlock
 from runner.problem.inputs import InputWatch
-from runner.problem.objectives import Objective
+from runner.problem.objectives.interface import Objective
 from runner.problem.space import Point, Space, to_values
-from runner.problem.variables import Block, ControlBlock
 from simulators.interface import Outputs, Task
 from simulators.plan import Plan, Timeline
 

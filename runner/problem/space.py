@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from algorithms.interface import Vector
-from runner.problem.variables import Variable
+from runner.problem.blocks import Variable
 
 Point = bytes
 """All variables in physical units, as little-endian doubles: the identity of a plan."""

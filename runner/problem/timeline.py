@@ -1,6 +1,9 @@
 """From `[schedule]` to the times of control steps and reports."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
@@ -25,6 +28,19 @@ def build_timeline(schedule: Schedule | None, reservoir: Reservoir) -> Timeline:
         return Timeline((reservoir.first_time,), reservoir.report_times)
     boundaries = _boundaries(schedule, reservoir)
     return Timeline(tuple(boundaries[:-1]), tuple(_reports(boundaries, schedule.report)))
+
+
+def with_reports(timeline: Timeline, times: Iterable[float]) -> Timeline:
+    """With a report at each of those times inside the schedule that has none within a second or so."""
+    reports = list(timeline.reports)
+    for time in sorted(set(times)):
+        if timeline.start + _SAME_DAYS < time < timeline.end:
+            place = bisect_left(reports, time)
+            if all(abs(time - other) > 2 * _SAME_DAYS for other in reports[max(place - 1, 0) : place + 1]):
+                reports.insert(place, float(time))
+    if len(reports) > MOST_REPORTS:
+        raise InputError(f"it needs results at more than {MOST_REPORTS:,} times.", "objective")
+    return replace(timeline, reports=tuple(reports))
 
 
 def _boundaries(schedule: Schedule, reservoir: Reservoir) -> list[float]:

@@ -11,7 +11,7 @@ from algorithms.registry import METHODS
 from runner.commands.run import prepare_search
 from runner.job import tables
 from runner.job.loading import load_job
-from runner.problem.objectives import OBJECTIVES
+from runner.problem.objectives.registry import OBJECTIVES
 from simulators.errors import InputError
 from simulators.registry import KINDS, load_kind
 from tests.runner.project import JOB

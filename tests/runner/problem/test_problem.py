@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from runner.job.tables import Schedule
-from runner.problem.objectives import NetPresentValue, WeightedSum
+from runner.problem.blocks import Variable
+from runner.problem.objectives.npv import NetPresentValue
+from runner.problem.objectives.weighted_sum import WeightedSum
 from runner.problem.space import Space, to_values
 from runner.problem.timeline import build_timeline
-from runner.problem.variables import Variable
 from simulators.errors import InputError
 from simulators.interface import Reservoir
 from simulators.plan import Timeline

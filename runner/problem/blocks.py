@@ -1,0 +1,95 @@
+"""Variables, and the blocks of them that each table of the job becomes."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from runner.job.bounds import Bounded, spread
+from simulators.errors import InputError
+from simulators.plan import Plan
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    lower: float
+    upper: float
+    start: float
+    logarithmic: bool = False
+    """Whether equal steps of the optimizer multiply it by equal factors. Its bounds are then positive."""
+
+
+class Outlay(NamedTuple):
+    """Money that a plan costs, whatever its simulation gives."""
+
+    day: float
+    """Since the deck's START."""
+    amount: float
+
+
+class Block(ABC):
+    """Variables that go into a plan together. `values` are always this block's own, in physical units."""
+
+    variables: Sequence[Variable]
+
+    @abstractmethod
+    def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
+        """The plan with this block's values added."""
+
+    def new_wells(self) -> tuple[str, ...]:
+        """The wells that it adds to the deck's."""
+        return ()
+
+    def settings(self) -> Mapping[str, str]:
+        """What changes a simulation besides the values, under names that users know.
+
+        Stored campaigns are compared with this text, so its form is part of the store's format.
+        """
+        return {}
+
+    def faults(self, values: Sequence[float]) -> list[str]:
+        """A sentence for each limit of the block's own that the values break. Those are never simulated."""
+        return []
+
+    def repair(self, values: Sequence[float]) -> Sequence[float] | None:
+        """What to simulate for a proposal: values inside the bounds that have no faults, or None.
+
+        It must depend on the values alone, and leave its own results as they are.
+        """
+        return values
+
+    def outlays(self, values: Sequence[float]) -> Sequence[Outlay]:
+        return ()
+
+
+def bounded_variables(
+    table: Bounded, names: Sequence[str], key: str, logarithmic: bool = False
+) -> list[Variable]:
+    lower, upper = spread(table.min, len(names), f"{key}.min"), spread(table.max, len(names), f"{key}.max")
+    if logarithmic and min(lower + upper) <= 0:
+        raise InputError(
+            f"found {min(lower + upper):g}, but a logarithmic scale needs bounds above 0.", f"{key}.min"
+        )
+    middle = [_middle(low, high, logarithmic) for low, high in zip(lower, upper, strict=True)]
+    starts = spread(table.start or middle, len(names), f"{key}.start")
+    variables = [Variable(*each, logarithmic) for each in zip(names, lower, upper, starts, strict=True)]
+    for variable in variables:
+        if variable.lower > variable.upper:
+            raise InputError(
+                f"min ({variable.lower:g}) is above max ({variable.upper:g}). Swap them.", f"{key}.min"
+            )
+        if not variable.lower <= variable.start <= variable.upper:
+            raise InputError(
+                f"{variable.start:g} lies outside min and max ({variable.lower:g} to {variable.upper:g}). "
+                "Move it inside, or widen them.",
+                f"{key}.start",
+            )
+    return variables
+
+
+def _middle(low: float, high: float, logarithmic: bool) -> float:
+    if logarithmic and low < high:
+        return min(max(float(f"{math.sqrt(low) * math.sqrt(high):.14g}"), low), high)
+    return (low + high) / 2

@@ -1,0 +1,17 @@
+"""What the tables of a job are read against."""
+
+from dataclasses import dataclass
+
+from simulators.interface import Reservoir, Simulator, Site
+from simulators.plan import Timeline
+
+
+@dataclass(frozen=True)
+class Ground:
+    site: Site
+    simulator: Simulator
+    realizations: tuple[int, ...]
+    """Those of the search, then those of validation."""
+    reservoir: Reservoir | None
+    """Of the first realization. Its wells include those that earlier kinds of variable add."""
+    timeline: Timeline | None

@@ -1,0 +1,12 @@
+"""The objectives, by the name that a job gives them."""
+
+from runner.problem.objectives.interface import Objective
+from runner.problem.objectives.npv import NetPresentValue
+from runner.problem.objectives.value import Value
+from runner.problem.objectives.weighted_sum import WeightedSum
+
+OBJECTIVES: dict[str, type[Objective]] = {
+    "npv": NetPresentValue,
+    "weighted-sum": WeightedSum,
+    "value": Value,
+}

@@ -1,0 +1,36 @@
+"""`objective.kind = "weighted-sum"`."""
+
+import re
+
+from pydantic import Field, field_validator
+
+from runner.problem.objectives.interface import Objective, Sense
+from simulators.interface import Outputs
+from simulators.plan import Timeline
+
+
+class WeightedSum(Objective):
+    weights: dict[str, float] = Field(
+        min_length=1,
+        description="Summary vectors or other outputs, to the weight of their final value: "
+        '`{ FOPT = 1, "WWPT:P1" = -0.2 }`.',
+    )
+    sense: Sense = Field("maximize", description="`maximize` or `minimize`.")
+
+    @field_validator("weights")
+    @classmethod
+    def _has_names(cls, weights: dict[str, float]) -> dict[str, float]:
+        if blank := [name for name in weights if not re.search(r"\w", name)]:
+            raise ValueError(f"'{blank[0]}' is not the name of an output.")
+        return weights
+
+    @property
+    def maximized(self) -> bool:
+        return self.sense == "maximize"
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return tuple(self.weights)
+
+    def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
+        return float(sum(weight * outputs[name][-1] for name, weight in self.weights.items()))
