@@ -1,0 +1,78 @@
+"""Minimizing a model within a box, from one start or from many (steps II.1 and IV.1 of the paper)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+
+from algorithms.gosgrid.grid import Box
+from algorithms.gosgrid.model import Model
+from algorithms.interface import Matrix, Vector
+
+STARTS_PER_VARIABLE = 10
+# Gradient steps that all starts take together, before the worse half is dropped; and how often that is done.
+STEPS, HALVINGS = 8, 3
+# The most steps of the one descent that is finished. A misfit's model can be badly conditioned.
+FINISHING_STEPS = 300
+
+
+def multistart(
+    model: Model,
+    box: Box,
+    known: Vector,
+    random: np.random.Generator,
+    is_safe: Callable[[Matrix], NDArray[np.bool_]],
+) -> Vector:
+    """The least of the minima reached from a Latin hypercube and from `known`; a safe one if there is any."""
+    count, size = STARTS_PER_VARIABLE * known.size, known.size
+    strata = random.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
+    hypercube = box.lower + (box.upper - box.lower) * (strata + random.random((count, size))) / count
+    points = np.vstack([np.clip(known, box.lower, box.upper), hypercube])
+    for _ in range(HALVINGS):
+        points, values = _slide(model, box, points)
+        points = points[np.lexsort((values, ~is_safe(points)))[: len(points) // 2]]
+    return descend(model, box, points[0])
+
+
+def descend(model: Model, box: Box, start: Vector) -> Vector:
+    """The local minimum below `start`. The solver sees neither the objective's units nor the box's."""
+    lower, upper = box.lower, box.upper
+    start, unit = np.clip(start, lower, upper), float((upper - lower).max())
+    values, gradients = model.objective(start[None])
+    if not (scale := unit * np.abs(gradients).max()) > 0:
+        return start
+
+    def scaled(step: Vector) -> tuple[float, Vector]:
+        value, gradient = model.objective((start + unit * step)[None])
+        return (value[0] - values[0]) / scale, gradient[0] * unit / scale
+
+    bounds = np.column_stack([lower - start, upper - start]) / unit
+    limits = {"maxiter": FINISHING_STEPS, "maxcor": 30, "maxls": 12, "ftol": 1e-13, "gtol": 1e-7}
+    step = minimize(
+        scaled, np.zeros(start.size), jac=True, method="L-BFGS-B", bounds=bounds, options=limits
+    ).x
+    end: Vector = np.clip(start + unit * step, lower, upper)
+    return end
+
+
+def _slide(model: Model, box: Box, points: Matrix) -> tuple[Matrix, Vector]:
+    """Projected gradient steps from all points at once, with the lengths of Barzilai and Borwein (1988)."""
+    values, gradients = model.objective(points)
+    lengths = np.full(len(points), box.reach.max() / 8)
+    for _ in range(STEPS):
+        blocked = np.where(gradients > 0, points <= box.lower, points >= box.upper)
+        downhill = np.where(blocked, 0, -gradients)
+        norms = np.linalg.norm(downhill, axis=1)
+        steps = downhill / np.where(norms > 0, norms, 1)[:, None] * lengths[:, None]
+        trials = np.clip(points + steps, box.lower, box.upper)
+        new_values, new_gradients = model.objective(trials)
+        moves, better = trials - points, new_values < values
+        bends = (moves * (new_gradients - gradients)).sum(axis=1)
+        spectral = (moves**2).sum(axis=1) * np.linalg.norm(new_gradients, axis=1)
+        spectral = np.divide(spectral, bends, out=np.full(len(points), np.inf), where=bends > 0)
+        lengths = np.where(better, np.minimum(spectral, 4 * lengths), lengths / 4)
+        points = np.where(better[:, None], trials, points)
+        values = np.where(better, new_values, values)
+        gradients = np.where(better[:, None], new_gradients, gradients)
+    return points, values
