@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Mode = Literal["bhp", "rate", "oil-rate", "water-rate", "gas-rate", "liquid-rate", "reservoir-rate"]
+Role = Literal["producer", "injector", "gas-injector"]
+Location = tuple[float, float, float]
+"""x, y and depth, in the grid's own coordinates."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,24 @@ class Control:
 
 
 @dataclass(frozen=True)
+class PlacedWell:
+    """A straight well that is open from heel to toe: a new one, or one of the deck's on another path."""
+
+    name: str
+    heel: Location
+    toe: Location
+    diameter: float
+    skin: float = 0.0
+    role: Role | None = None
+    """Needed for a new well."""
+    start: float | None = None
+    """When it is drilled. None: when the deck completes it, or for a new well, when the schedule starts."""
+    group: str | None = None
+    layers: tuple[int, int] | None = None
+    """Of a vertical well: the first and last that it is open in, counted from 1."""
+
+
+@dataclass(frozen=True)
 class Plan:
     """One candidate in physical terms, the same for every realization."""
 
@@ -52,3 +73,4 @@ class Plan:
     controls: tuple[Control, ...] = ()
     parameters: Mapping[str, float] = field(default_factory=dict)
     """The job's `[[variables]]` in order of declaration, named `depth` or `x[3]`."""
+    wells: tuple[PlacedWell, ...] = ()

@@ -1,0 +1,127 @@
+"""A deck's grid as a well meets it. Any deck will do, whatever its fluids."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulators.builtin.arrays import Floats
+from simulators.builtin.reading.binary import with_binary_arrays
+from simulators.builtin.reading.coverage import GEOMETRY, GRID_ARRAYS, OPERATIONS
+from simulators.builtin.reading.geometry import read_geometry
+from simulators.builtin.reading.opm_properties import read_properties
+from simulators.builtin.reading.properties import PERMEABILITIES, Properties
+from simulators.builtin.reading.units import UNITS
+from simulators.deck.deck import Deck
+from simulators.deck.keywords import Keyword, make_keyword
+from simulators.errors import InputError, NotInstalledError
+from simulators.placement.solid import Solid
+
+# Darcy's constant and the length unit in metres, as the simulators' manuals give them.
+_OTHER_UNITS = {"LAB": (3.6, 0.01), "PVT-M": (0.00864, 1.0)}
+_LENGTH_WORDS = {"METRIC": "METRES", "PVT-M": "METRES", "FIELD": "FEET", "LAB": "CM"}
+_UNSUPPORTED = {
+    "RADIAL": "a radial grid",
+    "SPIDER": "a radial grid",
+    "DUALPORO": "dual porosity",
+    "DUALPERM": "dual porosity",
+    "CARFIN": "local grid refinements",
+    "RADFIN": "local grid refinements",
+    "RADFIN4": "local grid refinements",
+    "COARSEN": "coarsened cells",
+    "ADDZCORN": "corners that ADDZCORN moves",
+    "EQLZCORN": "corners that EQLZCORN moves",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """In the deck's units."""
+
+    active: Solid
+    permeability: Floats
+    """Indexed [axis, k, j, i]."""
+    net_to_gross: Floats
+    darcy: float
+    """Turns permeability times length into a transmissibility."""
+    metre: float
+    """In the deck's unit of length."""
+
+
+def read_grid(deck: Deck, properties: Properties | None = None) -> Grid:
+    """`properties` are the deck's, if they are known already."""
+    try:
+        deck = with_binary_arrays(replace(deck, keywords=deck.section("RUNSPEC", "GRID", "EDIT")))
+        _require_supported(deck)
+        geometry = read_geometry(deck)
+        # In the other unit systems, `opm` takes the arrays for metric ones, and gives them back as they are.
+        units = UNITS.get(deck.units, UNITS["METRIC"])
+        properties = properties or read_properties(replace(deck, keywords=tuple(_on_rock(deck))), units)
+    except NotInstalledError:
+        raise NotInstalledError(
+            "placing a well needs the Python package `opm` to read the deck's grid, and it is not installed "
+            "(it exists for x86-64 Linux only). Install it, or use `simulator.model`.",
+            "wells",
+        ) from None
+    except InputError as error:
+        # Those readers advise another simulator, which is of no help here.
+        problem = error.message.replace("the builtin simulator does not model", "wells cannot be placed in")
+        raise InputError(problem.partition(" Use simulator.kind")[0], error.key) from None
+    least = deck.find("MINPV") or deck.find("MINPORV")
+    volumes = properties["PORV"].reshape(geometry.shape)
+    active = (volumes > 0) & (volumes >= (least.record.number(1, 0.0) if least else 0.0))
+    if not active.any():
+        raise InputError(f"{deck.name} has no active cell. Look at ACTNUM, PORO and MINPV.")
+    darcy, length = _OTHER_UNITS.get(deck.units, (units.darcy, units.length))
+    permeability = np.array([properties[name].reshape(geometry.shape) for name in PERMEABILITIES])
+    return Grid(
+        Solid(geometry, active), permeability, properties["NTG"].reshape(geometry.shape), darcy, 1 / length
+    )
+
+
+def _require_supported(deck: Deck) -> None:
+    """Refuse what would put a well in other cells than the simulator has there."""
+    seen: set[str] = set()
+    box_is_offset = False
+    for keyword in deck.keywords:
+        name, what = keyword.name, _UNSUPPORTED.get(keyword.name)
+        if name in ("BOX", "ENDBOX"):
+            box_is_offset = name == "BOX" and any(keyword.record.number(item, 1) != 1 for item in (1, 3, 5))
+        elif name in GEOMETRY and (name in seen or box_is_offset):
+            what = f"a grid whose {name} is given in parts"
+        elif name in OPERATIONS and (edited := GEOMETRY.intersection(_targets(keyword))):
+            what = f"a grid whose {min(edited)} is set by {name}, and not as an array"
+        elif name == "GRIDUNIT" and keyword.record.word(1, "METRES") != _LENGTH_WORDS[deck.units]:
+            what = "a grid in other units than the deck's"
+        if what:
+            raise InputError(f"{keyword.place}: wells cannot be placed in a deck with {what}.", "wells")
+        seen.add(name)
+
+
+def _on_rock(deck: Deck) -> Iterator[Keyword]:
+    """The keywords, without the operations on arrays that have no bearing on a connection."""
+    for keyword in deck.keywords:
+        if keyword.name not in OPERATIONS or GRID_ARRAYS.issuperset(_targets(keyword)):
+            yield keyword
+        elif kept := list(_rock_records(keyword)):
+            yield replace(keyword, source=make_keyword(keyword.name, keyword.section, kept).source)
+
+
+def _rock_records(keyword: Keyword) -> Iterator[list[str | None]]:
+    """A record with no box has that of the record before it, which may be one that is left out."""
+    first = 2 if keyword.name == "OPERATE" else 3
+    has_boxes = not keyword.name.endswith(("REG", "RATER"))
+    box: list[str | None] = [None] * 6
+    for record, target in zip(keyword.records, _targets(keyword), strict=True):
+        items = list(record.items)
+        if has_boxes and items:
+            own = [record.item(number) for number in range(first, first + 6)]
+            box = own if any(own) else box
+            items[first - 1 : first + 5] = box
+        if target in GRID_ARRAYS or not items:
+            yield items
+
+
+def _targets(keyword: Keyword) -> list[str]:
+    item = 2 if keyword.name in ("COPY", "COPYREG") else 1
+    return [record.word(item) for record in keyword.records]

@@ -1,0 +1,77 @@
+"""A realization's grid, and where its deck has put its wells."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simulators.builtin.arrays import Floats
+from simulators.builtin.reading.numbers import whole_number
+from simulators.deck.field import Field, final_field, steps_of
+from simulators.deck.records import Record
+from simulators.deck.schedule import Schedule
+from simulators.placement.connections import cell_axes
+from simulators.placement.grid import Grid
+
+
+@dataclass
+class DeckWell:
+    injected: str | None = None
+    """The phase; empty for a producer, and None if the deck never says which it is."""
+    completed: float | None = None
+    """The day of its first COMPDAT."""
+    diameter: float | None = None
+    skin: float = 0.0
+    head: tuple[int, int] = (0, 0)
+    cells: dict[tuple[int, int, int], int] = field(default_factory=dict)
+    """k, j and i of each active cell that it is ever completed in, to the axis that it runs along there."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    grid: Grid
+    wells: Mapping[str, DeckWell]
+
+    def segments(self, name: str) -> Floats:
+        """Indexed [cell, end, coordinate]: a well of the deck, from face to face through each of its cells."""
+        cells = self.wells[name].cells
+        k, j, i = np.array(list(cells), np.int64).reshape(-1, 3).T
+        corners = self.grid.active.corners(k, j, i)
+        half = cell_axes(corners)[np.arange(k.size), np.array(list(cells.values()), np.int64)] / 2
+        centres = corners.mean(axis=(1, 2, 3))
+        return np.stack([centres - half, centres + half], axis=1)
+
+
+def survey(grid: Grid, schedule: Schedule) -> Survey:
+    wells = {
+        name: DeckWell(well.setting.phase if well.setting else None)
+        for name, well in final_field(schedule).wells.items()
+    }
+    known = Field()
+    for step in steps_of(schedule, known):
+        for keyword in step.keywords:
+            if keyword.name in ("WELSPECS", "WLIST"):
+                known.apply(keyword)
+            for record in keyword.records if keyword.name in ("WELSPECS", "COMPDAT") else ():
+                for name in known.match_wells(record.item(1)):
+                    well = wells.setdefault(name, DeckWell())
+                    if keyword.name == "COMPDAT":
+                        _complete(well, record, step.time, grid)
+                    else:
+                        well.head = int(record.number(3, well.head[0])), int(record.number(4, well.head[1]))
+    return Survey(grid, wells)
+
+
+def _complete(well: DeckWell, record: Record, time: float, grid: Grid) -> None:
+    if well.completed is None:
+        well.completed, well.skin = time, record.number(11, 0.0)
+        well.diameter = record.number(9, 0.0) or None
+    nz, ny, nx = grid.active.member.shape
+    i = whole_number(record, 2, 0, nx, 0) or well.head[0]
+    j = whole_number(record, 3, 0, ny, 0) or well.head[1]
+    if not (0 < i <= nx and 0 < j <= ny):
+        raise record.error("neither this nor WELSPECS gives a column of the grid.")
+    top = whole_number(record, 4, 1, nz)
+    for k in range(top - 1, whole_number(record, 5, top, nz)):
+        if grid.active.member[k, j - 1, i - 1]:
+            well.cells[k, j - 1, i - 1] = {"X": 0, "Y": 1}.get(record.word(13, "Z")[-1], 2)
