@@ -77,7 +77,7 @@ class Solid:
         return bool(self._holds(*self._near(point, np.zeros(3, bool))).any())
 
     def nearest(self, point: Floats, free: Flags, margin: float) -> Floats | None:
-        """A near point that is `margin` inside, and differs in the `free` coordinates only, if one is found."""
+        """A near point that is `margin` inside, and differs in the `free` coordinates only, if any."""
         k, j, i, points = self._near(point, free)
         if not k.size:
             return None

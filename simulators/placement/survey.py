@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from simulators.builtin.reading.numbers import whole_number
 from simulators.deck.field import Field, final_field, steps_of
 from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
+from simulators.interface import Task
 from simulators.placement.connections import cell_axes
 from simulators.placement.grid import Grid
 
@@ -33,13 +35,21 @@ class Survey:
     wells: Mapping[str, DeckWell]
 
     def segments(self, name: str) -> Floats:
-        """Indexed [cell, end, coordinate]: a well of the deck, from face to face through each of its cells."""
+        """Indexed [cell, end, coordinate]: a well of the deck, from face to face in each of its cells."""
         cells = self.wells[name].cells
         k, j, i = np.array(list(cells), np.int64).reshape(-1, 3).T
         corners = self.grid.active.corners(k, j, i)
         half = cell_axes(corners)[np.arange(k.size), np.array(list(cells.values()), np.int64)] / 2
         centres = corners.mean(axis=(1, 2, 3))
         return np.stack([centres - half, centres + half], axis=1)
+
+
+@runtime_checkable
+class Surveying(Protocol):
+    """A simulator of decks, in which wells can be placed."""
+
+    def survey(self, task: Task) -> Survey:
+        """Of the task's realization, with the plan's parameters but without its placed wells."""
 
 
 def survey(grid: Grid, schedule: Schedule) -> Survey:
