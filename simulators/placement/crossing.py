@@ -153,7 +153,8 @@ def _share_beyond(distances: Floats, lengths: Floats, radius: float) -> Floats:
     enter, leave = low.clip(-reach, reach), high.clip(-reach, reach)
     while_crossing = 0.5 + (enter + leave) / (4 * reach)
     beyond = (leave - enter) * while_crossing + np.maximum(high - np.maximum(low, reach), 0)
-    return np.divide(beyond, high - low, out=while_crossing, where=high > low)
+    share: Floats = np.divide(beyond, high - low, out=while_crossing, where=high > low)
+    return share
 
 
 def _by_cell(solid: Solid, pieces: _Pieces, shares: Floats, downward: bool, least: float) -> Crossing:

@@ -132,7 +132,8 @@ class Solid:
 
 def _within(values: Floats, reach: Floats) -> Floats:
     reach = np.maximum(reach, 0)
-    return values.clip(-reach, reach)
+    within: Floats = values.clip(-reach, reach)
+    return within
 
 
 def corner_weights(across: Floats) -> Floats:

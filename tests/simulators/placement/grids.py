@@ -36,7 +36,7 @@ def array(name, values):
 
 
 def corner_point(*, dip=0.0, throw=0.0, rough=0.0, turn=0.0, mirror=False):
-    """The cells of `BLOCKS`: tilted, cut by a fault after i = 3, with pillars and corners shaken, and turned."""
+    """The cells of `BLOCKS`: tilted, cut by a fault after i = 3, shaken, and turned."""
     random = np.random.default_rng(1)
     x, y = np.meshgrid(EDGES[0], EDGES[1])
     pillars = np.stack([np.stack([x, y, np.full_like(x, depth)], axis=-1) for depth in (1950, 2100)], axis=2)
