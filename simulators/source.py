@@ -7,6 +7,8 @@ from typing import Self
 
 import pydantic
 
+from simulators.builtin.reading.properties import generated_properties
+from simulators.builtin.store import Store
 from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
 from simulators.deck.field import Field, declared_field
@@ -19,9 +21,14 @@ from simulators.deck.writer import write_deck
 from simulators.errors import InputError
 from simulators.generated import GeneratedModel
 from simulators.interface import Description, Reservoir, Site, Table, Task
+from simulators.placement.grid import Grid, read_grid
+from simulators.placement.placing import place_wells
+from simulators.placement.survey import Survey, survey
 
 # A deck on disk holds little but its schedule, and reading one again takes milliseconds.
 _CACHED_DECKS = 16
+# The grid of a realization of the Egg model takes 2.5 MB.
+_KEPT_GRID_BYTES = 128 * 2**20
 
 
 class SourceOptions(Table):
@@ -49,6 +56,7 @@ class Case:
     schedule: Schedule
     field: Field
     """Every well and group, without their controls; also those that come after the end of the run."""
+    warnings: tuple[str, ...] = ()
 
     def vectors(self, task: Task) -> list[str]:
         """The outputs of a task, besides TIME."""
@@ -61,6 +69,7 @@ class DeckSource:
         self._options = options
         self._site = site
         self.load = lru_cache(maxsize=_CACHED_DECKS)(self._load)
+        self._grids = Store(_KEPT_GRID_BYTES)
         self._checked: object = None
         self._warnings: list[str] = []
 
@@ -99,7 +108,26 @@ class DeckSource:
 
     def _edited(self, task: Task) -> Case:
         """The case as a user would have written it for this plan, before its controls and times go in."""
+        case = self._unplaced(task)
+        if not task.plan.wells:
+            return case
+        return Case(*place_wells(case.deck, case.schedule, case.field, self._grid(task, case), task.plan))
+
+    def _unplaced(self, task: Task) -> Case:
         return self.load(task.realization)
+
+    def survey(self, task: Task) -> Survey:
+        case = self._unplaced(task)
+        return survey(self._grid(task, case), case.schedule)
+
+    def _grid(self, task: Task, case: Case) -> Grid:
+        def read() -> Grid:
+            model = self._options.model
+            return read_grid(
+                case.deck, generated_properties(model.field(task.realization)) if model else None
+            )
+
+        return self._grids.get((task.realization, *task.plan.parameters.values()), read)
 
     def check(self, task: Task) -> list[str]:
         """Refuse controls and outputs that do not fit the deck; warn of what could override a target."""
@@ -111,7 +139,7 @@ class DeckSource:
         if checked != self._checked:
             self._warnings = control_warnings(self.case(task).schedule, task.plan)
             self._checked = checked
-        return list(self._warnings)
+        return [*case.warnings, *self._warnings]
 
     def write_input(self, task: Task, folder: Path) -> None:
         case = self.case(task)

@@ -16,6 +16,7 @@ from simulators.builtin.version import SOLVER_VERSION
 from simulators.deck.deck import Deck
 from simulators.errors import InputError
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
+from simulators.placement.survey import Survey
 from simulators.registry import Kind
 from simulators.source import Case, DeckSource, SourceOptions
 
@@ -43,6 +44,9 @@ class BuiltinSimulator:
     def describe(self, realization: int) -> Description:
         self._covered_deck(realization)
         return self._source.describe(realization)
+
+    def survey(self, task: Task) -> Survey:
+        return self._source.survey(task)
 
     def check(self, task: Task) -> list[str]:
         warnings = self._source.check(task)

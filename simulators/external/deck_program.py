@@ -19,6 +19,7 @@ from simulators.external.placeholders import Value, parameter_values
 from simulators.external.programs import Commands, Exit, ProgramOptions, Words, execute, tail
 from simulators.external.summary import IncompleteError, read_summary
 from simulators.interface import Description, Failure, FailureKind, Outcome, Outputs, Site, Task
+from simulators.placement.survey import Survey
 from simulators.source import Case, DeckSource, SourceOptions
 
 # A restarted run reports nothing at the restart itself, so it is asked for a report this soon after.
@@ -65,6 +66,9 @@ class DeckProgram(ABC):
         scripts = self._commands.inputs(self._shared.prepare, realization, local)
         files = {**description.files, **{name: file_digest(path) for name, path in scripts.items()}}
         return replace(description, files=files, paths=(*description.paths, *scripts.values()))
+
+    def survey(self, task: Task) -> Survey:
+        return self._source.survey(task)
 
     def check(self, task: Task) -> list[str]:
         self._version()
