@@ -1,25 +1,13 @@
 """The cached points: every result near enough to be of use to a later model."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from algorithms.dftr.imputation import Imputer
-from algorithms.dftr.interpolation import Indices, capacity
+from algorithms.dftr.interpolation import Indices, capacity, in_frame
+from algorithms.dftr.merit import Merit
+from algorithms.dftr.outputs import Sides
+from algorithms.dftr.sample import Sample
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """A point with a value."""
-
-    point: Vector
-    value: float
-    """As told: pessimistic if realizations failed."""
-    estimate: float
-    """What the value would have been had none failed. Models interpolate this."""
-    lost: frozenset[int]
-    """The realizations that failed."""
 
 
 class Cache:
@@ -33,12 +21,20 @@ class Cache:
         self.points: Matrix = np.zeros((0, variables))
         self.estimates: Vector = np.zeros(0)
         self.failures: Matrix = np.zeros((0, variables))
+        self.search = search
+        self.sides = Sides(search)
+        self.merit = Merit()
         self._imputer = Imputer(search, self.limit)
 
     @property
     def best(self) -> Sample:
+        """The first of the samples of best merit: the centre."""
+        return min(self.samples, key=self.merit.standing)
+
+    @property
+    def answer(self) -> Sample:
         """The first of the best samples, in the order of `cases.standing`."""
-        return min(self.samples, key=lambda sample: (bool(sample.lost), sample.value))
+        return min(self.samples, key=Merit().standing)
 
     @property
     def is_full(self) -> bool:
@@ -51,7 +47,16 @@ class Cache:
         if not isinstance(result, Evaluated):
             self.add_failure(point)
             return None
-        sample = Sample(point, result.value, self._imputer.estimate(result), self._imputer.lost(result))
+        levels = self.sides.levels(self._imputer.excesses(result)) if self.search.outputs else np.zeros(0)
+        sample = Sample(
+            point,
+            result.value,
+            self._imputer.estimate(result),
+            self._imputer.lost(result),
+            levels,
+            self.sides.violation(levels),
+            outside=not self.search.limits.holds(point),
+        )
         self.samples.append(sample)
         self.points = np.vstack([self.points, point])
         self.estimates = np.append(self.estimates, sample.estimate)
@@ -60,15 +65,17 @@ class Cache:
     def add_failure(self, point: Vector) -> None:
         self.failures = np.vstack([self.failures, point])
 
-    def holds(self, point: Vector, within: float) -> bool:
+    def holds(self, point: Vector, within: float, frame: Matrix | None = None) -> bool:
         """Whether a point this near has been tried, so that evaluating it would teach nothing."""
-        return any((_distances(tried, point) <= within).any() for tried in (self.points, self.failures))
+        offsets = in_frame(np.vstack([self.points, self.failures]) - point, frame)
+        return bool((np.abs(offsets).max(axis=1) <= within).any())
 
     def trim(self, in_use: Indices) -> None:
         """Drop what is over the limit, but not the samples `in_use`."""
         centre = self.best.point
         distances = _distances(self.points, centre)
         distances[in_use] = 0.0
+        distances[self.samples.index(self.answer)] = 0.0
         kept = self._least(distances)
         self.samples = [self.samples[index] for index in kept]
         self.points, self.estimates = self.points[kept], self.estimates[kept]

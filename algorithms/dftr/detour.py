@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from algorithms.dftr import subproblem
-from algorithms.dftr.cache import Cache, Sample
+from algorithms.dftr.cache import Cache
 from algorithms.dftr.iterate import Iterate
+from algorithms.dftr.sample import Sample
 from algorithms.interface import Vector
 from algorithms.wall import Wall, locate
 
@@ -33,12 +33,12 @@ class Detour:
         """The model's step, or the best one on this side of a wall."""
         wall = self._wall(iterate) if self._wary else None
         self._testing = False
-        if wall is None or not wall.blocks(iterate.step):
-            return iterate.step
-        model, region = iterate.model, iterate.region
-        step = subproblem.solve_behind(wall, model, iterate.step, region.lower, region.upper)
-        self._testing = model.change(step) >= WORTHWHILE * model.change(iterate.step)
-        return iterate.step if self._testing else step
+        direct = iterate.cautious(iterate.step)
+        if wall is None or not wall.blocks(direct):
+            return direct
+        step = iterate.step_behind(wall)
+        self._testing = iterate.change(step) >= WORTHWHILE * iterate.change(direct)
+        return direct if self._testing else step
 
     def note_passage(self) -> None:
         """A trial was judged on its merits."""

@@ -7,6 +7,7 @@ smooth function of the point, known at neighbouring results, and a linear fit of
 """
 
 from collections import deque
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -20,12 +21,12 @@ LEAST_SPREAD = 1e-3
 
 
 class Imputer:
-    """Estimates values from the last `memory` results."""
+    """Estimates values and excesses from the last `memory` results."""
 
     def __init__(self, search: Search, memory: int) -> None:
         self._search = search
-        self._earlier: deque[tuple[Vector, Vector, frozenset[int]]] = deque(maxlen=memory)
-        """Each result's point, its realizations' values with the gaps filled, and where the gaps were."""
+        self._values = _Gaps(search.realizations, memory)
+        self._excesses = _Gaps(search.realizations, memory)
 
     def lost(self, result: Evaluated) -> frozenset[int]:
         if is_complete(result, self._search):
@@ -34,31 +35,47 @@ class Imputer:
 
     def estimate(self, result: Evaluated) -> float:
         """The risk measure of a result's values, with its gaps filled. The result is remembered."""
-        if not result.values:
-            return result.value
-        point, lost = result.candidate.point, self.lost(result)
-        values = np.array([result.values.get(r, np.nan) for r in range(self._search.realizations)])
-        succeeded = sorted(result.values)
-        if lost and not self._earlier:
-            return result.value
-        for realization in lost:
-            values[realization] = values[succeeded].mean() + self._gap(point, realization, succeeded)
-        self._earlier.append((point, values, lost))
-        return float(self._search.risk(values)) if lost else result.value
+        values = self._values.fill(result.candidate.point, result.values)
+        return float(self._search.risk(values)) if values is not None and self.lost(result) else result.value
 
-    def _gap(self, point: Vector, realization: int, succeeded: list[int]) -> float:
+    def excesses(self, result: Evaluated) -> Matrix:
+        """Shape (outputs, realizations), with the gaps filled. The result is remembered."""
+        table = self._excesses.fill(result.candidate.point, result.excesses)
+        return np.tile(result.excess[:, None], self._search.realizations) if table is None else table
+
+
+class _Gaps:
+    """Fills in a number, or a vector, for each realization that failed."""
+
+    def __init__(self, realizations: int, memory: int) -> None:
+        self._realizations = realizations
+        self._earlier: deque[tuple[Vector, Matrix, frozenset[int]]] = deque(maxlen=memory)
+        """Each result's point, its realizations' values with the gaps filled, and where the gaps were."""
+
+    def fill(self, point: Vector, known: Mapping[int, float] | Mapping[int, Vector]) -> Matrix | None:
+        """Shape (..., realizations), or None if there is nothing to go by."""
+        succeeded, lost = sorted(known), frozenset(range(self._realizations)).difference(known)
+        if not known or (lost and not self._earlier):
+            return None
+        values = np.empty((*np.shape(known[succeeded[0]]), self._realizations))
+        values[..., succeeded] = np.transpose([known[realization] for realization in succeeded])
+        mean = values[..., succeeded].mean(axis=-1)
+        for realization in lost:
+            values[..., realization] = mean + self._gap(point, realization, succeeded)
+        self._earlier.append((point, values, lost))
+        return values
+
+    def _gap(self, point: Vector, realization: int, succeeded: list[int]) -> Vector:
         known = [(other, values) for other, values, lost in self._earlier if realization not in lost]
         # Where it has failed for as long as the memory reaches, its earlier estimates stand in.
         known = known or [(other, values) for other, values, _ in self._earlier]
         table = np.array([values for _, values in known])
-        gaps = table[:, realization] - table[:, succeeded].mean(axis=1)
-        return _local_fit([(other, gap) for (other, _), gap in zip(known, gaps, strict=True)], point)
+        gaps = table[..., realization] - table[..., succeeded].mean(axis=-1)
+        return _local_fit(np.array([other for other, _ in known]), gaps, point)
 
 
-def _local_fit(known: list[tuple[Vector, float]], point: Vector) -> float:
+def _local_fit(points: Matrix, values: Matrix, point: Vector) -> Vector:
     """The value at `point` of a linear fit through the nearest known point, weighted by nearness."""
-    points: Matrix = np.array([other for other, _ in known])
-    values = np.array([value for _, value in known])
     order = np.argsort(np.linalg.norm(points - point, axis=1), kind="stable")
     nearest, others = order[0], order[1 : NEIGHBOURS_PER_UNKNOWN * (point.size + 1)]
     offsets = points[others] - points[nearest]
@@ -66,5 +83,6 @@ def _local_fit(known: list[tuple[Vector, float]], point: Vector) -> float:
     # The error of a linear fit grows as the distance squared.
     weights = 1 / np.maximum(reach, np.finfo(float).eps) ** 2
     rises = values[others] - values[nearest]
-    slope = np.linalg.lstsq(offsets * weights[:, None], rises * weights, rcond=LEAST_SPREAD)[0]
-    return float(values[nearest] + slope @ (point - points[nearest]))
+    slope = np.linalg.lstsq(offsets * weights[:, None], (rises.T * weights).T, rcond=LEAST_SPREAD)[0]
+    fitted: Vector = values[nearest] + slope.T @ (point - points[nearest])
+    return fitted

@@ -7,6 +7,7 @@ point, the pivot, says how much the point adds. Quadratic polynomials come after
 Each polynomial is the one of unit norm with the largest pivot. The linear block is then a pivoted QR
 factorization, and the quadratic one a pivoted Cholesky factorization of inner products, which never
 forms the n(n + 1)/2 monomials. All points are steps (see `Region`); the centre, 0, is always in the set.
+Where linear limits leave a thin region, pivots are taken in its `frame`, or none could be good.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack, qr
 
 from algorithms.interface import Matrix, Vector
+from algorithms.region import Region
 
 Indices = NDArray[np.intp]
 
@@ -61,6 +63,8 @@ class InterpolationSet:
     steps: Matrix
     linear: LinearBlock
     quadratic: QuadraticBlock
+    frame: Matrix | None = None
+    """If there is one, `steps` and both blocks are in its coordinates."""
 
     @property
     def members(self) -> Indices:
@@ -95,10 +99,14 @@ def capacity(variables: int) -> int:
     return min(full, POINTS_PER_VARIABLE * (variables + 1), variables + 1 + MOST_QUADRATIC_POINTS)
 
 
-def choose(steps: Matrix) -> InterpolationSet:
+def choose(steps: Matrix, frame: Matrix | None = None) -> InterpolationSet:
     """Choose among cached points, (m, n). Old points give way, since distance discounts a pivot."""
-    linear = linear_block(steps)
-    return InterpolationSet(steps, linear, _quadratic_block(steps, linear))
+    linear, framed = linear_block(steps, frame), in_frame(steps, frame)
+    return InterpolationSet(framed, linear, _quadratic_block(framed, _nearness(steps), linear), frame)
+
+
+def in_frame(steps: Matrix, frame: Matrix | None) -> Matrix:
+    return steps if frame is None else steps @ frame.T
 
 
 def _nearness(steps: Matrix) -> Vector:
@@ -106,10 +114,10 @@ def _nearness(steps: Matrix) -> Vector:
     return nearness
 
 
-def linear_block(steps: Matrix) -> LinearBlock:
+def linear_block(steps: Matrix, frame: Matrix | None = None) -> LinearBlock:
     """The error that a point brings to a linear model grows as its distance squared."""
     discount = _nearness(steps) ** 2
-    polynomials, triangle, order = qr(steps.T * discount, pivoting=True, check_finite=False)
+    polynomials, triangle, order = qr(in_frame(steps, frame).T * discount, pivoting=True, check_finite=False)
     pivots = np.abs(np.diag(triangle))
     count = int((pivots >= LINEAR_PIVOT).sum())
     members = order[:count].astype(np.intp)
@@ -117,13 +125,13 @@ def linear_block(steps: Matrix) -> LinearBlock:
     return LinearBlock(members, polynomials, int((pivots >= GOOD_PIVOT).sum()), weights)
 
 
-def _quadratic_block(steps: Matrix, linear: LinearBlock) -> QuadraticBlock:
+def _quadratic_block(steps: Matrix, nearness: Vector, linear: LinearBlock) -> QuadraticBlock:
     """The error that a point brings to a quadratic model grows as its distance cubed."""
     count, variables = steps.shape
     others = np.delete(np.arange(count), linear.members)
     if linear.members.size < variables or not others.size:
         return QuadraticBlock(others[:0], np.zeros((0, 0)))
-    discount = _nearness(steps[others]) ** 3
+    discount = nearness[others] ** 3
     products = _reduced_products(steps[others], steps[linear.members], linear.weights)
     products *= np.outer(discount, discount)
     factor, order, rank, _ = lapack.dpstrf(products, tol=QUADRATIC_PIVOT**2, lower=True)
@@ -149,12 +157,35 @@ def improving_steps(linear: LinearBlock, lower: Vector, upper: Vector) -> list[V
     The pivot polynomial is the least known variable, less its interpolant on the good points. The steps
     follow its gradient to the edge of the region, so a first simplex moves one variable at a time.
     """
-    missing = linear.polynomials[:, linear.good :]
-    # Rounded, so that rounding errors do not decide between variables that are equally unknown.
-    gradient = missing @ missing[(missing**2).sum(axis=1).round(6).argmax()]
+    missing, gradient = _missing_pivot(linear)
     heading = gradient / np.abs(gradient).max()
     heading[np.abs(heading) < 1e-9] = 0.0
-    sides = [np.clip(sign * heading, lower, upper) for sign in (1.0, -1.0)]
+    return _better_sides([np.clip(sign * heading, lower, upper) for sign in (1.0, -1.0)], missing)
+
+
+def improving_steps_inside(linear: LinearBlock, region: Region) -> list[Vector]:
+    """The same within the region's linear limits: the steps bend along them, or go to a far vertex."""
+    polytope, frame = region.polytope(), region.frame
+    if not len(polytope.rows):
+        return improving_steps(linear, region.lower, region.upper)
+    missing, gradient = _missing_pivot(linear)
+    if frame is not None:
+        missing, gradient = frame.T @ missing, frame.T @ gradient
+    heading = gradient / np.abs(gradient).max()
+    sides = [polytope.nearest(sign * heading) for sign in (1.0, -1.0)]
+    if max(np.linalg.norm(side @ missing) for side in sides) < 3 * GOOD_PIVOT:
+        sides = [polytope.farthest(sign * heading) for sign in (1.0, -1.0)]
+    return _better_sides(sides, missing)
+
+
+def _missing_pivot(linear: LinearBlock) -> tuple[Matrix, Vector]:
+    """The directions that no good point spans, and the gradient of the next pivot polynomial."""
+    missing = linear.polynomials[:, linear.good :]
+    # Rounded, so that rounding errors do not decide between variables that are equally unknown.
+    return missing, missing @ missing[(missing**2).sum(axis=1).round(6).argmax()]
+
+
+def _better_sides(sides: list[Vector], missing: Matrix) -> list[Vector]:
+    """A bound may cut one side short."""
     pivots = [float(np.linalg.norm(side @ missing)) for side in sides]
-    # A bound may cut one side short.
     return [side for side, pivot in zip(sides, pivots, strict=True) if pivot >= 0.4 * max(pivots)]

@@ -1,11 +1,11 @@
-"""The polynomial that interpolates the objective on a set."""
+"""The polynomials that interpolate the objective, and any other responses, on a set."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve
 
-from algorithms.dftr.interpolation import InterpolationSet
+from algorithms.dftr.interpolation import Indices, InterpolationSet
 from algorithms.interface import Matrix, Vector
 
 
@@ -23,6 +23,27 @@ class Model:
         return self.gradient + self.hessian @ step
 
 
+@dataclass(frozen=True, eq=False)
+class Models:
+    """Many such models on one set. Each Hessian is a sum of the set's matrices s sᵀ, and is never formed."""
+
+    gradients: Matrix
+    """(models, n)."""
+    steps: Matrix
+    """(points, n)."""
+    multipliers: Matrix
+    """(models, points)."""
+
+    def __getitem__(self, chosen: Indices) -> "Models":
+        return Models(self.gradients[chosen], self.steps, self.multipliers[chosen])
+
+    def changes(self, step: Vector) -> Vector:
+        return self.gradients @ step + 0.5 * self.multipliers @ (self.steps @ step) ** 2
+
+    def slopes(self, step: Vector) -> Matrix:
+        return self.gradients + (self.multipliers * (self.steps @ step)) @ self.steps
+
+
 def fit(points: InterpolationSet, changes: Vector) -> Model:
     """Interpolate `changes`, the objective at each of `points.steps` less that at the centre.
 
@@ -32,7 +53,24 @@ def fit(points: InterpolationSet, changes: Vector) -> Model:
     hessian = _minimum_frobenius_hessian(points, changes)
     basis = points.steps[points.linear.members]
     linear_part = changes[points.linear.members] - 0.5 * ((basis @ hessian) * basis).sum(axis=1)
-    return Model(linear_part @ points.linear.weights, hessian)
+    gradient, frame = linear_part @ points.linear.weights, points.frame
+    return Model(gradient, hessian) if frame is None else Model(gradient @ frame, frame.T @ hessian @ frame)
+
+
+def fit_many(points: InterpolationSet, changes: Matrix) -> Models:
+    """As `fit`, for each column of `changes`, whose rows are those of `points.members`."""
+    linear, steps = points.linear, points.steps[points.members]
+    count = linear.members.size
+    multipliers = np.zeros_like(changes)
+    if points.quadratic.members.size:
+        shares = steps[count:] @ linear.weights.T
+        unexplained = changes[count:] - shares @ changes[:count]
+        multipliers[count:] = 2 * cho_solve((points.quadratic.factor, True), unexplained, check_finite=False)
+        multipliers[:count] = -shares.T @ multipliers[count:]
+    gradients = (changes[:count] - 0.5 * (steps[:count] @ steps.T) ** 2 @ multipliers).T @ linear.weights
+    if points.frame is not None:
+        gradients, steps = gradients @ points.frame, steps @ points.frame
+    return Models(gradients, steps, multipliers.T)
 
 
 def _minimum_frobenius_hessian(points: InterpolationSet, changes: Vector) -> Matrix:

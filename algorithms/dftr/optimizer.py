@@ -21,7 +21,7 @@ class Dftr:
 
     def __init__(self, search: Search, options: DftrOptions) -> None:
         self._search, self._options = search, options
-        self._first_region = Region(search.start, min(options.radius, LARGEST_RADIUS))
+        self._first_region = Region(search.start, min(options.radius, LARGEST_RADIUS), search.linear)
         self._cache = Cache(search)
         self._iterations = Sequential(self._minimize)
         self._trust_region: TrustRegion | None = None

@@ -18,19 +18,24 @@ def fill_cache(cache: Cache, search: Search, earlier: Sequence[Result], radius: 
     cases = list(earlier)
     if not any(np.array_equal(case.candidate.point, search.start) for case in cases):
         cases += yield [search.start]
-    if not any(isinstance(case, Evaluated) for case in cases):
+    if _best(cases, search) is None:
         cases += yield from _escape(search, radius)
-    if not (valued := ranked(cases, search)):
+    if (best := _best(cases, search)) is None:
         return radius
-    nearest = _nearest(valued, valued[0], cache.limit)
+    nearest = _nearest(ranked(cases, search), best, cache.limit)
     # Complete cases first: the estimates of the others lean on them.
     for case in sorted(
         nearest, key=lambda case: isinstance(case, Evaluated) and not is_complete(case, search)
     ):
         cache.add(case)
-    for case in _nearest([case for case in cases if isinstance(case, Failed)], valued[0], cache.limit):
+    for case in _nearest([case for case in cases if isinstance(case, Failed)], best, cache.limit):
         cache.add(case)
-    return spacing(nearest, valued[0], radius)
+    return spacing(nearest, best, radius)
+
+
+def _best(cases: Sequence[Result], search: Search) -> Evaluated | None:
+    """An earlier search may have had other linear limits. Its cases outside these serve the models only."""
+    return next((case for case in ranked(cases, search) if search.limits.holds(case.candidate.point)), None)
 
 
 def _nearest(cases: Sequence[Result], centre: Evaluated, count: int) -> list[Result]:
@@ -43,9 +48,8 @@ def _escape(search: Search, radius: float) -> Steps[list[Result]]:
     results: list[Result] = []
     for attempt in range(ATTEMPTS):
         reach = radius + 2 * attempt / ATTEMPTS
-        results += yield [
-            random.uniform(np.maximum(search.start - reach, 0), np.minimum(search.start + reach, 1))
-        ]
+        point = random.uniform(np.maximum(search.start - reach, 0), np.minimum(search.start + reach, 1))
+        results += yield [search.limits.project(point)]
         if isinstance(results[-1], Evaluated):
             break
     return results

@@ -1,9 +1,12 @@
 """Algorithms 1 and 2 of the paper, turned to minimize."""
 
-from algorithms.dftr.cache import Cache, Sample
+import numpy as np
+
+from algorithms.dftr.cache import Cache
 from algorithms.dftr.detour import Detour
-from algorithms.dftr.interpolation import improving_steps
+from algorithms.dftr.interpolation import improving_steps_inside
 from algorithms.dftr.iterate import Iterate, rebuild
+from algorithms.dftr.sample import Sample
 from algorithms.interface import Result, Vector
 from algorithms.region import length
 from algorithms.sequential import Steps
@@ -25,6 +28,13 @@ CRITICAL_REACH = 10.0
 SAME_POINT = 1e-3
 # How much shorter a step is made when it leads to a point that was tried.
 BACKTRACK = 0.8
+# The budget may end at any time, so after this many trials from centres that break an output limit,
+# candidates are spent on a point that keeps them all.
+PATIENCE = 6
+# Such a point aims inside the limits by these shares of its distance, until one is feasible.
+OVERSHOOTS = (0.05, 0.3, 1.0)
+# An answer within this many tolerances of the last centre is as good as the centre.
+NEARBY = 100.0
 
 
 class TrustRegion:
@@ -36,17 +46,32 @@ class TrustRegion:
         self._detour = Detour(cache)
         self._iterate = rebuild(cache, radius)
         self._directions_due = 1
+        self._infeasible_trials = 0
 
     def run(self) -> Steps[None]:
+        """Converge. If that ends beyond an output limit and far from the answer, go on from the answer."""
+        radius = self._radius
+        yield from self._converge()
+        yield from self._restore()
+        if length(self._cache.answer.point - self._iterate.centre.point) > NEARBY * self._tolerance:
+            self._cache.merit.forbid_violation()
+            self._iterate = rebuild(self._cache, radius)
+            yield from self._converge()
+
+    def _converge(self) -> Steps[None]:
         """Algorithm 2. Every pass evaluates a new point, shrinks the radius or widens the sub-basis."""
         while not self._has_converged():
-            if self._iterate.points.directions < self._directions_due:
+            points = self._iterate.points
+            if points.directions < min(self._directions_due, points.variables):
                 yield from self._improve_model()
+            elif self._infeasible_trials >= PATIENCE:
+                yield from self._restore()
             elif not self._is_critical():
                 yield from self._take_step()
             elif self._iterate.points.is_sub_basis:
                 self._widen_sub_basis()
             else:
+                yield from self._restore()
                 yield from self._criticality_step()
                 if not self._has_converged():
                     yield from self._take_step()
@@ -84,6 +109,9 @@ class TrustRegion:
     def _take_step(self) -> Steps[None]:
         """Evaluate the trial point x_k + s_k, and act on the ratio (10)."""
         iterate = self._iterate
+        if self._reprice():
+            return
+        self._infeasible_trials = self._infeasible_trials + 1 if iterate.centre.violation else 0
         step = self._untried(self._detour.step(iterate))
         if step is None:
             self._resize(SHRINKAGE * self._radius)
@@ -94,13 +122,35 @@ class TrustRegion:
                 self._resize(SHRINKAGE * self._radius)
             return
         self._detour.note_passage()
-        ratio = (sample.estimate - iterate.centre.estimate) / iterate.model.change(step)
+        iterate.note_errors(step, sample)
+        ratio = self._cache.merit.between(iterate.centre, sample) / iterate.change(step)
         if ratio >= AGREEMENT:
             self._resize(min(self._radius * max(1.0, GROWTH * length(step)), LARGEST_RADIUS))
         if iterate.points.is_sub_basis:
             self._widen_sub_basis()
         elif ratio < SUCCESS:
             yield from self._recover(iterate)
+
+    def _reprice(self) -> bool:
+        """Give violation the price that the next step calls for. Return whether that moved the centre."""
+        iterate, cache = self._iterate, self._cache
+        if iterate.outputs is None:
+            return False
+        cache.merit.reprice(iterate.least_price, self._radius, iterate.centre, cache.samples)
+        if cache.best is not iterate.centre:
+            self._iterate = rebuild(cache, self._radius)
+        return self._iterate is not iterate
+
+    def _restore(self) -> Steps[None]:
+        """From a centre that breaks an output limit, try the nearest points that should keep them all."""
+        self._infeasible_trials = 0
+        for overshoot in OVERSHOOTS:
+            step = self._iterate.restoring_step(overshoot)
+            if step is None or self._cache.holds(self._iterate.region.point(step), np.finfo(float).eps):
+                return
+            sample = yield from self._evaluate(step)
+            if sample is not None and not sample.violation and not sample.lost:
+                return
 
     def _recover(self, failed: Iterate) -> Steps[None]:
         """After a poor step: blame the radius if the model was fully linear, and the model otherwise."""
@@ -126,8 +176,8 @@ class TrustRegion:
     def _improve_model(self) -> Steps[None]:
         """Add one point where a pivot is missing: on the model's better side, or else where it can be had."""
         iterate = self._iterate
-        sides = improving_steps(iterate.points.linear, iterate.region.lower, iterate.region.upper)
-        sides.sort(key=iterate.model.change)
+        sides = improving_steps_inside(iterate.points.linear, iterate.region)
+        sides.sort(key=iterate.change)
         for step in (share * side for share in (1.0, 0.5) for side in sides):
             if not self._was_tried(step) and (yield from self._evaluate(step)):
                 return
@@ -135,14 +185,15 @@ class TrustRegion:
 
     def _untried(self, step: Vector) -> Vector | None:
         """The step, shortened until it leads to a new point: a known one would only fail again."""
-        while length(step) >= CRITICAL / 2 and self._iterate.model.change(step) < 0:
+        while length(step) >= CRITICAL / 2 and self._iterate.change(step) < 0:
             if not self._was_tried(step):
                 return step
             step = BACKTRACK * step
         return None
 
     def _was_tried(self, step: Vector) -> bool:
-        return self._cache.holds(self._iterate.region.point(step), SAME_POINT * self._radius)
+        region = self._iterate.region
+        return self._cache.holds(region.point(step), SAME_POINT * self._radius, region.frame)
 
     def _evaluate(self, step: Vector) -> Steps[Sample | None]:
         (result,) = yield [self._iterate.region.point(step)]
@@ -154,4 +205,4 @@ class TrustRegion:
 
     def _lost_by_failures(self, sample: Sample) -> bool:
         """Whether a sample would have become the centre, but for its failed realizations."""
-        return bool(sample.lost) and sample.estimate < self._iterate.centre.estimate
+        return bool(sample.lost) and self._cache.merit.between(self._iterate.centre, sample) < 0
