@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from simulators.parameters.multiplier import Multiplier
+
 Mode = Literal["bhp", "rate", "oil-rate", "water-rate", "gas-rate", "liquid-rate", "reservoir-rate"]
 Role = Literal["producer", "injector", "gas-injector"]
 Location = tuple[float, float, float]
@@ -74,3 +76,5 @@ class Plan:
     parameters: Mapping[str, float] = field(default_factory=dict)
     """The job's `[[variables]]` in order of declaration, named `depth` or `x[3]`."""
     wells: tuple[PlacedWell, ...] = ()
+    multipliers: tuple[Multiplier, ...] = ()
+    """What some of the parameters multiply in a deck."""
