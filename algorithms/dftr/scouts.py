@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from algorithms.dftr import subproblem
 from algorithms.dftr.cache import Cache
-from algorithms.dftr.interpolation import improving_steps, linear_block
+from algorithms.dftr.interpolation import improving_steps_inside, linear_block
 from algorithms.dftr.iterate import Iterate
 from algorithms.dftr.model import Model
 from algorithms.interface import Matrix, Vector
@@ -43,19 +42,18 @@ class Scouts:
 
     def survey(self, region: Region, running: Matrix, model: Model | None = None) -> Vector:
         """A point along the weakest pivot polynomial, counting running points as if they were known."""
-        linear = linear_block(region.steps(np.vstack([self._cache.points, running])))
-        weakest = replace(linear, good=min(linear.good, region.centre.size - 1))
-        sides = improving_steps(weakest, region.lower, region.upper)
+        linear = linear_block(region.steps(np.vstack([self._cache.points, running])), region.frame)
+        weakest = replace(linear, good=min(linear.good, len(linear.polynomials) - 1))
+        sides = improving_steps_inside(weakest, region)
         for step in sorted(sides, key=model.change) if model else sides:
             if self._is_new(step, region, running):
                 return region.point(step)
-        return region.point(self._random.uniform(region.lower, region.upper))
+        return region.point(region.polytope().random_step(self._random))
 
     def _speculate(self, iterate: Iterate, running: Matrix) -> Vector | None:
         region = iterate.region
         for stretch in STRETCHES:
-            wider = Region(region.centre, stretch * region.radius)
-            step = subproblem.solve(iterate.model, stretch * wider.lower, stretch * wider.upper)
+            step = iterate.step_within(stretch)
             if length(step) >= SHORTEST and self._is_new(step, region, running):
                 return region.point(step)
         return None
