@@ -27,6 +27,8 @@ class Method:
     """Whether it honours `Search.linear`."""
     outputs: bool = False
     """Whether it honours `Search.outputs`."""
+    derivatives: bool = False
+    """Whether it uses `Evaluated.gradient` and `hessian`."""
 
 
 METHODS: dict[str, Method] = {

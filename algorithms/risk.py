@@ -1,6 +1,7 @@
 """Combining the realizations' values into one. High values are bad, as everywhere in this package."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -25,6 +26,11 @@ class Risk:
     def __call__(self, values: Array) -> Array:
         measure: Array = (self.gradient(values) * values).sum(axis=-1)
         return measure
+
+    def among(self, positions: Sequence[int]) -> "Risk":
+        """The same measure of some of the realizations."""
+        weights = self.weights
+        return self if weights is None else replace(self, weights=tuple(weights[each] for each in positions))
 
     def gradient(self, values: Array) -> Array:
         """The share of each value in the measure. The shares sum to one."""

@@ -73,6 +73,7 @@ class Campaign:
         self._load()
         self.opened = pool.now() - age()  # Reading the decks and the store is running time too.
         self._checkpoint = (-math.inf, -1)
+        self._searching: JournalledSearch | None = None
         self.result: dict[str, Any] = {}
 
     def _load(self) -> None:
@@ -103,12 +104,12 @@ class Campaign:
         """Run to an end, and leave the folder complete.
 
         The first reference is the start. The answer is the search's best point, or else the last reference.
-        A search that is not ready begins once the `carried` point is known.
+        A search that is not ready begins once the `carried` point and the limited outputs' sizes are known.
         """
         start, limits = references[0], self.job.document.budget
         budget = limits.simulations if search else None
         progress = Progress(self.ledger, self.dispatcher, budget)
-        requests.file = self.folder.stop_request
+        requests.file, self._searching = self.folder.stop_request, search
 
         def answer() -> Point | None:
             best = self.ledger.best
@@ -130,6 +131,8 @@ class Campaign:
                     log.info("Simulating the earlier best point first.")
                     self.store.note(Carried(to_values(carried).tolist()))
                     ending = coordinator(self.ledger).run(references, None, budget, extra=carried)
+                elif search is not None and not self.ledger.gauge.is_sized:
+                    ending = coordinator(self.ledger).run(references, None, budget)
                 if ending is None or ending.status == "converged":
                     ending = self._search(
                         coordinator(self.ledger, self._validation_rounds()), references, search, budget
@@ -163,6 +166,9 @@ class Campaign:
         """After a search that has run its course: make sure of an answer, and validate it."""
         if point is None or self.ledger.objective(point) is None:
             return Ending("failed", f"No point succeeded on every realization. {ending.reason}")
+        if self._searching is not None and self.ledger.violation(point):
+            reason = f"No point kept every constraint; the answer breaks them least. {ending.reason}"
+            ending = replace(ending, reason=reason)
         if self.validation is None:
             return ending
         log.info("Simulating the validation realizations.")
@@ -185,6 +191,7 @@ class Campaign:
         if changed:
             self.result = summarize(self.ledger, self.validation, self.store, start, point, ending)
             self.result |= {"name": self.job.document.name, "simulator": self.job.execution.kind}
+            self.result["optimizer"] = self._searching and self._searching.findings
             with self.store.minding_room():
                 write_result(self.folder.result, self.result)
 

@@ -6,10 +6,11 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from runner.campaign.answers import Trial
 from runner.campaign.dispatcher import Dispatcher, Simulation
 from runner.campaign.ending import Ending, disk_full
 from runner.campaign.ledger import Ledger
-from runner.campaign.search import JournalledSearch, Trial
+from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Brake
 from runner.campaign.triage import Triage
 from runner.problem.space import Point
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.1
 # While workers have queued tasks to go on with, results that come within this time share one sync.
 _SYNC_SECONDS = 0.02
-# A search has stalled after this many candidates in a row that were all known already.
+# A search has stalled after this many candidates in a row that were all known already, or broke a limit.
 _MOST_KNOWN_IN_A_ROW = 5000
 
 
@@ -236,7 +237,9 @@ class Coordinator:
         if self._in_flight or self._triage.probing:
             return None
         if self._known_in_a_row > _MOST_KNOWN_IN_A_ROW:
-            return Ending("converged", "The search proposes only points that are already known.")
+            return Ending(
+                "converged", "The search proposes only points that are already known, or that break a limit."
+            )
         if self._has_work():
             return None
         if self._proposed:

@@ -1,11 +1,16 @@
 """What is known of every point that was simulated: the cache, the counts and the best so far."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from algorithms.interface import Vector
 from runner.campaign.retries import MAYBE_NOT_THE_PLAN
+from runner.problem.constraints.outputs import Gauge
+from runner.problem.linear import Margin
 from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.store.records import SEARCH, SUCCEEDED, Case, Origin
@@ -18,18 +23,24 @@ class Entry(NamedTuple):
     """Of the case in the journal."""
     position: int
     """Among the journal's cases."""
+    excess: Vector
+    """Beyond each limit on the outputs."""
 
 
 @dataclass(frozen=True)
 class Best:
     point: Point
     objective: float
+    violation: float
+    """0 for a point that keeps every limit. While none does, the best is the one that comes nearest."""
 
 
 def score_of(problem: Problem, case: Case) -> float:
     """NaN for a failure, and for a result that lacks what the objective now needs."""
     try:
-        return problem.score(case.outputs) if case.status == SUCCEEDED else math.nan
+        return (
+            problem.score(case.outputs) + problem.charge(case.point) if case.status == SUCCEEDED else math.nan
+        )
     except ValueError:
         return math.nan
 
@@ -41,6 +52,7 @@ class Ledger:
         """It counts the cases of that origin, and knows the results of all."""
         self.problem = problem
         self.origin = origin
+        self.gauge = Gauge(problem.output_bounds)
         self._members = set(problem.realizations)
         self._entries: dict[Point, dict[int, Entry]] = {}
         self._failures: set[tuple[Point, int]] = set()
@@ -67,8 +79,12 @@ class Ledger:
             (self._failures.add if failed else self._failures.discard)(key)
         if case.realization not in self._members or (math.isnan(score) and not failed):
             return
+        try:
+            excess = np.empty(0) if failed else self.gauge.read(case.outputs)
+        except ValueError:  # It was stored before a limit needed this output.
+            return
         entries = self._entries.setdefault(case.point, {})
-        entries[case.realization] = Entry(None if failed else score, offset, self.cases - 1)
+        entries[case.realization] = Entry(None if failed else score, offset, self.cases - 1, excess)
         if case.status in MAYBE_NOT_THE_PLAN:
             self.failing_points.setdefault(case.point, []).append(case.realization)
         if not failed:
@@ -95,6 +111,28 @@ class Ledger:
         scores = self.scores(point)
         return self.problem.combine(scores) if len(scores) == len(self._members) else None
 
+    def excess(self, point: Point, realizations: Sequence[int]) -> Vector:
+        """Beyond each limit on the outputs, combined over realizations that succeeded."""
+        entries, positions = self.entries(point), self.problem.positions
+        excesses = np.array([entries[each].excess for each in realizations])
+        return self.gauge.combine(excesses, [positions[each] for each in realizations])
+
+    def violation(self, point: Point) -> float:
+        """Of a point whose objective is known: the sum of what it lacks of each limit, as shares."""
+        problem = self.problem
+        of_outputs = problem.output_bounds and self.gauge.violation(self.excess(point, problem.realizations))
+        return problem.plans.violation(point) + (of_outputs or 0.0)
+
+    def margins(self, point: Point) -> list[Margin]:
+        """Of a point whose objective is known: each limit where it is tightest."""
+        outputs = self.gauge.margins(self.excess(point, self.problem.realizations))
+        tightest: dict[tuple[str, str], Margin] = {}
+        for margin in (*self.problem.plans.margins(point), *outputs):
+            key = (margin.name, margin.kind)
+            if key not in tightest or margin.margin < tightest[key].margin:
+                tightest[key] = margin
+        return list(tightest.values())
+
     def pessimistic(self, point: Point, realizations: tuple[int, ...]) -> float | None:
         """The objective with each failure scored as its realization's worst value; None for too many."""
         entries = self.entries(point)
@@ -112,10 +150,10 @@ class Ledger:
         return realization in self._worst
 
     def known_points(self, cases: int) -> Iterator[tuple[Point, tuple[int, ...]]]:
-        """The points inside the bounds, with the realizations that the first `cases` cases ran them on."""
+        """The points that the job allows, with the realizations that the first `cases` cases ran them on."""
         for point, entries in self._entries.items():
             ran = {realization for realization, entry in entries.items() if entry.position < cases}
-            if ran and self.problem.space.contains(point):
+            if ran and self.problem.plans.allows(point):
                 yield point, tuple(each for each in self.problem.realizations if each in ran)
 
     def forget_fatal_failures(self, points: list[Point]) -> None:
@@ -158,8 +196,11 @@ class Ledger:
 
     def _consider(self, point: Point) -> None:
         objective, sign = self.objective(point), self.problem.sign
-        if objective is None or (self.best is not None and sign * objective >= sign * self.best.objective):
+        if objective is None:
             return
-        if self.problem.space.contains(point):
-            self.best = Best(point, objective)
-            self.history.append((self.simulations, objective))
+        best, violation = self.best, self.violation(point) if self.problem.space.contains(point) else math.inf
+        better = best is None or (violation, sign * objective) < (best.violation, sign * best.objective)
+        if better and self.problem.plans.allows(point):
+            self.best = Best(point, objective, violation)
+            if not violation:
+                self.history.append((self.simulations, objective))

@@ -70,10 +70,10 @@ def read_source(source: Folder, problem: Problem, setup: Setup) -> Contents | Po
 
 
 def best_point(folder: Folder, problem: Problem) -> Point | None:
-    """The best point in a folder's result, moved inside the bounds."""
+    """The best point in a folder's result, moved inside the limits."""
     try:
         variables = read_best(folder.result)["variables"]
-        return problem.space.clip([variables[name] for name in problem.space.names])
+        return problem.plans.nearest([variables[name] for name in problem.space.names])
     except (InputError, KeyError):
         return None
 

@@ -1,6 +1,7 @@
 """`result.json`."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -36,7 +37,6 @@ def summarize(
         "variables": None if point is None else problem.space.named(point),
         "start_variables": problem.space.named(start),
         "totals": None if known is None or problem.timeline is None else _totals(ledger, store, known),
-        "feasible": None if known is None else True,
         "validation": validation and _figures(validation, start, point),
         "history": ledger.history,
     }
@@ -47,11 +47,17 @@ def _figures(ledger: Ledger, start: Point, point: Point | None) -> dict[str, Any
         scores = ledger.scores(at)
         return {str(realization): scores.get(realization) for realization in ledger.problem.realizations}
 
+    objective = None if point is None else ledger.objective(point)
+    known = None if objective is None else point
+    violation = None if known is None else ledger.violation(known)
     return {
-        "objective": None if point is None else ledger.objective(point),
+        "objective": objective,
         "start_objective": ledger.objective(start),
         "realizations": None if point is None else by_realization(point),
         "start_realizations": by_realization(start),
+        "feasible": None if known is None else not violation and ledger.problem.plans.allows(known),
+        "violation": violation,
+        "constraints": None if known is None else [asdict(margin) for margin in ledger.margins(known)],
         "simulations": ledger.simulations,
         "failed_simulations": ledger.failed_simulations,
     }

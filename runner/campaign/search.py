@@ -3,45 +3,30 @@
 import json
 import logging
 import zlib
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
-from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Pondering, Result
-from algorithms.options import Options
+from algorithms.interface import Candidate, Optimizer, Pondering, Result
 from algorithms.registry import METHODS
+from runner.campaign.answers import Answers, Trial
 from runner.campaign.ledger import Ledger
-from runner.problem.space import Point
-from runner.store.records import Asked, Began, Converged, Event, Note, Told
+from runner.campaign.strategy import Strategy
+from runner.store.records import Asked, Began, Converged, Event, Told
+from runner.store.store import Store
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Strategy:
-    method: str
-    options: Options
-    seed: int
-    budget: int | None
-
-
-@dataclass(frozen=True)
-class Trial:
-    """A candidate in the problem's terms. One that the optimizer did not ask for has no candidate."""
-
-    point: Point
-    realizations: tuple[int, ...]
-    candidate: Candidate | None = None
-
-
 class JournalledSearch:
-    def __init__(self, strategy: Strategy, ledger: Ledger, note: Callable[[Note], None]) -> None:
+    def __init__(self, strategy: Strategy, ledger: Ledger, store: Store) -> None:
         """It is of use after `resume` has succeeded, or after `begin`."""
         self._problem = ledger.problem
         self._method = METHODS[strategy.method]
         self._strategy = strategy
         self._ledger = ledger
-        self._note = note
+        self._note = store.note
+        self._answers = Answers(ledger, store.read, self._method.derivatives)
         self._optimizer: Optimizer
         self._converged: str | None = None
         self.is_ready = False
@@ -51,6 +36,15 @@ class JournalledSearch:
     @property
     def finished(self) -> str | None:
         return self._converged or self._optimizer.finished
+
+    @property
+    def findings(self) -> dict[str, Any] | None:
+        """What the method has to say besides its points. Its `values` get the user's sign."""
+        found = getattr(getattr(self, "_optimizer", None), "findings", None)
+        if not found or "values" not in found:
+            return dict(found) if found else None
+        values = {name: value and self._problem.sign * value for name, value in found["values"].items()}
+        return {**found, "values": values}
 
     @property
     def open_trials(self) -> list[Trial]:
@@ -110,6 +104,8 @@ class JournalledSearch:
             "the objective": problem.objective.signature,
             "the risk": asdict(problem.risk),
             "the realizations": problem.realizations,
+            "the scales": problem.space.logarithmic.tolist() if problem.space.logarithmic.any() else None,
+            "the constraints": problem.limits_signature(),
             "max_failures": problem.tolerated_failures,
         }
         as_stored: dict[str, Any] = json.loads(json.dumps(signature))
@@ -123,7 +119,7 @@ class JournalledSearch:
             if replayed or strategy.budget is None
             else max(0, strategy.budget - self._ledger.simulations)
         )
-        search = problem.search(problem.space.encode(problem.space.start), strategy.seed, left)
+        search = problem.search(strategy.seed, left, self._ledger.gauge.limits)
         self._optimizer = self._method.create(search, strategy.options)
         self._ponders = self._optimizer if isinstance(self._optimizer, Pondering) else None
         self._open = {}
@@ -135,7 +131,7 @@ class JournalledSearch:
                 trial = Trial(
                     point, realizations, Candidate(-1 - len(known), problem.space.encode(point), subset)
                 )
-                known.append(self._result(trial, self._ledger.pessimistic(point, realizations)))
+                known.append(self._answers.result(trial, self._ledger.pessimistic(point, realizations)))
         if known:
             self._optimizer.warm_start(known)
         return len(known)
@@ -158,20 +154,12 @@ class JournalledSearch:
         for candidate in self._optimizer.ask(idle):
             subset = candidate.realizations
             realizations = everyone if subset is None else tuple(everyone[position] for position in subset)
-            trial = Trial(self._problem.space.decode(candidate.point), realizations, candidate)
+            point = self._problem.plans.proposal(candidate.point)
+            trial = Trial(point or b"", realizations if point else (), candidate)
             digest = zlib.crc32(trial.point + repr((candidate.number, subset)).encode(), digest)
             self._open[candidate.number] = trial
             trials.append(trial)
         return trials, Asked(idle, digest)
 
     def _tell(self, told: Told) -> None:
-        self._optimizer.tell(self._result(self._open.pop(told.candidate), told.value))
-
-    def _result(self, trial: Trial, objective: float | None) -> Result:
-        assert trial.candidate is not None
-        if objective is None:
-            return Failed(trial.candidate)
-        sign, entries = self._problem.sign, self._ledger.entries(trial.point)
-        scores = {self._problem.positions[each]: entries[each].score for each in trial.realizations}
-        values = {position: sign * score for position, score in scores.items() if score is not None}
-        return Evaluated(trial.candidate, sign * objective, values)
+        self._optimizer.tell(self._answers.result(self._open.pop(told.candidate), told.value))

@@ -108,6 +108,7 @@ class Triage:
         if not isinstance(outcome, Failure):
             try:
                 self._problem.score(outcome)
+                self._ledger.gauge.read(outcome)
             except ValueError as error:
                 return Failure(FailureKind.ERROR, str(error))
         return outcome

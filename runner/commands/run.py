@@ -3,18 +3,18 @@
 import logging
 from pathlib import Path
 
-from algorithms.registry import METHODS, choose_method
 from runner.campaign.campaign import Campaign, open_campaign
 from runner.campaign.ending import Ending
 from runner.campaign.opening import best_point, import_cases, read_source
 from runner.campaign.prepared import Prepared
 from runner.campaign.progress import gain, number
-from runner.campaign.search import JournalledSearch, Strategy
+from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Deadline
+from runner.campaign.strategy import Strategy, choose_strategy, require_able
 from runner.commands.context import Context, announce, output_folder
 from runner.job.loading import blaming
 from runner.job.tables import Job
-from runner.problem.problem import Problem
+from runner.problem.linear import Margin
 from runner.problem.space import Point
 from runner.slurm.allocation import write_verdict
 from runner.store.contents import Contents
@@ -43,17 +43,19 @@ def prepare_search(job: Job) -> Prepared:
                 f"{budget} cannot pay for one candidate, which takes {len(problem.realizations)}. Raise it.",
                 "budget.simulations",
             )
+        require_able(choose_strategy(job, problem), problem)
     return prepared
 
 
 def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
     prepared, folder = prepare_search(job), output_folder(job, output)
     check_warm_start(prepared, folder, fresh)
+    strategy = choose_strategy(job, prepared.checked.problem)
     with open_campaign(prepared, folder, "run", context.make_pool, fresh, context.age) as campaign:
         problem, ledger, contents = campaign.problem, campaign.ledger, campaign.contents
-        _introduce(campaign)
+        _introduce(campaign, strategy)
         ledger.forget_fatal_failures([problem.space.start])
-        search = JournalledSearch(_strategy(job, problem), ledger, campaign.store.note)
+        search = JournalledSearch(strategy, ledger, campaign.store)
         search.resume(contents.began, contents.events)
         carried = None if search.is_ready else _carry_over(campaign, prepared)
         _require_budget(campaign)
@@ -65,7 +67,7 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
         return announce(ending, campaign.folder)
 
 
-def _introduce(campaign: Campaign) -> None:
+def _introduce(campaign: Campaign, strategy: Strategy) -> None:
     job, problem = campaign.job, campaign.problem
     log.info(
         "%s: variables %d, realizations %d, simulator %s, method %s, workers %d.",
@@ -74,15 +76,8 @@ def _introduce(campaign: Campaign) -> None:
     )
     if campaign.ledger.cases:
         log.info("Resuming from %d stored simulations.", campaign.ledger.cases)
-
-
-def _strategy(job: Job, problem: Problem) -> Strategy:
-    method, options = job.searching.method, job.method_options
-    if method == "auto":
-        method, reason = choose_method(problem.space.dimension, len(problem.realizations))
-        options = METHODS[method].options()
-        log.info("Chose %s: %s.", method, reason.rstrip("."))
-    return Strategy(method, options, job.document.seed, job.document.budget.simulations)
+    if strategy.reason:
+        log.info("Chose %s: %s.", strategy.method, strategy.reason.rstrip("."))
 
 
 def check_warm_start(prepared: Prepared, folder: Folder, fresh: bool = False) -> None:
@@ -107,7 +102,7 @@ def _carry_over(campaign: Campaign, prepared: Prepared) -> Point | None:
     """Take what earlier searches offer a new one. Returns their best point, which may not be known here."""
     contents, problem, source = campaign.contents, campaign.problem, _source(prepared)
     if contents.carried is not None:
-        return problem.space.clip(contents.carried.values)
+        return problem.plans.nearest(contents.carried.values)
     if source is None or contents.began is not None:
         return best_point(campaign.folder, problem)
     if campaign.aside and source.path.resolve() == campaign.folder.path.resolve():
@@ -151,3 +146,12 @@ def _conclude(campaign: Campaign) -> None:
             since = "" if start is None else f", from {number(start)} at the start{change}"
             counts = f"{figures['simulations']} simulations, {figures['failed_simulations']} failed"
             log.info("%s: %s%s; %s.", title, number(best), since, counts)
+            for limit in figures["constraints"]:
+                if limit["margin"] < 0 and not figures["feasible"]:
+                    log.info("  It breaks %s.", Margin(**limit))
+    for name, finding in (campaign.result["optimizer"] or {}).items():
+        for label, value in finding.items() if isinstance(finding, dict) else [(name, finding)]:
+            if isinstance(value, int | float | str):
+                log.info(
+                    "  %s: %s", label.replace("_", " "), number(value) if isinstance(value, float) else value
+                )

@@ -112,7 +112,7 @@ def _explain(detail: ErrorDetails, table: str) -> InputError:
     parts = [part for part in detail["loc"] if not str(part).startswith("<")]  # Those are a union's tags.
     if isinstance(cause, InputError) and cause.key:
         parts.append(cause.key)
-    if len(parts) > 1 and parts[-1] == 0 and parts[-2] in ("min", "max", "start"):
+    if len(parts) > 1 and parts[-1] == 0 and parts[-2] in ("min", "max", "start", "equals"):
         parts.pop()  # One number stands for a list of one.
     key = (table + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)).lstrip(
         "."

@@ -21,6 +21,7 @@ from runner.job.quantities import (
     Texts,
     Weights,
 )
+from runner.problem.constraints.table import Constraint
 from runner.problem.controls import Controls
 from runner.problem.objectives.interface import Objective
 from runner.problem.parameters import Variables
@@ -134,6 +135,10 @@ class Schedule(Table):
         description="The reporting and discounting interval. "
         "Default: each control step in equal parts of at most a year.",
     )
+    variable: bool = Field(False, description="Whether the times at which steps begin are variables too.")
+    shortest: Days | None = Field(
+        None, ge=1e-3, description="The least length of a variable step. Default: a tenth of an equal step."
+    )
 
     @field_validator("start", mode="before")
     @classmethod
@@ -146,6 +151,8 @@ class Schedule(Table):
     def _steps_or_times(self) -> Self:
         if self.steps is not None and self.times is not None:
             raise InputError("give either steps or times, not both.", "times")
+        if self.shortest is not None and not self.variable:
+            raise InputError("it limits steps that can move. Add variable = true, or remove it.", "shortest")
         return self
 
 
@@ -194,6 +201,7 @@ class Document(Table):
     schedule: Schedule | None = None
     controls: tuple[Controls, ...] = ()
     variables: tuple[Variables, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
     objective: dict[str, Any]
     optimizer: dict[str, Any] = Field(default_factory=dict)
     budget: Budget = Budget()

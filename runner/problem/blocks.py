@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from runner.job.bounds import Bounded, spread
+from runner.problem.linear import InputLimit
 from simulators.errors import InputError
 from simulators.plan import Plan
 
@@ -49,8 +50,12 @@ class Block(ABC):
         """
         return {}
 
+    def limits(self) -> Sequence[InputLimit]:
+        """Linear limits of its own, which optimizers keep."""
+        return ()
+
     def faults(self, values: Sequence[float]) -> list[str]:
-        """A sentence for each limit of the block's own that the values break. Those are never simulated."""
+        """A sentence for each other limit of its own that the values break. Those are never simulated."""
         return []
 
     def repair(self, values: Sequence[float]) -> Sequence[float] | None:

@@ -7,14 +7,19 @@ from typing import Any
 from runner.job.bounds import MOST_VARIABLES
 from runner.job.tables import Job
 from runner.problem.blocks import Block
+from runner.problem.constraints.outputs import OutputBound, output_bounds
+from runner.problem.constraints.totals import Totals
 from runner.problem.controls import control_blocks
 from runner.problem.ground import Ground
 from runner.problem.parameters import parameter_blocks
+from runner.problem.plans import Plans
 from runner.problem.problem import Problem
+from runner.problem.switches import SwitchBlock, switch_block
 from runner.problem.timeline import build_timeline, with_reports
 from runner.store.records import Setup
 from simulators.errors import InputError
 from simulators.interface import Description, Simulator, Site
+from simulators.plan import Timeline
 
 # Each kind of variable, by its key in the job. One that adds wells comes before those that name wells.
 BLOCK_MAKERS: dict[str, Callable[[Any, Ground], Iterable[Block]]] = {
@@ -41,7 +46,7 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
     problem = _state_problem(job, Ground(site, simulator, realizations, first.reservoir, None))
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
-    warnings: dict[str, None] = {}
+    warnings = dict.fromkeys(filter(None, [problem.plans.start_repair()]))
     for realization in realizations:
         description = first if realization == realizations[0] else simulator.describe(realization)
         _refuse_unlike(first, description, realizations[0], realization, document.schedule is None)
@@ -55,8 +60,13 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
     settings = _settings(job.execution.kind, identity, problem)
     validation = None
     if held_out := document.ensemble.validation:
-        risk = replace(problem.risk, weights=None)
-        validation = replace(problem, realizations=held_out, tolerated_failures=len(held_out), risk=risk)
+        validation = replace(
+            problem,
+            realizations=held_out,
+            tolerated_failures=len(held_out),
+            risk=replace(problem.risk, weights=None),
+            output_bounds=_output_bounds(job, problem.timeline, None),
+        )
     return Checked(problem, validation, Setup(problem.space.names, settings, files), list(warnings))
 
 
@@ -70,7 +80,25 @@ def _state_problem(job: Job, ground: Ground) -> Problem:
     blocks = _blocks(job, replace(ground, timeline=timeline))
     risk = job.scoring.risk.measure(objective.maximized, ensemble.member_weights)
     units = reservoir.units if reservoir else None
-    return Problem(blocks, objective, ensemble.members, ensemble.tolerated_failures, timeline, units, risk)
+    totals = Totals(blocks)
+    limits = [
+        limit
+        for position, table in enumerate(document.constraints)
+        for limit in totals.limits(table, f"constraints[{position}]")
+    ]
+    bounds = _output_bounds(job, timeline, ensemble.member_weights)
+    plans = Plans(blocks, limits, timeline)
+    return Problem(plans, objective, ensemble.members, ensemble.tolerated_failures, units, risk, bounds)
+
+
+def _output_bounds(
+    job: Job, timeline: Timeline | None, weights: tuple[float, ...] | None
+) -> list[OutputBound]:
+    return [
+        bound
+        for position, table in enumerate(job.document.constraints)
+        for bound in output_bounds(table, f"constraints[{position}]", timeline, weights)
+    ]
 
 
 def _blocks(job: Job, ground: Ground) -> list[Block]:
@@ -82,6 +110,10 @@ def _blocks(job: Job, ground: Ground) -> list[Block]:
             wells = (*ground.reservoir.wells, *(name for block in made[key] for name in block.new_wells()))
             ground = replace(ground, reservoir=replace(ground.reservoir, wells=tuple(dict.fromkeys(wells))))
     blocks = [block for key in job.written for block in made.get(key, ())]
+    if (schedule := job.document.schedule) and schedule.variable and ground.timeline:
+        if not made["controls"]:
+            raise InputError("there are no [[controls]] whose steps could move.", "schedule.variable")
+        blocks.append(switch_block(ground.timeline, schedule.shortest))
     if (count := sum(len(block.variables) for block in blocks)) > MOST_VARIABLES:
         raise InputError(f"the job has {count:,} variables; the most is {MOST_VARIABLES:,}. Use fewer steps.")
     return blocks
@@ -109,7 +141,10 @@ def _settings(kind: str, identity: Mapping[str, str], problem: Problem) -> dict[
 
     settings = {"simulator.kind": kind} | {f"the simulator's {name}": text for name, text in identity.items()}
     if problem.timeline is not None:
-        settings["the schedule's control steps (days)"] = days(problem.timeline.switches)
+        moving = any(isinstance(block, SwitchBlock) for block in problem.blocks)
+        settings["the schedule's control steps (days)"] = days(
+            problem.timeline.switches[: 1 if moving else None]
+        )
         settings["the schedule's reports (days)"] = days(problem.timeline.reports)
     for block in problem.blocks:
         settings |= block.settings()

@@ -1,37 +1,49 @@
 """What the coordinator needs to make tasks and to score their results."""
 
+import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from algorithms.interface import Search, Vector
+from algorithms.interface import Search
+from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
 from runner.problem.blocks import Block
-from runner.problem.controls import ControlBlock
+from runner.problem.constraints.outputs import OutputBound
 from runner.problem.inputs import InputWatch
 from runner.problem.objectives.interface import Objective
-from runner.problem.space import Point, Space, to_values
+from runner.problem.plans import Plans
+from runner.problem.space import Point, Space
 from simulators.interface import Outputs, Task
 from simulators.plan import Plan, Timeline
 
 
 @dataclass(frozen=True)
 class Problem:
-    blocks: Sequence[Block]
+    plans: Plans
     objective: Objective
     realizations: tuple[int, ...]
     tolerated_failures: int = 0
-    timeline: Timeline | None = None
     units: str | None = None
     risk: Risk = field(default_factory=Risk)
+    output_bounds: Sequence[OutputBound] = ()
     inputs: InputWatch = field(default_factory=InputWatch)
 
-    @cached_property
+    @property
     def space(self) -> Space:
-        return Space([variable for block in self.blocks for variable in block.variables])
+        return self.plans.space
+
+    @property
+    def blocks(self) -> Sequence[Block]:
+        return self.plans.blocks
+
+    @property
+    def timeline(self) -> Timeline | None:
+        """With the switches of the job as written; a plan has its own."""
+        return self.plans.timeline
 
     @cached_property
     def sign(self) -> float:
@@ -40,34 +52,53 @@ class Problem:
 
     @cached_property
     def required(self) -> tuple[str, ...]:
-        return self.objective.required
+        limited = (bound.output for bound in self.output_bounds)
+        return tuple(dict.fromkeys([*self.objective.required, *limited]))
 
     @cached_property
     def positions(self) -> dict[int, int]:
         """Each realization's place in the ensemble, by which optimizers know it."""
         return {realization: position for position, realization in enumerate(self.realizations)}
 
-    def search(self, start: Vector, seed: int, simulations: int | None) -> Search:
+    @cached_property
+    def least_squares(self) -> bool:
+        """Whether the ensemble's objective is a sum of squares too."""
+        return self.objective.least_squares and (self.risk.kind == "mean" or len(self.realizations) == 1)
+
+    def search(self, seed: int, simulations: int | None, outputs: tuple[OutputLimit, ...]) -> Search:
         """The problem as an optimizer sees it."""
-        controls = (block for block in self.blocks if isinstance(block, ControlBlock))
-        series = (self.space.axes(variable.name for variable in block.variables) for block in controls)
         return Search(
-            start, len(self.realizations), seed, self.risk, simulations, series=tuple(filter(None, series))
+            start=self.space.encode(self.space.start),
+            realizations=len(self.realizations),
+            seed=seed,
+            risk=self.risk,
+            simulations=simulations,
+            series=self.plans.series(),
+            linear=self.plans.linear,
+            outputs=outputs,
+            least_squares=self.least_squares,
+        )
+
+    def limits_signature(self) -> str | None:
+        """A digest that changes with any constraint."""
+        outputs = [
+            (each.output, each.at, each.kind, each.bounds.tolist(), each.tolerance, each.risk)
+            for each in self.output_bounds
+        ]
+        inputs = [(limit.row(), limit.kind, limit.relaxable) for limit in self.plans.limits]
+        return (
+            hashlib.sha256(repr((inputs, outputs)).encode()).hexdigest()[:16] if inputs or outputs else None
         )
 
     def plan(self, point: Point) -> Plan:
-        plan, values, position = Plan(self.timeline), to_values(point).tolist(), 0
-        for block in self.blocks:
-            plan = block.fill(plan, values[position : position + len(block.variables)])
-            position += len(block.variables)
-        return plan
+        return self.plans.plan(point)
 
     def task(self, plan: Plan, realization: int) -> Task:
         return Task(plan, realization, self.required)
 
     def score(self, outputs: Outputs) -> float:
-        """One simulation's objective. Raises ValueError, saying why, if its outputs give none."""
-        for name in self.required:
+        """One simulation's objective, less `charge`. Raises ValueError, saying why, if there is none."""
+        for name in self.objective.required:
             if name not in outputs:
                 raise ValueError(f"the objective needs '{name}', which the results lack")
         score = self.objective.score(outputs, self.timeline)
@@ -75,11 +106,15 @@ class Problem:
             raise ValueError("the objective is NaN or infinite")
         return score
 
+    def charge(self, point: Point) -> float:
+        """What the plan's own costs add to each realization's score."""
+        outlays = self.plans.outlays(point)
+        return self.objective.charge(outlays, self.timeline) if outlays else 0.0
+
     def combine(self, scores: Mapping[int, float]) -> float:
         """The objective of an ensemble, or of a part of it, from its realizations' scores."""
-        risk, realizations = self.risk, sorted(scores, key=self.positions.__getitem__)
+        realizations = sorted(scores, key=self.positions.__getitem__)
         if len(scores) == 1:
             return scores[realizations[0]]
-        if risk.weights is not None and len(scores) < len(self.realizations):
-            risk = replace(risk, weights=tuple(risk.weights[self.positions[each]] for each in realizations))
+        risk = self.risk.among([self.positions[each] for each in realizations])
         return self.sign * float(risk(self.sign * np.array([scores[each] for each in realizations])))

@@ -1,0 +1,52 @@
+"""The method that a job gets, and whether it can do that job."""
+
+from dataclasses import dataclass
+
+from algorithms.options import Options
+from algorithms.registry import METHODS, choose_method
+from runner.job.tables import Job
+from runner.problem.constraints.outputs import Gauge
+from runner.problem.problem import Problem
+from simulators.errors import InputError
+
+
+@dataclass(frozen=True)
+class Strategy:
+    method: str
+    options: Options
+    seed: int
+    budget: int | None
+    reason: str = ""
+    """Why `auto` picked the method."""
+
+
+def choose_strategy(job: Job, problem: Problem) -> Strategy:
+    method, options, reason = job.searching.method, job.method_options, ""
+    if method == "auto":
+        method, reason = choose_method(problem.space.dimension, len(problem.realizations))
+        options = METHODS[method].options()
+    return Strategy(method, options, job.document.seed, job.document.budget.simulations, reason)
+
+
+def require_able(strategy: Strategy, problem: Problem) -> None:
+    """Refuse a method that would ignore a constraint, or that objects to the problem."""
+    needs = {
+        "linear": ("linear limits between variables", problem.plans.linear is not None),
+        "outputs": ("limits on outputs", bool(problem.output_bounds)),
+    }
+    needed = [flag for flag, (_, present) in needs.items() if present]
+    method = METHODS[strategy.method]
+    if lacking := [needs[flag][0] for flag in needed if not getattr(method, flag)]:
+        able = [name for name, other in METHODS.items() if all(getattr(other, flag) for flag in needed)]
+        raise InputError(
+            f"{strategy.method} cannot honour {' or '.join(lacking)}. "
+            f"Choose from: {', '.join(['auto', *able])}.",
+            "optimizer.method",
+        )
+    budget = None if method.replayed else strategy.budget
+    try:
+        method.create(
+            problem.search(strategy.seed, budget, Gauge(problem.output_bounds).limits), strategy.options
+        )
+    except ValueError as error:
+        raise InputError(f"{str(error).rstrip('.')}.", "optimizer.method") from error

@@ -1,0 +1,1 @@
+"""`[[constraints]]`: limits on a plan, which are known before it runs, and on its outputs."""

@@ -1,0 +1,152 @@
+"""Limits on what a simulation gives."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from algorithms.interface import Matrix, Vector
+from algorithms.limits import OutputLimit
+from algorithms.risk import Risk
+from runner.job.bounds import spread
+from runner.problem.constraints.table import Constraint, Side
+from runner.problem.linear import Margin
+from simulators.interface import Outputs
+from simulators.plan import Timeline
+
+# Of an equality, as in the constrained test problems of the literature (Liang et al., 2006).
+_DEFAULT_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class OutputBound:
+    """One side of one table. Its *excess* is the output less the bound, or for `min` the reverse."""
+
+    name: str
+    output: str
+    at: Literal["each", "peak", "final"]
+    kind: Side
+    bounds: Vector
+    tolerance: float | None
+    risk: Risk
+    timeline: Timeline | None
+
+    @property
+    def size(self) -> int | None:
+        """How many numbers it limits; None where only a simulation can tell."""
+        return (
+            None
+            if self.at == "each" and self.timeline is None and self.bounds.size == 1
+            else self.bounds.size
+        )
+
+    def excess(self, outputs: Outputs) -> Vector:
+        """Raises ValueError, saying why, if the outputs give none."""
+        if self.output not in outputs:
+            raise ValueError(f"a constraint needs '{self.output}', which the results lack")
+        values = outputs[self.output]
+        if self.timeline is not None:  # The state at the start is history's, whatever the plan.
+            values = values[-len(self.timeline.reports) :]
+        if not values.size or not np.isfinite(values).all():
+            raise ValueError(f"'{self.output}' is empty, NaN or infinite")
+        values = {"each": values, "peak": values.max(keepdims=True), "final": values[-1:]}[self.at]
+        if self.size not in (None, values.size):
+            raise ValueError(f"'{self.output}' has {values.size} numbers, and its limit {self.size}")
+        excess: Vector = self.bounds - values if self.kind == "min" else values - self.bounds
+        return excess
+
+    def limits(self, size: int) -> list[OutputLimit]:
+        scales = np.where(self.bounds == 0, 1.0, np.abs(self.bounds)) * np.ones(size)
+        return [OutputLimit(self.risk, self._tolerance(scale), scale) for scale in scales.tolist()]
+
+    def margins(self, excess: Vector) -> Iterator[Margin]:
+        bounds = np.broadcast_to(self.bounds, excess.shape).tolist()
+        for index, limit in enumerate(self.limits(excess.size)):
+            value = bounds[index] + float(-excess[index] if self.kind == "min" else excess[index])
+            margin = 0.0 - float(limit.beyond(excess[index])) * limit.scale
+            yield Margin(self.name, self._where(index, excess.size), self.kind, value, bounds[index], margin)
+
+    def _tolerance(self, scale: float) -> float | None:
+        return (self.tolerance or _DEFAULT_TOLERANCE * scale) if self.kind == "equals" else None
+
+    def _where(self, index: int, size: int) -> str:
+        if self.at != "each":
+            return self.at
+        if self.timeline is not None:
+            return f"day {self.timeline.reports[index]:g}"
+        return f"element {index}" if size > 1 else ""
+
+
+def output_bounds(
+    table: Constraint, key: str, timeline: Timeline | None, weights: tuple[float, ...] | None
+) -> Iterator[OutputBound]:
+    if table.output is None:
+        return
+    output = table.output if timeline is None else _vector_name(table.output)
+    for side, numbers in table.bounds():
+        count = 1 if table.at != "each" else len(timeline.reports) if timeline else len(numbers)
+        bounds = np.array(spread(numbers, count, f"{key}.{side}"))
+        risk = table.risk.measure(side == "min", weights)
+        yield OutputBound(f"{key}: {output}", output, table.at, side, bounds, table.tolerance, risk, timeline)
+
+
+def _vector_name(written: str) -> str:
+    mnemonic, colon, subject = written.strip().partition(":")
+    return mnemonic.upper() + colon + subject
+
+
+class Gauge:
+    """Turns outputs into one vector of excesses. It learns how long that is from the first that it reads."""
+
+    def __init__(self, bounds: Sequence[OutputBound]) -> None:
+        self._bounds = bounds
+        self._sizes = [bound.size for bound in bounds]
+        self._limits: tuple[OutputLimit, ...] | None = None
+
+    @property
+    def is_sized(self) -> bool:
+        return None not in self._sizes
+
+    @property
+    def limits(self) -> tuple[OutputLimit, ...]:
+        """While it is not sized, an output of unknown length counts as one number."""
+        if self._limits is None:
+            self._limits = tuple(each for bound, size in self._parts() for each in bound.limits(size))
+        return self._limits
+
+    def read(self, outputs: Outputs) -> Vector:
+        """Raises ValueError, saying why, if the outputs do not fit."""
+        parts = [bound.excess(outputs) for bound in self._bounds]
+        if not self.is_sized:
+            self._sizes, self._limits = [part.size for part in parts], None
+        for part, (bound, size) in zip(parts, self._parts(), strict=True):
+            if part.size != size:
+                raise ValueError(f"'{bound.output}' has {part.size} numbers, and had {size} before")
+        return np.concatenate(parts) if parts else _NOTHING
+
+    def combine(self, excesses: Matrix, positions: Sequence[int]) -> Vector:
+        """From one row for each of those realizations."""
+        combined, first = np.empty(excesses.shape[1]), 0
+        for bound, size in self._parts():
+            limit = OutputLimit(bound.risk.among(positions), self.limits[first].tolerance)
+            combined[first : first + size] = limit.combine(excesses[:, first : first + size].T)
+            first += size
+        return combined
+
+    def violation(self, excess: Vector) -> float:
+        return sum(
+            max(0.0, float(limit.beyond(each))) for limit, each in zip(self.limits, excess, strict=True)
+        )
+
+    def margins(self, excess: Vector) -> Iterator[Margin]:
+        first = 0
+        for bound, size in self._parts():
+            yield from bound.margins(excess[first : first + size])
+            first += size
+
+    def _parts(self) -> Iterator[tuple[OutputBound, int]]:
+        return zip(self._bounds, (size or 1 for size in self._sizes), strict=True)
+
+
+_NOTHING = np.empty(0)

@@ -1,0 +1,198 @@
+"""From linear limits in physical units to the optimizer's box and its inequalities.
+
+An equality removes a variable, so it holds exactly and the optimizer never sees it. So do inequalities that
+leave no room between them. A limit on one variable moves its bound, and one that no point of the box can
+break is dropped.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linprog
+
+from algorithms.interface import Matrix, Vector
+from algorithms.limits import SLACK, LinearLimits
+from runner.problem.blocks import Variable
+from runner.problem.linear import InputLimit
+from runner.problem.space import Space, Ties
+from simulators.errors import InputError
+
+MOST_LIMITED_VARIABLES = 2000
+MOST_LIMITS = 5000
+_NAMED_IN_A_CONFLICT = 8
+# What is left of a factor that cancels, relative to its row.
+_CANCELLED = 1e-11
+
+
+@dataclass(frozen=True)
+class _System:
+    """`matrix @ values <= bound`: the limits, then the upper bounds, then the lower ones."""
+
+    matrix: Matrix
+    bound: Vector
+    lower: Vector
+    upper: Vector
+    words: list[str]
+
+    @classmethod
+    def of(cls, variables: Sequence[Variable], limits: Sequence[InputLimit]) -> "_System":
+        columns = {variable.name: column for column, variable in enumerate(variables)}
+        matrix, bound = np.zeros((len(limits), len(variables))), np.zeros(len(limits))
+        for row, limit in enumerate(limits):
+            factors, bound[row] = limit.row()
+            matrix[row, [columns[name] for name in factors]] = list(factors.values())
+        lower, upper = np.array([(variable.lower, variable.upper) for variable in variables]).T
+        words = [str(limit) for limit in limits]
+        words += [f"{variable.name} at most {variable.upper:g}" for variable in variables]
+        words += [f"{variable.name} at least {variable.lower:g}" for variable in variables]
+        axes = np.eye(len(variables))
+        return cls(np.vstack([matrix, axes, -axes]), np.r_[bound, upper, -lower], lower, upper, words)
+
+    def in_ranges(self) -> tuple[Matrix, Vector]:
+        """The same for all variables scaled to run from 0 to 1, each row of unit length or empty."""
+        matrix = self.matrix * (self.upper - self.lower)
+        lengths = np.linalg.norm(matrix, axis=1)
+        sizes = np.abs(self.matrix) @ np.abs(self.lower) + np.abs(self.bound)
+        lengths = np.where(lengths > 0, lengths, np.where(sizes > 0, sizes, 1.0))
+        return matrix / lengths[:, None], (self.bound - self.matrix @ self.lower) / lengths
+
+
+def reduce(variables: Sequence[Variable], limits: Sequence[InputLimit]) -> tuple[Space, LinearLimits | None]:
+    """The start moves to the nearest point that keeps the limits. Raises `InputError` if there is none."""
+    if not limits:
+        return Space(variables), None
+    if len(variables) > MOST_LIMITED_VARIABLES or len(limits) > MOST_LIMITS:
+        raise InputError(
+            f"there are {len(limits):,} linear limits on {len(variables):,} variables; "
+            f"the most is {MOST_LIMITS:,} on {MOST_LIMITED_VARIABLES:,}. Use fewer steps.",
+            "constraints",
+        )
+    system = _System.of(variables, limits)
+    padding = [False] * 2 * len(variables)
+    exact = _exact_rows(system, np.array([limit.kind == "equals" for limit in limits] + padding))
+    relaxable = np.array([limit.relaxable for limit in limits] + padding)
+    ties = _ties(system, exact)
+    matrix, bound = ties.substitute(system.matrix[~exact], system.bound[~exact])
+    sizes = np.abs(system.matrix[~exact]).max(axis=1, keepdims=True)
+    matrix[np.abs(matrix) < _CANCELLED * sizes] = 0.0
+    start = _nearest_start(system, exact, np.array([variable.start for variable in variables]))
+    strict = ~relaxable[~exact]
+    lower, upper = _tightened(system, matrix[strict], bound[strict])
+    moved = [
+        replace(variable, lower=low, upper=high, start=min(max(value, low), high))
+        for variable, low, high, value in zip(
+            variables, *np.array([lower, upper, start]).tolist(), strict=True
+        )
+    ]
+    space = Space(moved, ties)
+    matrix, bound = space.in_box(matrix, bound)
+    binding = np.maximum(matrix, 0).sum(axis=1) > bound + SLACK * np.linalg.norm(matrix, axis=1)
+    binding &= matrix.any(axis=1)
+    if not binding.any():
+        return space, None
+    return space, LinearLimits(matrix[binding], bound[binding], ~strict[binding])
+
+
+def _exact_rows(system: _System, exact: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The equalities, and every inequality that all feasible points meet exactly.
+
+    The linear programme widens all other rows' margins at once. Where it cannot, its multipliers name the
+    rows that pinch, or that conflict.
+    """
+    matrix, bound = system.in_ranges()
+    size, empty = matrix.shape[1], ~matrix.any(axis=1)
+    if (broken := empty & ((bound < -SLACK) | (exact & (bound > SLACK)))).any():
+        raise _conflict(system, np.flatnonzero(broken)[:1], " The variables in it are fixed, or cancel.")
+    exact = exact & ~empty
+    if exact.any():
+        both = np.r_[np.flatnonzero(~empty), np.flatnonzero(exact)]
+        signs = np.r_[np.ones((~empty).sum()), -np.ones(exact.sum())]
+        margin, pinching = _widest(
+            matrix[both] * signs[:, None], bound[both] * signs, np.empty((0, size)), bound[:0]
+        )
+        if margin < -SLACK:
+            raise _conflict(system, np.unique(both[pinching]))
+    while True:
+        loose = np.flatnonzero(~exact & ~empty)
+        margin, pinching = _widest(matrix[loose], bound[loose], matrix[exact], bound[exact])
+        if margin < -SLACK:
+            raise _conflict(system, loose[pinching])
+        if margin > 10 * SLACK or not pinching.any():
+            return np.asarray(exact | empty)
+        exact[loose[pinching]] = True
+
+
+def _widest(matrix: Matrix, bound: Vector, equal: Matrix, value: Vector) -> tuple[float, NDArray[np.bool_]]:
+    """The greatest margin, up to 1, that all rows can have at once, and the rows that limit it."""
+    size = matrix.shape[1]
+    found = linprog(
+        np.r_[np.zeros(size), -1.0],
+        np.column_stack([matrix, np.ones(len(matrix))]),
+        bound,
+        np.column_stack([equal, np.zeros(len(equal))]),
+        value,
+        bounds=[(None, None)] * size + [(None, 1.0)],
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    )
+    if not found.success:
+        raise InputError("the limits all but contradict each other. Leave them more room.", "constraints")
+    return float(found.x[-1]), found.ineqlin.marginals < -SLACK
+
+
+def _conflict(system: _System, rows: NDArray[np.intp], remark: str = "") -> InputError:
+    lines = [system.words[row] for row in rows[:_NAMED_IN_A_CONFLICT]]
+    lines += [f"and {len(rows) - len(lines)} more"] * (len(rows) > len(lines))
+    listed = "".join(f"\n  - {line}" for line in lines)
+    return InputError(f"no plan can keep all of these. Loosen one.{remark}{listed}", "constraints")
+
+
+def _ties(system: _System, exact: NDArray[np.bool_]) -> Ties:
+    """By Gauss-Jordan elimination. An equality ties the last of the variables that move it most."""
+    widths = system.upper - system.lower
+    solved, tied = np.empty((0, len(widths) + 1)), list[int]()
+    for written in np.column_stack([system.matrix[exact], system.bound[exact]]):
+        row = written - written[tied] @ solved
+        moves = np.abs(row[:-1]) * widths
+        if moves.max() <= SLACK * (np.abs(written[:-1]) * widths).max():
+            continue
+        pivot = int(np.flatnonzero(moves >= moves.max() * (1 - SLACK))[-1])
+        row /= row[pivot]
+        solved = np.vstack([solved - np.outer(solved[:, pivot], row), row])
+        tied.append(pivot)
+    factors = -solved[:, :-1]
+    factors[:, tied] = 0.0
+    return Ties(np.array(tied, np.intp), factors, solved[:, -1])
+
+
+def _nearest_start(system: _System, exact: NDArray[np.bool_], start: Vector) -> Vector:
+    """In shares of each variable's range."""
+    matrix, bound = system.in_ranges()
+    widths = system.upper - system.lower
+    rows = matrix.any(axis=1)
+    # A hair's breadth, since two planes that coincide may miss each other by rounding.
+    limits = LinearLimits(
+        np.vstack([matrix[rows], -matrix[rows & exact]]), np.r_[bound[rows], 1e-13 - bound[rows & exact]]
+    )
+    given = (start - system.lower) / np.where(widths > 0, widths, 1.0)
+    try:
+        nearest = limits.project(given)
+    except ValueError:
+        message = "the limits all but contradict each other. Leave them more room."
+        raise InputError(message, "constraints") from None
+    moved = np.array([float(f"{value:.12g}") for value in system.lower + nearest * widths])
+    return np.where(np.abs(nearest - given) < 1e-12, start, moved)
+
+
+def _tightened(system: _System, matrix: Matrix, bound: Vector) -> tuple[Vector, Vector]:
+    lower, upper = system.lower.copy(), system.upper.copy()
+    varies = lower < upper
+    for row in np.flatnonzero(np.count_nonzero(matrix[:, varies], axis=1) == 1):
+        column = np.flatnonzero((matrix[row] != 0) & varies)[0]
+        end = (bound[row] - matrix[row, ~varies] @ system.lower[~varies]) / matrix[row, column]
+        if matrix[row, column] > 0:
+            upper[column] = max(lower[column], min(upper[column], end))
+        else:
+            lower[column] = min(upper[column], max(lower[column], end))
+    return lower, upper

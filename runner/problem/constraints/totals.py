@@ -1,0 +1,139 @@
+"""From `total` and `change` to linear limits on named variables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from runner.job.bounds import spread
+from runner.problem.blocks import Block, Variable
+from runner.problem.constraints.table import Constraint, Side
+from runner.problem.controls import ControlBlock
+from runner.problem.linear import InputLimit
+from runner.problem.names import matching
+from simulators.errors import InputError, suggestion
+
+Written = Sequence[str] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class _Total:
+    """Controls, which count in their own step, and single variables, which count in every step."""
+
+    controls: list[tuple[ControlBlock, float]]
+    singles: dict[str, float]
+
+    def terms(self, step: int) -> dict[str, float]:
+        terms = dict(self.singles)
+        for block, factor in self.controls:
+            name = block.variables[step].name
+            terms[name] = terms.get(name, 0.0) + factor
+        return terms
+
+
+class Totals:
+    """Reads limits against a problem's variables."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self._controls = [block for block in blocks if isinstance(block, ControlBlock)]
+        self._variables: dict[str, Variable] = {
+            variable.name: variable for block in blocks for variable in block.variables
+        }
+
+    def limits(self, table: Constraint, key: str) -> Iterator[InputLimit]:
+        if table.total is not None:
+            yield from self._on_total(table, table.total, key)
+        elif table.change is not None and table.max is not None:
+            yield from self._on_change(table.change, table.max, table.relaxable, key)
+
+    def _on_total(self, table: Constraint, written: Written, key: str) -> Iterator[InputLimit]:
+        total, name = self._total(written, f"{key}.total"), f"{key}: total of {_spelled(written)}"
+        per = None
+        if table.per is not None:
+            per, name = self._total(table.per, f"{key}.per"), f"{name} per {_spelled(table.per)}"
+        controls = total.controls + (per.controls if per else [])
+        steps = len(controls[0][0].variables) if controls else 1
+        for side, numbers in table.bounds():
+            for step, bound in enumerate(spread(numbers, steps, f"{key}.{side}")):
+                divisor = self._never_negative(per.terms(step), f"{key}.per") if per else None
+                where = f"step {step}" if steps > 1 else ""
+                for kind, value in _band(side, bound, table.tolerance):
+                    yield InputLimit(name, where, kind, value, total.terms(step), divisor, table.relaxable)
+
+    def _on_change(
+        self, patterns: Sequence[str], most: Sequence[float], relaxable: bool, key: str
+    ) -> Iterator[InputLimit]:
+        total, name = self._total(dict.fromkeys(patterns, 1.0), f"{key}.change"), _spelled(patterns)
+        if total.singles:
+            single = next(iter(total.singles))
+            raise InputError(f"{single} has no control steps. Name wells or groups.", f"{key}.change")
+        for block, _ in total.controls:
+            pairs = list(pairwise(variable.name for variable in block.variables))
+            if not pairs:
+                raise InputError("there is one control step, so nothing changes. Set schedule.steps.", key)
+            for step, bound in enumerate(spread(most, len(pairs), f"{key}.max")):
+                where = f"{block.control.name}, steps {step} and {step + 1}"
+                for one, other in (pairs[step], pairs[step][::-1]):
+                    terms = {one: 1.0, other: -1.0}
+                    yield InputLimit(f"{key}: change of {name}", where, "max", bound, terms, None, relaxable)
+
+    def _total(self, written: Written, key: str) -> _Total:
+        factors = written if isinstance(written, Mapping) else dict.fromkeys(written, 1.0)
+        controls: dict[int, float] = {}
+        singles: dict[str, float] = {}
+        for pattern, factor in factors.items():
+            if found := self._matching_controls(pattern, key):
+                fresh = [controls.setdefault(position, factor) == factor for position in found]
+            else:
+                fresh = [singles.setdefault(name, factor) == factor for name in self._named(pattern, key)]
+            if not all(fresh):
+                raise InputError(f"'{pattern}' names something that has another factor already.", key)
+        total = _Total([(self._controls[position], factor) for position, factor in controls.items()], singles)
+        pressures = [block.control.name for block, _ in total.controls if block.control.mode == "bhp"]
+        if pressures and not isinstance(written, Mapping):
+            raise InputError(
+                f"{pressures[0]} is controlled by pressure, so its rate is known only from a simulation. "
+                'Limit an output, such as output = "FLPR". To add up pressures, give each name a factor.',
+                key,
+            )
+        return total
+
+    def _matching_controls(self, pattern: str, key: str) -> list[int]:
+        names = matching(pattern, [block.control.name for block in self._controls])
+        found = [position for position, block in enumerate(self._controls) if block.control.name in names]
+        if len({self._controls[position].control.group for position in found}) > 1:
+            raise InputError(f"'{pattern}' matches both wells and groups. Name them one by one.", key)
+        return found
+
+    def _named(self, pattern: str, key: str) -> list[str]:
+        """One variable, all elements of `x`, or what a pattern matches."""
+        stems = {name: name.partition("[")[0] for name in self._variables}
+        whole = [name for name in stems if name.upper() == pattern.strip().upper()]
+        matched = set(matching(pattern, list(dict.fromkeys(stems.values()))))
+        names = [pattern] if pattern in stems else [name for name in stems if stems[name] in matched] or whole
+        if not names:
+            known = [*(block.control.name for block in self._controls), *dict.fromkeys(stems.values())]
+            raise InputError(
+                f"'{pattern}' is no controlled well or group, and no variable. {suggestion(pattern, known)}",
+                key,
+            )
+        if curved := [name for name in names if self._variables[name].logarithmic]:
+            raise InputError(f"{curved[0]} has a logarithmic scale, on which a total is not linear.", key)
+        return names
+
+    def _never_negative(self, terms: dict[str, float], key: str) -> dict[str, float]:
+        ends = ((factor, self._variables[name]) for name, factor in terms.items())
+        if sum(min(factor * each.lower, factor * each.upper) for factor, each in ends) < 0:
+            raise InputError("this total can be negative, so a ratio to it is no linear limit.", key)
+        return terms
+
+
+def _band(side: Side, bound: float, tolerance: float | None) -> list[tuple[Side, float]]:
+    if tolerance is None:
+        return [(side, bound)]
+    return [("min", bound - tolerance), ("max", bound + tolerance)]
+
+
+def _spelled(written: Written) -> str:
+    if isinstance(written, Mapping):
+        return " + ".join(f"{factor:g} {name}" for name, factor in written.items()).replace("+ -", "- ")
+    return ", ".join(written)

@@ -1,0 +1,127 @@
+"""The plans that a job allows: its variables with their known limits."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from algorithms.interface import Vector
+from algorithms.limits import SLACK
+from runner.problem.blocks import Block, Outlay
+from runner.problem.constraints.reduction import reduce
+from runner.problem.controls import ControlBlock
+from runner.problem.linear import InputLimit, Margin
+from runner.problem.space import Point, to_point, to_values
+from simulators.errors import InputError
+from simulators.plan import Plan, Timeline
+
+_MOVES_SHOWN = 4
+# Rounding a point to its stored digits can take it a little farther beyond a plane than an optimizer may go.
+_STORED_SLACK = 10 * SLACK
+
+
+class Plans:
+    """The start is moved to where it keeps every limit. Raises `InputError` if that cannot be done."""
+
+    def __init__(
+        self, blocks: Sequence[Block], limits: Sequence[InputLimit], timeline: Timeline | None
+    ) -> None:
+        self.blocks = blocks
+        self.limits = [*(limit for block in blocks for limit in block.limits()), *limits]
+        self.timeline = timeline
+        variables = [variable for block in blocks for variable in block.variables]
+        self._written = to_point([variable.start for variable in variables])
+        self.space, self.linear = reduce(variables, self.limits)
+        start = self._repaired(self.space.start)
+        if start is None or self.violation(start) or not self.space.contains(start):
+            faults = " ".join(self._faults(self.space.start))
+            raise InputError(
+                f"the start breaks a limit, and no plan near it keeps them all. {faults}".strip()
+            )
+        if start != self.space.start:
+            self.space = self.space.starting_at(start)
+
+    def start_repair(self) -> str | None:
+        """A sentence on how the start was moved, if it broke a limit."""
+        written, start = self.space.named(self._written), self.space.named(self.space.start)
+        broken = [f"It breaks {limit}." for limit in self.limits if limit.margin(written).margin < 0]
+        causes = [*self._faults(self._written), *broken]
+        moves = [
+            f"{name} from {written[name]:g} to {start[name]:g}"
+            for name in start
+            if start[name] != written[name]
+        ]
+        if not causes or not moves:
+            return None
+        more = f", and {len(moves) - _MOVES_SHOWN} more" if len(moves) > _MOVES_SHOWN else ""
+        return (
+            f"the start was moved to the nearest plan that keeps the limits: "
+            f"{', '.join(moves[:_MOVES_SHOWN])}{more}. {causes[0]}"
+        )
+
+    def plan(self, point: Point) -> Plan:
+        plan = Plan(self.timeline)
+        for block, values in self._parts(point):
+            plan = block.fill(plan, values)
+        return plan
+
+    def outlays(self, point: Point) -> list[Outlay]:
+        return [outlay for block, values in self._parts(point) for outlay in block.outlays(values)]
+
+    def proposal(self, unit: Vector) -> Point | None:
+        """What to simulate for an optimizer's point; None if it breaks a limit and cannot be repaired."""
+        if self.linear is not None and not self.linear.strict.holds(unit):
+            return None
+        decoded = self.space.decode(unit)
+        point = self._repaired(decoded)
+        return point if point in (decoded, None) or (point and self.allows(point)) else None
+
+    def nearest(self, values: Sequence[float]) -> Point | None:
+        """The plan nearest to one of another job that keeps this job's limits."""
+        point = self.space.clip(values)
+        if self.linear is None or self.linear.holds(unit := self.space.encode(point)):
+            return self._repaired(point)
+        return self.proposal(self.linear.project(unit))
+
+    def allows(self, point: Point) -> bool:
+        """Whether the point may be simulated. It may still break a relaxable limit."""
+        if not self.space.contains(point):
+            return False
+        if self.linear is not None:
+            strict = self.linear.strict
+            if (strict.excess(self.space.encode(point)) > _STORED_SLACK * strict.lengths).any():
+                return False
+        return not self._faults(point)
+
+    def violation(self, point: Point) -> float:
+        """How far the point lies beyond the linear limits, in shares of the variables' ranges."""
+        if self.linear is None:
+            return 0.0
+        distances = self.linear.excess(self.space.encode(point)) / self.linear.lengths
+        return float(np.sum(distances[distances > _STORED_SLACK]))
+
+    def margins(self, point: Point) -> Iterator[Margin]:
+        values = self.space.named(point)
+        return (limit.margin(values) for limit in self.limits)
+
+    def series(self) -> tuple[tuple[int, ...], ...]:
+        """The axes of each well's or group's control steps."""
+        controls = (block for block in self.blocks if isinstance(block, ControlBlock))
+        axes = (self.space.axes(variable.name for variable in block.variables) for block in controls)
+        return tuple(filter(None, axes))
+
+    def _parts(self, point: Point) -> Iterator[tuple[Block, list[float]]]:
+        values, first = to_values(point).tolist(), 0
+        for block in self.blocks:
+            yield block, values[first : first + len(block.variables)]
+            first += len(block.variables)
+
+    def _faults(self, point: Point) -> list[str]:
+        return [fault for block, values in self._parts(point) for fault in block.faults(values)]
+
+    def _repaired(self, point: Point) -> Point | None:
+        repaired: list[float] = []
+        for block, values in self._parts(point):
+            if (mended := block.repair(values)) is None:
+                return None
+            repaired += mended
+        return to_point(repaired)
