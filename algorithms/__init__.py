@@ -3,6 +3,7 @@
 from algorithms.apps import Apps, AppsOptions
 from algorithms.dftr import Dftr, DftrOptions
 from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
+from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Result, Search
 from algorithms.pso import Pso, PsoOptions
 
@@ -16,6 +17,8 @@ __all__ = [
     "EnsembleTrOptions",
     "Evaluated",
     "Failed",
+    "Gosgrid",
+    "GosgridOptions",
     "Optimizer",
     "Pso",
     "PsoOptions",

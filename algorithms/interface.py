@@ -35,6 +35,8 @@ class Search:
     """Limits that only a simulation can check. The start may break them."""
     least_squares: bool = False
     """Whether each value is the sum of the squares of `Evaluated.residuals`."""
+    families: tuple[int, ...] = ()
+    """For each of `series`, a number that it shares with those that act alike. Empty: they all do."""
 
     @cached_property
     def limits(self) -> LinearLimits:

@@ -7,6 +7,7 @@ from typing import Any
 from algorithms.apps import Apps, AppsOptions
 from algorithms.dftr import Dftr, DftrOptions
 from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
+from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Optimizer, Search
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
@@ -32,9 +33,10 @@ class Method:
 
 
 METHODS: dict[str, Method] = {
-    "apps": Method(AppsOptions, Apps),
-    "dftr": Method(DftrOptions, Dftr),
+    "apps": Method(AppsOptions, Apps, linear=True),
+    "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True),
     "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False),
+    "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False),
     "pso": Method(PsoOptions, Pso),
 }
 

@@ -40,6 +40,8 @@ class ControlBlock(Block):
 
     variables: Sequence[Variable]
     control: Control
+    family: tuple[Mode, int | None]
+    """Shared by those that act alike: the wells of one table, or the tables of one well each in one mode."""
 
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
         return replace(plan, controls=(*plan.controls, replace(self.control, targets=tuple(values))))
@@ -56,12 +58,14 @@ def control_blocks(tables: Sequence[Controls], ground: Ground) -> Iterator[Block
         key = f"controls[{position}]"
         if ground.reservoir is None or ground.timeline is None:
             raise InputError("this simulator has no wells. Use [[variables]].", key)
-        for name in _controlled(table, ground.reservoir, key):
+        controlled = _controlled(table, ground.reservoir, key)
+        family = (table.mode, position if len(controlled) > 1 else None)
+        for name in controlled:
             if (owner := owners.setdefault((name, bool(table.groups)), key)) != key:
                 raise InputError(f"{name} is already controlled by {owner}. Name it in one table only.", key)
             names = [f"{name}.{table.mode}[{step}]" for step in range(len(ground.timeline.switches))]
             control = Control(name, table.mode, (), bool(table.groups), table.bhp_limit, table.rate_limit)
-            yield ControlBlock(bounded_variables(table, names, key), control)
+            yield ControlBlock(bounded_variables(table, names, key), control, family)
 
 
 def _controlled(table: Controls, reservoir: Reservoir, key: str) -> list[str]:

@@ -103,11 +103,15 @@ class Plans:
         values = self.space.named(point)
         return (limit.margin(values) for limit in self.limits)
 
-    def series(self) -> tuple[tuple[int, ...], ...]:
-        """The axes of each well's or group's control steps."""
-        controls = (block for block in self.blocks if isinstance(block, ControlBlock))
-        axes = (self.space.axes(variable.name for variable in block.variables) for block in controls)
-        return tuple(filter(None, axes))
+    def series(self) -> dict[tuple[int, ...], int]:
+        """The axes of each well's or group's control steps, to the number of its family."""
+        series, families = {}, dict[object, int]()
+        for block in self.blocks:
+            if isinstance(block, ControlBlock) and (
+                axes := self.space.axes(each.name for each in block.variables)
+            ):
+                series[axes] = families.setdefault(block.family, len(families))
+        return series
 
     def _parts(self, point: Point) -> Iterator[tuple[Block, list[float]]]:
         values, first = to_values(point).tolist(), 0

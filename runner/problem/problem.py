@@ -67,13 +67,15 @@ class Problem:
 
     def search(self, seed: int, simulations: int | None, outputs: tuple[OutputLimit, ...]) -> Search:
         """The problem as an optimizer sees it."""
+        series = self.plans.series()
         return Search(
             start=self.space.encode(self.space.start),
             realizations=len(self.realizations),
             seed=seed,
             risk=self.risk,
             simulations=simulations,
-            series=self.plans.series(),
+            series=tuple(series),
+            families=tuple(series.values()),
             linear=self.plans.linear,
             outputs=outputs,
             least_squares=self.least_squares,
