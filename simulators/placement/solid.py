@@ -132,8 +132,7 @@ class Solid:
 
 def _within(values: Floats, reach: Floats) -> Floats:
     reach = np.maximum(reach, 0)
-    within: Floats = values.clip(-reach, reach)
-    return within
+    return np.clip(values, -reach, reach)
 
 
 def corner_weights(across: Floats) -> Floats:

@@ -33,6 +33,8 @@ class DeckWell:
 class Survey:
     grid: Grid
     wells: Mapping[str, DeckWell]
+    groups: Mapping[str, str]
+    """Each group's parent."""
 
     def segments(self, name: str) -> Floats:
         """Indexed [cell, end, coordinate]: a well of the deck, from face to face in each of its cells."""
@@ -53,9 +55,10 @@ class Surveying(Protocol):
 
 
 def survey(grid: Grid, schedule: Schedule) -> Survey:
+    final = final_field(schedule)
     wells = {
         name: DeckWell(well.setting.phase if well.setting else None)
-        for name, well in final_field(schedule).wells.items()
+        for name, well in final.wells.items()
     }
     known = Field()
     for step in steps_of(schedule, known):
@@ -69,7 +72,7 @@ def survey(grid: Grid, schedule: Schedule) -> Survey:
                         _complete(well, record, step.time, grid)
                     else:
                         well.head = int(record.number(3, well.head[0])), int(record.number(4, well.head[1]))
-    return Survey(grid, wells)
+    return Survey(grid, wells, final.parents)
 
 
 def _complete(well: DeckWell, record: Record, time: float, grid: Grid) -> None:

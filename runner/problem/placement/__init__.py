@@ -1,0 +1,1 @@
+"""`[[wells]]`: where wells are drilled."""

@@ -1,0 +1,132 @@
+"""What a placement must keep to, and how one that does not is mended."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from runner.problem.placement.distance import closest_approach
+from runner.problem.placement.lot import Lot
+from simulators.builtin.arrays import Floats
+
+# Of a limit: a miss this small is rounding, and a mended placement aims this far inside.
+_ROUNDING, _CLEARANCE = 1e-9, 1e-6
+# Of random proposals for four crowded wells, more rounds than this mend hardly one in a hundred more.
+_ROUNDS = 40
+# With a smaller gradient, what is free to move has too little hold on a limit, as where two wells cross.
+_LEAST_HOLD = 0.05
+# Such wells go this share of the way back to their start, where all limits are met.
+_RETREAT = 0.15
+
+Placement = list[Floats]
+"""The values of each well."""
+
+
+class _Breach(NamedTuple):
+    words: str
+    shortfall: float
+    room: float
+    """How much further a mended placement may aim."""
+    gradients: Mapping[int, Floats]
+    """Of what falls short, by the values of each well that has a part in it."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    lots: Sequence[Lot]
+    fixed_wells: Mapping[str, Floats]
+    """The segments of each well of the deck that stays where it is, in any realization."""
+
+    def faults(self, placement: Placement) -> list[str]:
+        strays = [
+            f"The {end} of {lot.well.name} lies outside the cells of `within`"
+            + (f" in realization {realization}." if len(lot.solids) > 1 else ".")
+            for lot, values in zip(self.lots, placement, strict=True)
+            for end, realization in lot.strays(values)
+        ]
+        return [*strays, *(breach.words for breach in self._breaches(placement))]
+
+    def repair(self, proposal: Placement) -> Placement | None:
+        """Each broken limit is met in turn by the least move, until all hold at once."""
+        placement = list(proposal)
+        tolerance = max(lot.table.tolerance for lot in self.lots)
+        for attempt in range(_ROUNDS):
+            placement = [lot.snapped(values) for lot, values in zip(self.lots, placement, strict=True)]
+            if not self.faults(placement):
+                return placement
+            # A move shorter than the tolerance would be rounded away, so later ones aim further.
+            margin = tolerance * min(attempt / 4, 2)
+            for breach in self._breaches(placement):
+                self._mend(placement, breach, margin)
+            for well, lot in enumerate(self.lots):
+                placement[well] = lot.brought_inside(placement[well].clip(lot.lower, lot.upper), margin)
+        return None
+
+    def _breaches(self, placement: Placement) -> Iterator[_Breach]:
+        """Lazily, so that each is of the placement as the ones before it were mended."""
+        for well in range(len(self.lots)):
+            yield from self._of_length(well, placement)
+            yield from self._of_fixed_spacing(well, placement)
+        for pair in combinations(range(len(self.lots)), 2):
+            yield from self._of_spacing(*pair, placement)
+
+    def _of_length(self, well: int, placement: Placement) -> Iterator[_Breach]:
+        lot = self.lots[well]
+        heel, toe = lot.segment(placement[well])
+        length, allowed = float(np.linalg.norm(toe - heel)), lot.table.length
+        for sign, limit, word in ((1, allowed.min, "at least"), (-1, allowed.max, "at most")):
+            if sign * (limit - length) > _ROUNDING * limit:
+                words = f"{lot.well.name} is {length:.6g} long, but its length must be {word} {limit:g}."
+                gradient = sign * lot.by_values(np.outer([-1, 1], toe - heel)) / (length or 1)
+                room = (allowed.max - allowed.min) / 2
+                shortfall = sign * (limit - length) + min(_CLEARANCE * limit, room)
+                yield _Breach(words, shortfall, room, {well: gradient})
+
+    def _of_fixed_spacing(self, well: int, placement: Placement) -> Iterator[_Breach]:
+        spacing, (names, segments) = self.lots[well].table.spacing, self._fixed_segments
+        if spacing and names:
+            approach = closest_approach(self.lots[well].segment(placement[well]), segments)
+            pulls = {well: (approach.places[0], approach.gap)}
+            yield from self._too_near(well, names[approach.other], spacing, approach.distance, pulls)
+
+    def _of_spacing(self, one: int, other: int, placement: Placement) -> Iterator[_Breach]:
+        if spacing := max(self.lots[one].table.spacing, self.lots[other].table.spacing):
+            first, second = (self.lots[well].segment(placement[well]) for well in (one, other))
+            approach = closest_approach(first, second[None])
+            pulls = {one: (approach.places[0], approach.gap), other: (approach.places[1], -approach.gap)}
+            yield from self._too_near(one, self.lots[other].well.name, spacing, approach.distance, pulls)
+
+    def _too_near(
+        self, well: int, other: str, spacing: float, distance: float, pulls: dict[int, tuple[float, Floats]]
+    ) -> Iterator[_Breach]:
+        """`pulls` has, for each well that can give way, its closest place and the way out from there."""
+        if distance < spacing * (1 - _ROUNDING):
+            name = self.lots[well].well.name
+            words = f"{name} is {distance:.6g} from {other}, but the spacing must be at least {spacing:g}."
+            gradients = {
+                each: self.lots[each].by_values(np.outer([1 - place, place], gap)) / (distance or 1)
+                for each, (place, gap) in pulls.items()
+            }
+            yield _Breach(words, spacing * (1 + _CLEARANCE) - distance, np.inf, gradients)
+
+    def _mend(self, placement: Placement, breach: _Breach, margin: float) -> None:
+        """One step of Newton's method, in the coordinates that no bound holds back."""
+        gradients = {}
+        for well, gradient in breach.gradients.items():
+            lot, values = self.lots[well], placement[well]
+            gradients[well] = gradient * np.where(gradient > 0, values < lot.upper, values > lot.lower)
+        hold = sum(float(gradient @ gradient) for gradient in gradients.values())
+        for well, gradient in gradients.items():
+            if hold < _LEAST_HOLD:
+                move = _RETREAT * (self.lots[well].start - placement[well])
+            else:
+                move = (breach.shortfall + min(margin, breach.room)) / hold * gradient
+            placement[well] = placement[well] + move * self.lots[well].free
+
+    @cached_property
+    def _fixed_segments(self) -> tuple[list[str], Floats]:
+        names = [name for name, segments in self.fixed_wells.items() for _ in segments]
+        return names, np.concatenate([np.zeros((0, 2, 3)), *self.fixed_wells.values()])
