@@ -138,7 +138,8 @@ def _within(values: Floats, reach: Floats) -> Floats:
 def corner_weights(across: Floats) -> Floats:
     """Indexed [point, low or high j, low or high i]: the bilinear weights at some local coordinates."""
     along_i, along_j = (np.stack([1 - each, each], axis=1) for each in across.T)
-    return along_j[:, :, None] * along_i[:, None, :]
+    weights: Floats = along_j[:, :, None] * along_i[:, None, :]
+    return weights
 
 
 def local_coordinates(sections: Floats, points: Floats) -> Floats:
