@@ -10,7 +10,7 @@ from runner.problem.blocks import Block, Outlay, Variable
 from runner.problem.ground import Ground
 from runner.problem.placement.costs import Drilling, open_cells
 from runner.problem.placement.field_map import FieldMap, draw_up
-from runner.problem.placement.limits import Limits, Placement
+from runner.problem.placement.layout import Layout, Placement
 from runner.problem.placement.lot import Lot, coordinate_names
 from runner.problem.placement.resolving import ALL_LAYERS, resolve_lot, resolve_well
 from runner.problem.placement.table import Wells
@@ -25,25 +25,25 @@ from simulators.plan import Plan
 @dataclass(frozen=True)
 class PlacementBlock(Block):
     variables: Sequence[Variable]
-    limits: Limits
+    layout: Layout
     drillings: Sequence[Drilling]
     map: FieldMap
 
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
-        return replace(plan, wells=tuple(map(Lot.placed, self.limits.lots, self._placement(values))))
+        return replace(plan, wells=tuple(map(Lot.placed, self.layout.lots, self._placement(values))))
 
     def new_wells(self) -> tuple[str, ...]:
-        return tuple(lot.well.name for lot in self.limits.lots)
+        return tuple(lot.well.name for lot in self.layout.lots)
 
     def settings(self) -> Mapping[str, str]:
         settings = {"the version of placed wells' connections": str(CONNECTIONS_VERSION)}
-        return settings | {f"the placed well {lot.well.name}": _described(lot) for lot in self.limits.lots}
+        return settings | {f"the placed well {lot.well.name}": _described(lot) for lot in self.layout.lots}
 
     def faults(self, values: Sequence[float]) -> list[str]:
-        return self.limits.faults(self._placement(values))
+        return self.layout.faults(self._placement(values))
 
     def repair(self, values: Sequence[float]) -> Sequence[float] | None:
-        repaired = self.limits.repair(self._placement(values))
+        repaired = self.layout.repair(self._placement(values))
         return None if repaired is None else [float(value) for value in np.concatenate(repaired)]
 
     def outlays(self, values: Sequence[float]) -> Sequence[Outlay]:
@@ -51,7 +51,7 @@ class PlacementBlock(Block):
         return [outlay for outlay in outlays if outlay.amount]
 
     def _placement(self, values: Sequence[float]) -> Placement:
-        ends = np.cumsum([lot.start.size for lot in self.limits.lots])
+        ends = np.cumsum([lot.start.size for lot in self.layout.lots])
         return np.split(np.array(values, np.float64), ends[:-1])
 
 
@@ -91,7 +91,7 @@ def placement_blocks(tables: Sequence[Wells], ground: Ground) -> Iterator[Block]
         with _blaming(position):
             lots.append(resolve_lot(table, well, terrain))
     placed = {well.name for well in wells}
-    limits = Limits(lots, {name: each for name, each in terrain.segments.items() if name not in placed})
+    layout = Layout(lots, {name: each for name, each in terrain.segments.items() if name not in placed})
     variables = [
         Variable(f"{lot.well.name}.{name}", float(lower), float(upper), float(start))
         for lot in lots
@@ -100,7 +100,7 @@ def placement_blocks(tables: Sequence[Wells], ground: Ground) -> Iterator[Block]
         )
     ]
     drillings = [Drilling.of(lot, first, terrain, timeline) for lot in lots]
-    yield PlacementBlock(variables, limits, drillings, draw_up(first, lots))
+    yield PlacementBlock(variables, layout, drillings, draw_up(first, lots))
 
 
 @contextmanager

@@ -35,7 +35,7 @@ class _Breach(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Limits:
+class Layout:
     lots: Sequence[Lot]
     fixed_wells: Mapping[str, Floats]
     """The segments of each well of the deck that stays where it is, in any realization."""
