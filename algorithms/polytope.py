@@ -66,6 +66,11 @@ class Polytope:
         found = linprog(-direction / np.abs(direction).max(), self.rows.matrix, self.rows.bound, bounds=box)
         return self.nearest(direction if found.x is None else found.x)
 
+    def centre(self) -> tuple[Vector, Vector]:
+        """About the analytic centre, and its distance to each of `planes`, which is never 0."""
+        room = _room_at_centre(self.planes)
+        return self.upper + CLEARANCE - room[len(self.rows) :][: self.upper.size], room
+
     def frame(self) -> Matrix | None:
         """Coordinates, `frame @ step`, in which a thin polytope has room in every direction.
 
