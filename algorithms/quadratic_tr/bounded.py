@@ -21,7 +21,8 @@ def bounded_step(solver: Solver, model: Model, polytope: Polytope) -> Vector:
     model, planes = Model(model.gradient / scale, model.hessian / scale), polytope.planes
     if planes.holds(aim := solver(model)):
         return aim
-    steps, held = [step], []
+    steps = [step]
+    held: list[int] = []
     if model.gradient.any():
         steps.append(along(model, polytope.nearest(-model.gradient / np.linalg.norm(model.gradient))))
     while not planes.holds(aim) and len(held) < step.size:
@@ -29,7 +30,7 @@ def bounded_step(solver: Solver, model: Model, polytope: Polytope) -> Vector:
         crossed = np.flatnonzero(beyond > 1e-12)
         shares = room[crossed] / (room + beyond)[crossed]
         step = step + shares.min() * (aim - step)
-        held.append(crossed[shares.argmin()])
+        held.append(int(crossed[shares.argmin()]))
         aim = _on_planes(solver, model, planes.matrix[held], step)
         steps.append(step)
     return min(*steps, polytope.nearest(aim), key=model.change)
