@@ -6,6 +6,7 @@ from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Result, Search
 from algorithms.pso import Pso, PsoOptions
+from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
 
 __all__ = [
     "Apps",
@@ -22,6 +23,8 @@ __all__ = [
     "Optimizer",
     "Pso",
     "PsoOptions",
+    "QuadraticTr",
+    "QuadraticTrOptions",
     "Result",
     "Search",
 ]

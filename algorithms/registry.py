@@ -11,6 +11,7 @@ from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Optimizer, Search
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
+from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
 
 # With one realization, the two trust-region methods break even here (benchmarks/choice.py).
 FEW_VARIABLES = 20
@@ -38,6 +39,7 @@ METHODS: dict[str, Method] = {
     "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False),
     "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False),
     "pso": Method(PsoOptions, Pso),
+    "quadratic-tr": Method(QuadraticTrOptions, QuadraticTr),
 }
 
 

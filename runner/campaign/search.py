@@ -106,6 +106,7 @@ class JournalledSearch:
             "the realizations": problem.realizations,
             "the scales": problem.space.logarithmic.tolist() if problem.space.logarithmic.any() else None,
             "the constraints": problem.limits_signature(),
+            "the costs": problem.charge(problem.space.start) or None,
             "max_failures": problem.tolerated_failures,
         }
         as_stored: dict[str, Any] = json.loads(json.dumps(signature))

@@ -25,6 +25,7 @@ from runner.problem.constraints.table import Constraint
 from runner.problem.controls import Controls
 from runner.problem.objectives.interface import Objective
 from runner.problem.parameters import Variables
+from runner.problem.placement.table import Wells
 from runner.problem.risk import RiskTable
 from simulators.errors import InputError
 from simulators.external.programs import Words
@@ -199,6 +200,7 @@ class Document(Table):
     simulator: dict[str, Any]
     ensemble: Ensemble = Ensemble()
     schedule: Schedule | None = None
+    wells: tuple[Wells, ...] = ()
     controls: tuple[Controls, ...] = ()
     variables: tuple[Variables, ...] = ()
     constraints: tuple[Constraint, ...] = ()

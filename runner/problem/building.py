@@ -12,6 +12,7 @@ from runner.problem.constraints.totals import Totals
 from runner.problem.controls import control_blocks
 from runner.problem.ground import Ground
 from runner.problem.parameters import parameter_blocks
+from runner.problem.placement.block import placement_blocks
 from runner.problem.plans import Plans
 from runner.problem.problem import Problem
 from runner.problem.switches import SwitchBlock, switch_block
@@ -21,10 +22,11 @@ from simulators.errors import InputError
 from simulators.interface import Description, Simulator, Site
 from simulators.plan import Timeline
 
-# Each kind of variable, by its key in the job. One that adds wells comes before those that name wells.
+# Each kind of variable, by its key in the job. Parameters can shape the grid, and controls name new wells.
 BLOCK_MAKERS: dict[str, Callable[[Any, Ground], Iterable[Block]]] = {
-    "controls": control_blocks,
     "variables": parameter_blocks,
+    "wells": placement_blocks,
+    "controls": control_blocks,
 }
 
 
@@ -53,6 +55,8 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
         problem.inputs.watch(realization, description.paths)
         files[str(realization)] = dict(description.files)
         warnings |= dict.fromkeys(simulator.check(problem.task(plan, realization)))
+    if any(each.amount for each in problem.plans.outlays(problem.space.start)) and job.scoring.kind != "npv":
+        warnings[f'only "npv" counts the wells\' costs; "{job.scoring.kind}" leaves them out.'] = None
     if first.reservoir and len(files) > 1 and len({tuple(each.values()) for each in files.values()}) == 1:
         warnings[
             "every realization has the same input. Put {realization} in simulator.deck or ensemble.files."
@@ -106,6 +110,8 @@ def _blocks(job: Job, ground: Ground) -> list[Block]:
     made: dict[str, list[Block]] = {}
     for key, make in BLOCK_MAKERS.items():
         made[key] = list(make(getattr(job.document, key), ground))
+        for block in made[key]:
+            ground = replace(ground, start=block.fill(ground.start, [each.start for each in block.variables]))
         if ground.reservoir is not None:
             wells = (*ground.reservoir.wells, *(name for block in made[key] for name in block.new_wells()))
             ground = replace(ground, reservoir=replace(ground.reservoir, wells=tuple(dict.fromkeys(wells))))

@@ -1,9 +1,9 @@
 """What the tables of a job are read against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from simulators.interface import Reservoir, Simulator, Site
-from simulators.plan import Timeline
+from simulators.plan import Plan, Timeline
 
 
 @dataclass(frozen=True)
@@ -15,3 +15,5 @@ class Ground:
     reservoir: Reservoir | None
     """Of the first realization. Its wells include those that earlier kinds of variable add."""
     timeline: Timeline | None
+    start: Plan = field(default_factory=Plan)
+    """With the earlier kinds of variable at their start."""
