@@ -1,5 +1,6 @@
 """Where the simulators of decks get a realization's deck, and what they all do with it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Self
 
 import pydantic
 
-from simulators.builtin.reading.properties import generated_properties
+from simulators.builtin.reading.properties import Properties, generated_properties
 from simulators.builtin.store import Store
 from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
@@ -21,6 +22,8 @@ from simulators.deck.writer import write_deck
 from simulators.errors import InputError
 from simulators.generated import GeneratedModel
 from simulators.interface import Description, Reservoir, Site, Table, Task
+from simulators.parameters.multiplier import Multiplier
+from simulators.parameters.variation import Editor, Variation
 from simulators.placement.grid import Grid, read_grid
 from simulators.placement.placing import place_wells
 from simulators.placement.survey import Survey, survey
@@ -64,19 +67,24 @@ class Case:
         return [name for name in names if name != "TIME"]
 
 
+def _case_of(deck: Deck) -> Case:
+    schedule = read_schedule(deck)
+    return Case(deck, schedule, declared_field(schedule))
+
+
 class DeckSource:
     def __init__(self, options: SourceOptions, site: Site) -> None:
         self._options = options
         self._site = site
         self.load = lru_cache(maxsize=_CACHED_DECKS)(self._load)
+        self._editor = lru_cache(maxsize=_CACHED_DECKS)(Editor)
+        self._variation = lru_cache(maxsize=1)(self._vary)
         self._grids = Store(_KEPT_GRID_BYTES)
         self._checked: object = None
         self._warnings: list[str] = []
 
     def _load(self, realization: int) -> Case:
-        deck = self._read(realization)
-        schedule = read_schedule(deck)
-        return Case(deck, schedule, declared_field(schedule))
+        return _case_of(self._read(realization))
 
     def _read(self, realization: int) -> Deck:
         replacements = {name: self._site.path(path, realization) for name, path in self._site.files.items()}
@@ -114,24 +122,45 @@ class DeckSource:
         return Case(*place_wells(case.deck, case.schedule, case.field, self._grid(task, case), task.plan))
 
     def _unplaced(self, task: Task) -> Case:
-        return self.load(task.realization)
+        case, variation = self.load(task.realization), self.variation(task)
+        if any(keyword.section == "SCHEDULE" for keyword in variation.filled):
+            return _case_of(variation.deck)
+        return replace(case, deck=variation.deck)
+
+    def variation(self, task: Task) -> Variation:
+        """The realization's deck with the task's variables in it."""
+        deck, plan = self.load(task.realization).deck, task.plan
+        return self._variation(deck, tuple(plan.parameters.items()), plan.multipliers)
+
+    def _vary(
+        self, deck: Deck, parameters: tuple[tuple[str, float], ...], multipliers: tuple[Multiplier, ...]
+    ) -> Variation:
+        return self._editor(deck).variation(dict(parameters), multipliers)
+
+    def generated_properties(self, task: Task) -> Properties | None:
+        """Those of a generated model, which are known without reading its deck."""
+        if (model := self._options.model) is None:
+            return None
+        return self.variation(task).scaled(generated_properties(model.field(task.realization)))
 
     def survey(self, task: Task) -> Survey:
         case = self._unplaced(task)
         return survey(self._grid(task, case), case.schedule)
 
     def _grid(self, task: Task, case: Case) -> Grid:
-        def read() -> Grid:
-            model = self._options.model
-            return read_grid(
-                case.deck, generated_properties(model.field(task.realization)) if model else None
-            )
+        return self._grids.get(
+            task.realization,
+            lambda: read_grid(case.deck, self.generated_properties(task)),
+            self.variation(task).version,
+        )
 
-        return self._grids.get((task.realization, *task.plan.parameters.values()), read)
+    def check(self, task: Task, used_elsewhere: Collection[str] = ()) -> list[str]:
+        """Refuse what does not fit the deck, and warn of what could override a target or a multiplier.
 
-    def check(self, task: Task) -> list[str]:
-        """Refuse controls and outputs that do not fit the deck; warn of what could override a target."""
+        `used_elsewhere` are the variables that need no place in the deck.
+        """
         case = self._edited(task)
+        undone = self._editor(self.load(task.realization).deck).check(task.plan, used_elsewhere)
         for name in task.required:
             require_vector(name, case.deck, case.field)
         # Realizations mostly share their schedule, and going through a long one takes seconds.
@@ -139,7 +168,7 @@ class DeckSource:
         if checked != self._checked:
             self._warnings = control_warnings(self.case(task).schedule, task.plan)
             self._checked = checked
-        return [*case.warnings, *self._warnings]
+        return [*undone, *case.warnings, *self._warnings]
 
     def write_input(self, task: Task, folder: Path) -> None:
         case = self.case(task)

@@ -3,20 +3,17 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from simulators.builtin.reading.binary import with_binary_arrays
-from simulators.builtin.reading.coverage import caveats, require_covered, unsupported
-from simulators.builtin.reading.model import Model, read_model
+from simulators.builtin.models import Models, covered
+from simulators.builtin.reading.coverage import caveats, unsupported
+from simulators.builtin.reading.model import Model
 from simulators.builtin.reading.operations import Operations, read_operations
-from simulators.builtin.reading.opm_properties import read_properties
-from simulators.builtin.reading.properties import generated_properties
-from simulators.builtin.reading.units import UNITS
 from simulators.builtin.store import Store
 from simulators.builtin.vectors import History, require_vector, summary
 from simulators.builtin.version import SOLVER_VERSION
-from simulators.deck.deck import Deck
 from simulators.errors import InputError
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
 from simulators.placement.survey import Survey
+from simulators.plan import Plan
 from simulators.registry import Kind
 from simulators.source import Case, DeckSource, SourceOptions
 
@@ -37,12 +34,13 @@ class BuiltinSimulator:
         self._options = options
         self._source = DeckSource(options, site)
         self._store = Store(_KEPT_BYTES)
+        self._models = Models(self._source, self._store)
 
     def identity(self) -> Mapping[str, str]:
         return {"solver version": SOLVER_VERSION}
 
     def describe(self, realization: int) -> Description:
-        self._covered_deck(realization)
+        covered(self._source.load(realization).deck)
         return self._source.describe(realization)
 
     def survey(self, task: Task) -> Survey:
@@ -53,7 +51,7 @@ class BuiltinSimulator:
         for name in task.required:
             require_vector(name)
         # The coordinator checks every realization, so it keeps none.
-        self._operations(task, self._source.case(task), self._read_model(task.realization))
+        self._operations(task, self._source.case(task), self._models.read(task))
         return [*warnings, *caveats(self._source.load(task.realization).deck)]
 
     def write_input(self, task: Task, folder: Path) -> None:
@@ -84,26 +82,21 @@ class BuiltinSimulator:
         from simulators.builtin.solver.topology import build_topology
 
         self.warm_up()
-        model = self.model(task.realization)
+        model = self._models.get(task)
         operations = self._operations(task, case, model)
         perforations = operations.perforations
-        key = task.realization, perforations.start.tobytes(), perforations.cell.tobytes()
-        return simulate(model, operations, self._store.get(key, lambda: build_topology(model, perforations)))
+        version = (
+            self._source.variation(task).version,
+            perforations.start.tobytes(),
+            perforations.cell.tobytes(),
+        )
+        key = "topology", task.realization
+        topology = self._store.get(key, lambda: build_topology(model, perforations), version)
+        return simulate(model, operations, topology)
 
-    def model(self, realization: int) -> Model:
+    def model(self, realization: int, plan: Plan | None = None) -> Model:
         """One realization's cells, faces, fluids and initial state."""
-        return self._store.get(realization, lambda: self._read_model(realization))
-
-    def _covered_deck(self, realization: int) -> Deck:
-        deck = with_binary_arrays(self._source.load(realization).deck)
-        require_covered(deck)
-        return deck
-
-    def _read_model(self, realization: int) -> Model:
-        deck = self._covered_deck(realization)
-        if self._options.model is not None:
-            return read_model(deck, generated_properties(self._options.model.field(realization)))
-        return read_model(deck, read_properties(deck, UNITS[deck.units]))
+        return self._models.get(Task(plan or Plan(), realization))
 
     def _operations(self, task: Task, case: Case, model: Model) -> Operations:
         if groups := [control.name for control in task.plan.controls if control.group]:

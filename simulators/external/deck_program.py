@@ -15,7 +15,7 @@ from simulators.deck.vectors import is_zero_without
 from simulators.deck.writer import case_name, write_deck
 from simulators.errors import InputError
 from simulators.external.diagnosis import diagnose
-from simulators.external.placeholders import Value, parameter_values
+from simulators.external.placeholders import Value, names_in, parameter_values
 from simulators.external.programs import Commands, Exit, ProgramOptions, Words, execute, tail
 from simulators.external.summary import IncompleteError, read_summary
 from simulators.interface import Description, Failure, FailureKind, Outcome, Outputs, Site, Task
@@ -75,7 +75,7 @@ class DeckProgram(ABC):
         self._preparation(task)
         if not self._output_times(task):
             raise InputError("the deck has no report steps. Give the job a [schedule].", "schedule")
-        return self._source.check(task)
+        return self._source.check(task, names_in(" ".join(self._shared.prepare)))
 
     def write_input(self, task: Task, folder: Path) -> None:
         self._source.write_input(task, folder)

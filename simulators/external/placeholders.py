@@ -21,6 +21,11 @@ def parameter_values(parameters: Mapping[str, float]) -> dict[str, Value]:
     return {**{name: tuple(values) for name, values in arrays.items()}, **single}
 
 
+def names_in(text: str) -> set[str]:
+    """The names of the placeholders in a text."""
+    return {match[2].partition(":")[0] for match in _PLACEHOLDER.finditer(text) if match[2]}
+
+
 def fill(text: str, values: Mapping[str, Value], key: str, file: str | None = None) -> str:
     """`{name}` and `{name:.3f}` become values, `{{name}}` becomes `{name}`."""
 

@@ -51,6 +51,11 @@ def read_properties(deck: Deck, units: Units) -> Properties:
     return Properties(arrays)
 
 
+def is_evaluated(keyword: Keyword) -> bool:
+    """Whether `read_properties` depends on a keyword."""
+    return keyword.name in _HANDED_OVER
+
+
 def _evaluator() -> Callable[[str], Any]:
     try:
         from opm.io import action

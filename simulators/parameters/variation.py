@@ -1,0 +1,173 @@
+"""A realization's deck with the values of a plan's variables in it."""
+
+import hashlib
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import resfo
+
+from simulators.builtin.reading.coverage import OPERATIONS
+from simulators.builtin.reading.properties import Properties
+from simulators.deck.deck import Deck
+from simulators.deck.files import encode
+from simulators.deck.grammar import SECTIONS
+from simulators.deck.keywords import Keyword, make_keyword, texts
+from simulators.deck.records import format_number
+from simulators.errors import InputError
+from simulators.external.placeholders import parameter_values
+from simulators.parameters.cells import Box, boxes_of, slices, whole_grid
+from simulators.parameters.faults import fault_keywords
+from simulators.parameters.multiplier import Multiplier
+from simulators.parameters.template import Template
+from simulators.plan import Plan
+
+
+class Scaling(NamedTuple):
+    """A MULTIPLY at the end of a section."""
+
+    section: str
+    array: str
+    factor: float
+    boxes: Sequence[Box]
+
+
+@dataclass(frozen=True)
+class Variation:
+    deck: Deck
+    unscaled: Deck
+    """With its placeholders filled, but without the multipliers."""
+    filled: tuple[Keyword, ...] = ()
+    """The keywords that had placeholders."""
+    added: tuple[Keyword, ...] = ()
+    """The keywords that the multipliers became."""
+    scalings: tuple[Scaling, ...] = ()
+    """What those do to arrays."""
+
+    @cached_property
+    def version(self) -> bytes:
+        """Equal for those variations of a deck that differ in nothing but their schedule."""
+        return fingerprint(each for each in (*self.filled, *self.added) if each.section != "SCHEDULE")
+
+    def scaled(self, properties: Properties) -> Properties:
+        """The properties of `deck`, from those of `unscaled`."""
+        shape, arrays = whole_grid(self.deck)[:0:-2], dict(properties.arrays)
+        # Transmissibilities are no property of a cell.
+        scalings = [scaling for scaling in self.scalings if not scaling.array.startswith("TRAN")]
+        arrays |= {scaling.array: np.array(properties[scaling.array]) for scaling in scalings}
+        for scaling in scalings:
+            for box in scaling.boxes:
+                arrays[scaling.array].reshape(shape)[slices(box)] *= scaling.factor
+        return Properties(arrays)
+
+
+def fingerprint(keywords: Iterable[Keyword]) -> bytes:
+    return hashlib.sha256(encode("".join(texts(keywords)))).digest()
+
+
+class Editor:
+    """Finds once where the variables go in a deck, and then makes its variations."""
+
+    def __init__(self, deck: Deck) -> None:
+        self._deck = deck
+        self._template = Template(deck)
+        self._boxes = cache(partial(boxes_of, deck=deck))
+
+    def variation(self, parameters: Mapping[str, float], multipliers: Sequence[Multiplier]) -> Variation:
+        deck = self._deck
+        if filled := self._template.filled(parameter_values(parameters)):
+            deck = replace(deck, keywords=tuple(filled.get(keyword, keyword) for keyword in deck.keywords))
+        scalings = tuple(
+            Scaling(section, array, parameters[multiplier.variable], self._boxes(multiplier))
+            for multiplier in multipliers
+            for section, array in self._targets(multiplier)
+        )
+        added = (*self._keywords(scalings), *fault_keywords(deck, multipliers, parameters))
+        return Variation(_extended(deck, added), deck, tuple(filled.values()), added, scalings)
+
+    def check(self, plan: Plan, used_elsewhere: Collection[str]) -> list[str]:
+        """Refuse a variable that changes nothing, and warn of a multiplier that the deck undoes."""
+        used = {*self._template.names, *used_elsewhere, *(each.variable for each in plan.multipliers)}
+        for name in plan.parameters:
+            if name not in used and name.partition("[")[0] not in used:
+                raise InputError(
+                    f"{self._deck.name} has no place for '{name}'. Write {{{name}}} where its value belongs, "
+                    "in the deck or an include, or say what it `multiplies`.",
+                    "variables",
+                )
+        return [
+            f"'{multiplier.variable}' multiplies PERM{axis}, which does not change the TRAN{axis} "
+            "that the deck's EDIT section sets. Multiply the transmissibility instead."
+            for multiplier in plan.multipliers
+            for axis in multiplier.directions
+            if multiplier.quantity == "permeability" and ("EDIT", f"TRAN{axis}") in self._given
+        ]
+
+    def _targets(self, multiplier: Multiplier) -> Iterator[tuple[str, str]]:
+        """The section and the name of each array that it scales."""
+        if multiplier.quantity == "pore-volume":
+            yield "EDIT", "PORV"
+            return
+        for axis in "" if multiplier.faults else multiplier.directions:
+            if multiplier.quantity == "transmissibility":
+                # MULTX also reaches across the throw of a fault, but TRANX, where it is set, overrides it.
+                edited = ("EDIT", f"TRAN{axis}")
+                yield edited if edited in self._given else ("GRID", f"MULT{axis}")
+            elif ("GRID", f"PERM{axis}") in self._given:
+                yield "GRID", f"PERM{axis}"
+            else:
+                raise InputError(
+                    f"'{multiplier.variable}' multiplies PERM{axis}, which {self._deck.name} does not give. "
+                    "Add it, or leave it out of `directions`.",
+                    "variables",
+                )
+
+    def _keywords(self, scalings: Sequence[Scaling]) -> Iterator[Keyword]:
+        for section in ("GRID", "EDIT"):
+            own = [scaling for scaling in scalings if scaling.section == section]
+            if not own:
+                continue
+            yield make_keyword("ENDBOX", section)
+            arrays = sorted({scaling.array for scaling in own if scaling.array.startswith("MULT")})
+            if new := [array for array in arrays if (section, array) not in self._given]:
+                yield make_keyword("EQUALS", section, [[array, "1"] for array in new])
+            records = (
+                [scaling.array, format_number(scaling.factor), *map(str, box)]
+                for scaling in own
+                for box in scaling.boxes
+            )
+            yield make_keyword("MULTIPLY", section, records)
+
+    @cached_property
+    def _given(self) -> set[tuple[str, str]]:
+        """The section and the name of each array that the deck sets, if only in some cells."""
+        return {
+            (keyword.section, name)
+            for keyword in self._deck.section("GRID", "EDIT")
+            for name in self._arrays_set_by(keyword)
+        }
+
+    def _arrays_set_by(self, keyword: Keyword) -> list[str]:
+        if keyword.name == "IMPORT":
+            try:
+                return [
+                    entry.read_keyword().strip() for entry in resfo.lazy_read(self._deck.attachments[keyword])
+                ]
+            except (ValueError, OSError) as error:
+                raise InputError(f"{keyword.place}: its file cannot be read as arrays: {error}") from None
+        only_adjusts = keyword.section == "EDIT" and keyword.name not in ("EQUALS", "EQUALREG", "COPY")
+        if keyword.name in OPERATIONS and not only_adjusts:
+            return [record.word(2 if keyword.name.startswith("COPY") else 1) for record in keyword.records]
+        return [keyword.name]
+
+
+def _extended(deck: Deck, added: Sequence[Keyword]) -> Deck:
+    """With each keyword at the end of its section."""
+    if not added:
+        return deck
+    sections = {name: list(found) for name in ("", *SECTIONS) if (found := deck.section(name))}
+    for keyword in added:
+        sections.setdefault(keyword.section, [make_keyword(keyword.section, keyword.section)]).append(keyword)
+    return replace(deck, keywords=tuple(each for name in ("", *SECTIONS) for each in sections.get(name, ())))
