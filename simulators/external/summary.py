@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ import resfo
 from numpy.typing import NDArray
 
 from simulators.deck.dates import SECOND
+from simulators.deck.grammar import UNIT_SYSTEMS
 
 # Summaries hold single precision, and simulators count time in whole seconds.
 _RELATIVE_TIME_TOLERANCE = 2 * float(np.finfo(np.float32).eps)
 _TIME_TOLERANCE = 2 * SECOND
 _NO_NAME = ":+:+:+:+"
 _NAME_LENGTH = 8
+_SYSTEM_OF_UNIT = {"BARSA": "METRIC", "PSIA": "FIELD", "STB": "FIELD", "STB/DAY": "FIELD"}
 _UNREADABLE = (resfo.ResfoParsingError, ValueError, LookupError, OSError)
 
 
@@ -34,6 +37,9 @@ class Summary:
     rows: Sequence[NDArray[np.float32]]
     reports: tuple[int, ...]
     """The rows that end a report step."""
+    start: datetime | None = None
+    units: str | None = None
+    """The unit system, if the summary says."""
 
     def column(self, name: str) -> int | None:
         """Simulators may write a well's name in upper case, or cut it short."""
@@ -79,7 +85,22 @@ def read_summary(case: Path) -> Summary:
     if not rows:
         raise IncompleteError("its summary is empty")
     times = np.array([row[time_column] for row in rows], dtype=np.float64) / (24 if hours else 1)
-    return Summary(_columns(names, rows), times, rows, reports)
+    return Summary(_columns(names, rows), times, rows, reports, _start(header), _unit_system(header))
+
+
+def _start(header: Mapping[str, NDArray[Any]]) -> datetime | None:
+    day, month, year, hour, minute, microseconds = [*map(int, header.get("STARTDAT", ())), *[0] * 6][:6]
+    try:
+        return datetime(year, month, day, hour, minute) + timedelta(microseconds=microseconds)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _unit_system(header: Mapping[str, NDArray[Any]]) -> str | None:
+    """Older summaries have no INTEHEAD, but name each vector's unit."""
+    stated = dict(enumerate(UNIT_SYSTEMS, 1)).get(int(next(iter(header.get("INTEHEAD", ())), 0)))
+    units = _texts(header["UNITS"])
+    return stated or next((_SYSTEM_OF_UNIT[unit] for unit in units if unit in _SYSTEM_OF_UNIT), None)
 
 
 def _columns(names: list[str], rows: list[NDArray[np.float32]]) -> dict[str, int]:

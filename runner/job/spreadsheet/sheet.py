@@ -74,6 +74,10 @@ class Sheet:
             raise self._refusal(row, column, f"may have decimals or thousands after its mark. {advice}")
         return found[mark] / 100 if is_share else found[mark]
 
+    def has_numbers(self, column: int) -> bool:
+        """Whether any cell so much as begins like one."""
+        return any(re.match(r"\W*\d", row.cells[column]) for row in self.rows)
+
     def is_date(self, row: Row, column: int) -> bool:
         return bool(dates.readings(row.cells[column]))
 

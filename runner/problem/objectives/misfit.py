@@ -1,0 +1,103 @@
+"""`objective.kind = "misfit"`: weighted least squares."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, PrivateAttr, model_validator
+
+from algorithms.interface import Vector
+from runner.job.quantities import Lines
+from runner.problem.ground import Ground
+from runner.problem.objectives.interface import Objective
+from runner.problem.observations.errors import ErrorModel, Spreads
+from runner.problem.observations.gathering import gather
+from runner.problem.observations.series import KEY, Series
+from simulators.errors import InputError
+from simulators.interface import Outputs
+from simulators.plan import Timeline
+
+
+class Misfit(Objective):
+    """The sum of ((simulated - measured) / error)^2, or of the squares of the output `residuals`."""
+
+    observations: Lines = Field(
+        (), description="A CSV file or a summary's NAME.SMSPEC, or a list. Default: the output `residuals`."
+    )
+    vectors: Lines = Field((), description='Those of the files that count, such as `["WBHP", "W*:P1"]`.')
+    error: Spreads = Field(
+        {}, description='Where the file gives none: a number, a share like `"4%"`, or a table by vector.'
+    )
+    min_error: Spreads = Field(
+        {}, description="The least error, likewise; a share is one of the vector's largest value."
+    )
+    _series: tuple[Series, ...] = PrivateAttr(())
+    _warnings: tuple[str, ...] = PrivateAttr(())
+
+    @model_validator(mode="after")
+    def _has_observations_for_its_keys(self) -> Self:
+        for key in ("vectors", "error", "min_error"):
+            if getattr(self, key) and not self.observations:
+                raise InputError("it applies to `observations`. Name their file, or remove it.", key)
+        return self
+
+    def bind(self, ground: Ground) -> Self:
+        if not self.observations:
+            if ground.reservoir is not None:
+                raise InputError("this is required. Name a CSV file, or a summary's NAME.SMSPEC.", KEY)
+            return self
+        warnings: list[str] = []
+        found = gather(self.observations, self.vectors, ground, warnings)
+        bound = self.model_copy()
+        bound._series = tuple(ErrorModel(self.error, self.min_error).series(found))
+        bound._warnings = tuple(warnings)
+        return bound
+
+    @property
+    def series(self) -> tuple[Series, ...]:
+        """The measurements, in the order of the residuals."""
+        return self._series
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return self._warnings
+
+    @property
+    def maximized(self) -> bool:
+        return False
+
+    @property
+    def least_squares(self) -> bool:
+        return True
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return ("TIME", *(series.name for series in self.series)) if self.observations else ("residuals",)
+
+    @property
+    def times(self) -> Sequence[float]:
+        return sorted({day for series in self.series for day in series.days.tolist()})
+
+    @property
+    def signature(self) -> dict[str, Any]:
+        """What was measured counts, and not where or how it was saved."""
+        digest = hashlib.sha256()
+        for series in self.series:
+            numbers = np.array([series.days, series.values, series.errors], "<f8")
+            digest.update(f"{series.name} {series.days.size}\n".encode() + numbers.tobytes())
+        return {"observations": digest.hexdigest() if self.series else None}
+
+    def residuals(self, outputs: Outputs, timeline: Timeline | None) -> Vector:
+        if self.observations:
+            return np.concatenate([series.residuals(outputs) for series in self.series])
+        if not outputs["residuals"].size:
+            raise ValueError("'residuals' is empty")
+        return outputs["residuals"]
+
+    def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.square(self.residuals(outputs, timeline)).sum())
+
+    def derivatives(self, outputs: Outputs) -> tuple[Vector | None, Vector | None]:
+        return (None, None) if self.observations else (outputs.get("gradient"), outputs.get("hessian"))

@@ -1,0 +1,1 @@
+"""Measurements to fit: from tables and summaries to series with their errors."""

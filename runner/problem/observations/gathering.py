@@ -1,0 +1,102 @@
+"""Reads a job's files of observations, and sets them against its schedule."""
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
+
+from runner.problem.ground import Ground
+from runner.problem.observations.series import KEY, Observation, time_tolerance
+from runner.problem.observations.summary import read_summary_observations
+from runner.problem.observations.table import read_table
+from runner.problem.observations.vectors import is_named
+from simulators.errors import InputError, suggestion
+from simulators.external.results import SUMMARY_SUFFIXES
+
+
+def gather(
+    files: Sequence[str], patterns: Sequence[str], ground: Ground, warnings: list[str]
+) -> list[Observation]:
+    found: list[Observation] = []
+    offered: set[str] = set()
+    for file in files:
+        if "{realization}" in file:
+            raise InputError("all realizations are fitted to the same measurements. Name one file.", KEY)
+        path = ground.site.path(file, 0)
+        is_summary = path.suffix.upper() in SUMMARY_SUFFIXES
+        if is_summary:
+            read = list(read_summary_observations(path, patterns, ground.reservoir))
+        else:
+            read = list(read_table(path, ground.reservoir, warnings))
+            if not read:
+                raise InputError(f"{path} has no values.", KEY)
+        offered |= {observation.vector for observation in read}
+        found += _within_run(_chosen(read, patterns), ground, is_summary, warnings)
+    _require_all_found(patterns, offered)
+    if not found:
+        raise InputError("none of the measurements lies within the run.", KEY)
+    return found
+
+
+def _chosen(observations: list[Observation], patterns: Sequence[str]) -> list[Observation]:
+    names = {each.vector for each in observations}
+    kept = {name for name in names if not patterns or _is_chosen(name, patterns)}
+    return [each for each in observations if each.vector in kept]
+
+
+def _is_chosen(name: str, patterns: Iterable[str]) -> bool:
+    """Also by the name of its history, such as WOPRH."""
+    mnemonic, colon, owner = name.partition(":")
+    return any(
+        is_named(each, pattern) for pattern in patterns for each in (name, f"{mnemonic}H{colon}{owner}")
+    )
+
+
+def _require_all_found(patterns: Sequence[str], names: set[str]) -> None:
+    for pattern in patterns:
+        if not any(_is_chosen(name, [pattern]) for name in names):
+            known = sorted(names | {name.partition(":")[0] for name in names})
+            advice = suggestion(pattern, known) if known else ""
+            raise InputError(f"nothing is measured of '{pattern}'. {advice}".strip(), "objective.vectors")
+
+
+def _within_run(
+    observations: Sequence[Observation], ground: Ground, may_cut: bool, warnings: list[str]
+) -> Iterator[Observation]:
+    """Each on a report's own time, if it is one. A summary cannot be edited, so it is cut to the run."""
+    if (timeline := ground.timeline) is None:
+        yield from observations
+        return
+    times, left_out = timeline.output_times, []
+    for observation in observations:
+        day = observation.day
+        place = bisect_left(times, day - time_tolerance(day))
+        if place < len(times) and abs(times[place] - day) <= time_tolerance(day):
+            yield observation._replace(day=times[place])
+        elif timeline.start + time_tolerance(day) < day < timeline.end:
+            yield observation
+        elif may_cut or abs(day) <= time_tolerance(day):
+            left_out.append(observation)
+        else:
+            raise InputError(f"{observation.place}: {_outside(day, ground)}", KEY)
+    if left_out:
+        more = f" and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
+        why = "outside the run" if may_cut else "at START, before a simulator's first result"
+        warnings.append(f"{left_out[0].place}: this value{more} cannot count, being {why}.")
+
+
+def _outside(day: float, ground: Ground) -> str:
+    assert ground.timeline is not None
+    assert ground.reservoir is not None
+    start = ground.reservoir.start
+
+    def named(day: float) -> str:
+        try:
+            return f"day {day:g} ({start + timedelta(days=day):%Y-%m-%d})"
+        except OverflowError:
+            return f"day {day:g}"
+
+    if day > ground.timeline.start:
+        end = named(ground.timeline.end)
+        return f"{named(day)} is past the end of the run, {end}. Remove the row, or set schedule.length."
+    advice = "Remove the row, or start the schedule earlier." if day > 0 else "Remove the row."
+    return f"{named(day)} is before the start of the schedule, {named(ground.timeline.start)}. {advice}"
