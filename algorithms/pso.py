@@ -89,7 +89,8 @@ class Pso:
         """The start, and a Latin hypercube."""
         others, size = self._options.swarm - 1, self._search.start.size
         strata = self._random.permuted(np.tile(np.arange(others), (size, 1)), axis=1).T
-        return [self._search.start, *(strata + self._random.random((others, size))) / others]
+        hypercube = (strata + self._random.random((others, size))) / others
+        return [self._search.start, *map(self._search.limits.project, hypercube)]
 
     def _launch(self, position: Vector) -> Particle:
         return Particle(position, (self._random.random(position.size) - position) / 2)
@@ -118,7 +119,7 @@ class Pso:
         """Pull a particle towards its own best and the swarm's. Failed points attract nothing."""
         size = particle.position.size
         if self._best is None:
-            particle.position = self._random.random(size)
+            particle.position = self._search.limits.project(self._random.random(size))
             return
         velocity = particle.velocity
         for attractor in (particle.best or self._best, self._best):
@@ -127,7 +128,11 @@ class Pso:
         velocity = CONSTRICTION * velocity
         unbounded = particle.position + velocity
         particle.position = np.clip(unbounded, 0.0, 1.0)
-        particle.velocity = np.where(particle.position == unbounded, velocity, REBOUND * velocity)
+        if self._search.limits.holds(particle.position):
+            particle.velocity = np.where(particle.position == unbounded, velocity, REBOUND * velocity)
+        else:  # It keeps its speed along the limits, and loses what took it beyond them.
+            particle.position = self._search.limits.project(unbounded)
+            particle.velocity = velocity + particle.position - unbounded
 
     def _reason_to_stop(self) -> str | None:
         exhausted = self._stalled >= PATIENCE * len(self._particles)

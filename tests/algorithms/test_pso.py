@@ -1,9 +1,19 @@
 import numpy as np
 import pytest
 
-from algorithms.interface import Evaluated
-from algorithms.pso import CONSTRICTION, PULL
+from algorithms.interface import Evaluated, Search
+from algorithms.pso import CONSTRICTION, PULL, Pso, PsoOptions
 from tests.algorithms.driving import create, drive, plain
+from tests.algorithms.limited import (
+    BALL_ANSWER,
+    INSIDE,
+    SLAB_ANSWER,
+    ball,
+    best_feasible,
+    distance,
+    in_ball,
+    slab,
+)
 from tests.algorithms.problems import START, bowl
 
 
@@ -35,3 +45,16 @@ def test_the_swarm_leaves_a_local_minimum_at_the_start():
         return min(np.sum((point - START) ** 2) + 0.05, bowl(point))
 
     assert drive(create("pso", START), plain(two_wells), 800).best.value < 1e-3
+
+
+def test_the_swarm_never_leaves_linear_limits_and_finds_their_corner():
+    search = Search(np.array(INSIDE), linear=slab())
+    campaign = drive(Pso(search, PsoOptions()), plain(distance), 800)
+    assert search.limits.holds(campaign.points).all()
+    assert campaign.best.candidate.point == pytest.approx(SLAB_ANSWER, abs=2e-3)
+
+
+def test_the_swarm_keeps_a_limit_on_an_output():
+    search = Search(np.array(START), outputs=ball())
+    results = drive(Pso(search, PsoOptions()), in_ball, 2000).results
+    assert distance(best_feasible(results, search)) == pytest.approx(distance(BALL_ANSWER), rel=5e-3)
