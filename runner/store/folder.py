@@ -26,6 +26,10 @@ class Folder:
         self.journal = path / "journal"
         self.cases = path / "cases.h5"
         self.result = path / "result.json"
+        self.outline = path / "outline.json"
+        self.status = path / "status.json"
+        self.report = path / "report.html"
+        self.export = path / "export"
         self.log = path / "run.log"
         self.best = path / "best"
         self.failed = path / "failed"
@@ -40,6 +44,20 @@ class Folder:
     def has_campaign(self) -> bool:
         return self.journal.exists() or self.cases.exists()
 
+    @property
+    def _summaries(self) -> tuple[Path, ...]:
+        return self.result, self.outline, self.status, self.report
+
+    @classmethod
+    def of_campaign(cls, path: Path) -> "Folder":
+        """The output folder that a user names, be it by one of its files."""
+        folder = cls(path.parent if path.is_file() and path.suffix != ".toml" else path)
+        if not (folder.has_campaign or folder.lock.exists()):
+            inside = sorted(journal.parent for journal in path.glob("*/journal"))
+            example = inside[0] if inside else "results/NAME"
+            raise InputError(f"{path} holds no campaign. Name its output folder, such as {example}.")
+        return folder
+
     def claim(self) -> None:
         """Create the folder, unless that would put someone's own files at risk."""
         if not (
@@ -47,7 +65,7 @@ class Folder:
             or is_journal(self.journal)
             or (self.cases.exists() and not self.journal.exists())
         ):
-            for entry in (self.journal, self.result, self.best, self.failed):
+            for entry in (self.journal, self.best, self.failed, *self._summaries):
                 if entry.exists():
                     raise InputError(
                         f"{self.path} holds no campaign, but has a '{entry.name}' that a campaign would "
@@ -65,7 +83,7 @@ class Folder:
         """Move the campaign to a new folder beside this one, and return that."""
         aside = unused_name(self.path)
         aside.mkdir()
-        entries = [self.result, self.log, self.best, self.failed, self.cases, self.journal]
+        entries = [*self._summaries, self.export, self.log, self.best, self.failed, self.cases, self.journal]
         for entry in [*self.path.glob("*.damaged.*"), *entries]:
             if entry.exists():
                 shutil.move(entry, aside / entry.name)

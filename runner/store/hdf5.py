@@ -30,6 +30,8 @@ _COLUMNS = {
     "seconds": "f8",
     "status": "S16",
 }
+_TEXTS = ("status", "message")
+_READ = (*_COLUMNS, "objective", "message", "variables")
 _CHUNK_VALUES = 4096
 # For each open dataset: its last chunks, and no more, since a large field has thousands of datasets.
 _CACHE_BYTES = 16 * _CHUNK_VALUES
@@ -99,13 +101,14 @@ def _append_outputs(
         for name, where in slices(layout).items():
             parts[_dataset_name(name)].append((rows, data[:, where]))
     for name in {*tables, *parts}:
-        block = _padded(parts[name], len(outputs))
+        block = padded(parts[name], len(outputs))
         if name not in tables:
             tables[name] = _create_table(group, name, block.shape[1])
         _write_rows(tables[name], block, first)
 
 
-def _padded(parts: list[tuple[list[int], NDArray[np.float64]]], count: int) -> NDArray[np.float64]:
+def padded(parts: Sequence[tuple[Any, NDArray[np.float64]]], count: int) -> NDArray[np.float64]:
+    """One table of `count` rows, from tables that each fill some of the rows."""
     if len(parts) == 1 and len(parts[0][0]) == count:
         return np.ascontiguousarray(parts[0][1])
     block = np.full((count, max((data.shape[1] for _, data in parts), default=0)), np.nan)
@@ -144,13 +147,51 @@ def _output_name(dataset: str) -> str:
 def verify(path: Path) -> tuple[Session, set[int]]:
     """The session and the case numbers of a file that reads whole. Raises one of `DAMAGE` otherwise."""
     with h5py.File(path, "r", locking=False) as file:
-        session = session_from(json.loads(file["session"][()]))
-        for name in (*_COLUMNS, "objective", "message", "variables", "variable_names"):
+        session = read_session(file)
+        for name in (*_READ, "variable_names"):
             file[name][()]
         for table in file["outputs"].values():
             for first in range(0, len(table), _BLOCK_ROWS):
                 table[first : first + _BLOCK_ROWS]
         return session, set(file["number"][()].tolist())
+
+
+def read_session(file: h5py.File) -> Session:
+    return session_from(json.loads(file["session"][()]))
+
+
+def read_columns(file: h5py.File) -> dict[str, NDArray[Any]]:
+    """All but the outputs, with texts as arrays of `str` objects."""
+    texts = {name: file[name].asstr("utf-8", "replace")[()] for name in _TEXTS}
+    return {name: texts[name] if name in _TEXTS else file[name][()] for name in _READ}
+
+
+def columns_of(cases: Sequence[Case], variables: int) -> dict[str, NDArray[Any]]:
+    """As `read_columns` would give them, but with no objectives."""
+    kinds = _COLUMNS | dict.fromkeys(_TEXTS, "O")
+    columns = {name: np.array([getattr(case, name) for case in cases], kind) for name, kind in kinds.items()}
+    columns["objective"] = np.full(len(cases), np.nan)
+    points = np.frombuffer(b"".join(case.point for case in cases), "<f8")
+    columns["variables"] = points.reshape(len(cases), variables)
+    return {name: columns[name] for name in _READ}
+
+
+def output_names(file: h5py.File) -> list[str]:
+    return list(map(_output_name, file["outputs"]))
+
+
+def read_outputs(
+    file: h5py.File, names: Iterable[str], rows: NDArray[np.intp]
+) -> dict[str, NDArray[np.float64]]:
+    """Of those of the names that the file has."""
+    distinct, places = np.unique(rows, return_inverse=True)
+    runs = np.split(distinct, np.flatnonzero(np.diff(distinct) > 1) + 1)
+    tables = {name: file["outputs"].get(_dataset_name(name)) for name in names}
+    return {
+        name: np.concatenate([table[run[0] : run[-1] + 1] for run in runs])[places]
+        for name, table in tables.items()
+        if table is not None
+    }
 
 
 def read_cases(path: Path) -> Iterator[Case]:

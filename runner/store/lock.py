@@ -19,6 +19,9 @@ from simulators.errors import InputError
 
 _BEAT_SECONDS = 1.0
 _WATCHED_BEATS = 6
+_LOOKS_A_BEAT = 10
+# A note that looks older than this is watched only briefly.
+_CLOCKS_DIFFER_SECONDS = 300
 _NOTE_BYTES = 320
 
 
@@ -63,6 +66,33 @@ def holder_of(path: Path) -> str | None:
         return None
     with path.open("r+b") as file:
         return _holder(path, file.fileno())
+
+
+def is_beating(path: Path) -> bool:
+    """Whether a campaign is running. It only reads: a lock, however brief, could turn away a run that starts.
+
+    The answer takes up to one beat for a live campaign, and several for one just killed on another node.
+    """
+    try:
+        note = _read(path)
+        if len(note) != 3 or (note[0] == socket.gethostname() and not _exists(note[1])):
+            return False
+        beats = _WATCHED_BEATS if time.time() - path.stat().st_mtime < _CLOCKS_DIFFER_SECONDS else 2
+        for _ in range(beats * _LOOKS_A_BEAT):
+            time.sleep(_BEAT_SECONDS / _LOOKS_A_BEAT)
+            if (later := _read(path)) != note:
+                return bool(later)
+    except OSError:
+        pass
+    return False
+
+
+def _exists(process: str) -> bool:
+    try:
+        os.getpgid(int(process))
+    except (ProcessLookupError, ValueError, OverflowError):
+        return False
+    return True
 
 
 def _holder(path: Path, descriptor: int) -> str | None:

@@ -135,6 +135,14 @@ def is_case(payload: bytes) -> bool:
     return payload[:1] == _CASE_TAG
 
 
+def is_kind(payload: bytes, kind: type) -> bool:
+    return payload[:1] == _TAGS[kind]
+
+
+def case_number(payload: bytes) -> int:
+    return int.from_bytes(payload[1:9], "little")
+
+
 def decode(payload: bytes) -> Record:
     if is_case(payload):
         return decode_case(payload)

@@ -1,0 +1,93 @@
+"""Keeping `outline.json` in step with a campaign's answer."""
+
+import logging
+import platform
+import zlib
+from dataclasses import replace
+from functools import cached_property
+
+import h5py
+import numpy as np
+import scipy
+
+from runner.campaign.prepared import Prepared
+from runner.problem.placement.field_map import FieldMap, field_map
+from runner.problem.space import Point
+from runner.store.folder import Folder
+from runner.store.outline import Measured, Outline, Range, Sketch, Targets, Terrain, Well, write_outline
+
+log = logging.getLogger(__name__)
+
+_MOST_COLUMNS = 120
+"""Of a map, in each direction."""
+
+
+class Outliner:
+    def __init__(self, prepared: Prepared, folder: Folder) -> None:
+        self._problem = prepared.checked.problem
+        self._simulator = prepared.simulator
+        self._path = folder.outline
+        self._saved: tuple[Point, Point | None, bool] | None = None
+        self.has_input = False
+        """Whether this session has written `best/`."""
+
+    def save(self, start: Point, best: Point | None) -> None:
+        """Only reports and exports need the file, so no fault here ends a campaign."""
+        if self._saved == (start, best, self.has_input):
+            return
+        try:
+            plans = self._sketch(start), None if best is None else self._sketch(best)
+            write_outline(
+                self._path, replace(self._fixed, start=plans[0], best=plans[1], has_input=self.has_input)
+            )
+            self._saved = (start, best, self.has_input)
+        except Exception:
+            log.debug("outline.json could not be written:", exc_info=True)
+            self._path.unlink(missing_ok=True)  # Readers do without one, and would be misled by an old one.
+
+    @cached_property
+    def _fixed(self) -> Outline:
+        problem = self._problem
+        reservoir = self._simulator.describe(problem.realizations[0]).reservoir
+        variables = (variable for block in problem.blocks for variable in block.variables)
+        libraries = {library.__name__: library.__version__ for library in (np, scipy, h5py)}
+        return Outline(
+            maximized=problem.objective.maximized,
+            risk=problem.risk,
+            realizations=problem.realizations,
+            bounds={each.name: Range(each.lower, each.upper, each.logarithmic) for each in variables},
+            start_date=reservoir.start if reservoir else None,
+            measured=tuple(
+                Measured(each.name, each.days.tolist(), each.values.tolist(), each.errors.tolist())
+                for each in getattr(problem.objective, "series", ())
+            ),
+            terrain=None if (field := field_map(problem)) is None else _terrain(field),
+            versions={"Python": platform.python_version(), **libraries},
+        )
+
+    def _sketch(self, point: Point) -> Sketch:
+        plan = self._problem.plan(point)
+        return Sketch(
+            digest=zlib.crc32(point),
+            steps=() if plan.timeline is None else (*plan.timeline.switches, plan.timeline.end),
+            controls=tuple(Targets(each.name, each.mode, each.targets) for each in plan.controls),
+        )
+
+
+def _terrain(field: FieldMap) -> Terrain:
+    """Blocks of columns have the mean of those that are active."""
+    capacity = field.flow_capacity
+    j, i = (np.r_[0 : size : -(-size // _MOST_COLUMNS), size] for size in capacity.shape)
+    total, count = (
+        np.add.reduceat(np.add.reduceat(each, j[:-1], axis=0), i[:-1], axis=1)
+        for each in (np.nan_to_num(capacity), np.isfinite(capacity).astype(int))
+    )
+    means = [
+        [float(f"{a / b:.4g}") if b else None for a, b in zip(*rows, strict=True)]
+        for rows in zip(total, count, strict=True)
+    ]
+    x, y = (each[np.ix_(j, i)].round(2).tolist() for each in (field.x, field.y))
+    wells = (
+        Well(each.name, each.injector, each.placed, each.points.round(2).tolist()) for each in field.wells
+    )
+    return Terrain(x, y, means, tuple(wells))

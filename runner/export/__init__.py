@@ -1,0 +1,1 @@
+"""A campaign's results in forms that other programs read."""

@@ -1,0 +1,88 @@
+"""A campaign's simulations and time series as columns, for CSV files and data frames."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from runner.reading.cases import Column, Rows
+from runner.reading.stored import Stored
+from runner.reading.units import of_output
+from runner.store.records import IMPORTED, SEARCH, VALIDATION
+
+Table = dict[str, Column]
+
+_ORIGINS = {SEARCH: "search", IMPORTED: "warm-start", VALIDATION: "validation"}
+# So many outputs' rows are in memory at once.
+_BLOCK_OUTPUTS = 20_000
+
+
+def cases_table(stored: Stored) -> Table:
+    """A row for each simulation."""
+    cases, columns = stored.cases, stored.cases.columns
+    table: Table = {
+        "number": columns["number"],
+        "plan": plans(stored),
+        "realization": columns["realization"],
+        "status": columns["status"],
+        "objective": columns["objective"],
+        "origin": np.array([_ORIGINS[key] for key in sorted(_ORIGINS)], object)[columns["origin"]],
+        "started": np.rint(columns["started"] * 1e3).astype("datetime64[ms]"),
+        **{name: columns[name] for name in ("seconds", "worker", "attempts", "message")},
+    }
+    for name, column in zip(stored.session.setup.variables, cases.variables.T, strict=True):
+        table[_unused(name, "variable", table)] = column
+    return table
+
+
+def plans(stored: Stored) -> Column:
+    """For each simulation `start`, `best`, or nothing. A start that is also the best is `best`."""
+    names = np.full(len(stored.cases), "", object)
+    for which, standing in stored.standings.items():
+        names[list(stored.tally.rows_of(np.array([*standing.variables.values()])).values())] = which
+    return names
+
+
+def series_tables(stored: Stored, everything: bool = False) -> Iterator[Table]:
+    """Blocks of one table, with a row for each time of the start's and the best's simulations, or of all."""
+    labels, names = plans(stored), sorted(stored.cases.output_names, key=lambda name: (name != "TIME", name))
+    rows = np.flatnonzero(stored.tally.succeeded if everything else labels != "")
+    for block in np.array_split(rows, 1 + len(rows) * len(names) // _BLOCK_OUTPUTS):
+        yield _series(stored, block, labels, names)
+
+
+def units_table(stored: Stored) -> Table:
+    """Apart from the other tables, whose column names are then just the job's and the simulator's."""
+    units = {"objective": stored.objective.unit, "started": "UTC", "seconds": "s", **stored.variable_units}
+    units |= {name: of_output(name, stored.session.units).unit for name in stored.cases.output_names}
+    return {"column": np.array([*units], object), "unit": np.array([*units.values()], object)}
+
+
+def _series(stored: Stored, rows: Rows, labels: Column, names: list[str]) -> Table:
+    outputs = stored.cases.outputs(names, rows)
+    width = max((each.shape[1] for each in outputs.values()), default=0)
+    padded = {
+        name: np.pad(each, ((0, 0), (0, width - each.shape[1])), constant_values=np.nan)
+        for name, each in outputs.items()
+    }
+    present = np.zeros((len(rows), width), bool)
+    for each in padded.values():
+        present |= ~np.isnan(each)
+    places, steps = np.nonzero(present)
+    columns = stored.cases.columns
+    table: Table = {
+        "number": columns["number"][rows[places]],
+        "plan": labels[rows[places]],
+        "realization": columns["realization"][rows[places]],
+        "step": steps,
+    }
+    if stored.outline.start_date is not None and "TIME" in padded:
+        since = np.rint(padded["TIME"][present] * 86400).astype("timedelta64[s]")
+        table["date"] = np.datetime64(stored.outline.start_date, "s") + since
+    for name, each in padded.items():
+        table[_unused(name, "output", table)] = each[present]
+    return table
+
+
+def _unused(name: str, kind: str, table: Table) -> str:
+    """Users may call a variable `number`."""
+    return name if name not in table else _unused(f"{kind} {name}", kind, table)

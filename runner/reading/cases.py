@@ -1,0 +1,132 @@
+"""Every simulation of a campaign as columns: those of `cases.h5`, then those that only the journal has."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from runner.store import hdf5
+from runner.store.folder import Folder
+from runner.store.journal import read_frames, read_payload
+from runner.store.records import (
+    Began,
+    NewerFormatError,
+    Session,
+    case_number,
+    decode,
+    decode_case,
+    is_case,
+    is_kind,
+)
+from runner.store.series import EMPTY
+from simulators.errors import InputError
+
+Column = NDArray[Any]
+Matrix = NDArray[np.float64]
+Rows = NDArray[np.intp]
+
+
+@dataclass
+class _Journal:
+    """What one pass over the journal finds."""
+
+    session: Session | None = None
+    began: Began | None = None
+    offsets: dict[int, int] = field(default_factory=dict)
+    """Of each case, by its number."""
+    restarts: list[int] = field(default_factory=list)
+    """The number of the first case of each session."""
+
+    @classmethod
+    def read(cls, folder: Folder) -> "_Journal":
+        found, is_first = cls(), True
+        for start, _, payload in read_frames(folder.journal) if folder.journal.exists() else ():
+            if is_case(payload):
+                found.offsets[number := case_number(payload)] = start
+                found.restarts += [number] * is_first
+                is_first = False
+            elif is_kind(payload, Session) or is_kind(payload, Began):
+                match record := decode(payload):
+                    case Session():
+                        found.session, is_first = record, True
+                    case Began():
+                        found.began = record
+        return found
+
+
+class Cases:
+    """The outputs stay on disk until they are asked for. Unpublished cases have no objective yet."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        try:
+            # In this order, since the journal is always ahead.
+            session, published, names = self._read_published()
+            journal = _Journal.read(folder)
+        except NewerFormatError as error:
+            raise InputError(f"{folder.path} is stored in {error}. Upgrade wellfleet to open it.") from error
+        if (session := journal.session or session) is None:
+            raise InputError(f"{folder.path} holds no results: the campaign has not begun, or is damaged.")
+        self.session, self.began, self.restarts = session, journal.began, journal.restarts
+        known = set(published["number"].tolist()) if published else set()
+        self.published = len(published["number"]) if published else 0
+        self._offsets = [offset for number, offset in journal.offsets.items() if number not in known]
+        rest, output_names = self._read_unpublished()
+        self.output_names = list(dict.fromkeys([*names, *output_names]))
+        self.columns: dict[str, Column] = {
+            name: np.concatenate([published[name], column]) if published else column
+            for name, column in rest.items()
+        }
+        self.variables: Matrix = self.columns.pop("variables")
+
+    def __len__(self) -> int:
+        return len(self.variables)
+
+    def outputs(self, names: Sequence[str], rows: Rows) -> dict[str, Matrix]:
+        """A row for each of `rows`, padded with NaN. Neighbouring rows are read fastest."""
+        early, late = np.flatnonzero(rows < self.published), np.flatnonzero(rows >= self.published)
+        parts: dict[str, list[tuple[Any, Matrix]]] = {name: [] for name in names}
+        if early.size:
+            with self._opened() as file:
+                for name, table in hdf5.read_outputs(file, names, rows[early]).items():
+                    parts[name].append((early, table))
+        for place in late:
+            offset = self._offsets[rows[place] - self.published]
+            series = decode_case(read_payload(self._folder.journal, offset)).outputs
+            for name in filter(series.__contains__, names):
+                parts[name].append(([place], series[name][None]))
+        return {name: hdf5.padded(parts[name], len(rows)) for name in names}
+
+    @contextmanager
+    def _opened(self) -> Iterator[h5py.File]:
+        """A running campaign only adds rows, but one that was started anew has others."""
+        try:
+            with self._folder.cases.open("rb") as raw, h5py.File(raw) as file:
+                if file["started"][self.published - 1] != self.columns["started"][self.published - 1]:
+                    raise ValueError("it holds other simulations now")
+                yield file
+        except hdf5.DAMAGE as error:
+            raise InputError(
+                f"{self._folder.cases} cannot be read ({error}). Read the campaign again; "
+                "if the file is damaged, running the job again repairs it."
+            ) from error
+
+    def _read_published(self) -> tuple[Session | None, dict[str, Column], list[str]]:
+        try:
+            with self._folder.cases.open("rb") as raw, h5py.File(raw) as file:
+                return hdf5.read_session(file), hdf5.read_columns(file), hdf5.output_names(file)
+        except hdf5.DAMAGE:
+            return None, {}, []
+
+    def _read_unpublished(self) -> tuple[dict[str, Column], list[str]]:
+        cases = []
+        names: dict[str, None] = {}
+        for offset in self._offsets:
+            case = decode_case(read_payload(self._folder.journal, offset))
+            names |= dict.fromkeys(case.outputs)
+            cases.append(case._replace(outputs=EMPTY))
+        return hdf5.columns_of(cases, len(self.session.setup.variables)), list(names)

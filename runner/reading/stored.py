@@ -1,0 +1,139 @@
+"""A campaign as its output folder holds it."""
+
+import json
+import zlib
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from runner.problem.space import to_point
+from runner.reading.cases import Cases, Matrix
+from runner.reading.inference import inferred_outline, inferred_result, inferred_sketch
+from runner.reading.tally import Tally
+from runner.reading.units import SYSTEMS, Quantity, of_control, of_objective
+from runner.store.folder import Folder
+from runner.store.outline import Outline, Sketch, Targets, read_outline
+from simulators.errors import InputError
+
+Which = Literal["start", "best"]
+BOTH: tuple[Which, Which] = ("start", "best")
+
+_ALWAYS = (
+    *("status", "reason", "feasible", "validation", "totals"),
+    *(prefix + key for prefix in ("", "start_") for key in ("objective", "variables", "realizations")),
+)
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What is known of the start or the best."""
+
+    variables: dict[str, float]
+    objective: float | None
+    scores: dict[int, float]
+    """Of the realizations that succeeded, in the ensemble's order."""
+    rows: dict[int, int]
+    """Where the store has those realizations' simulations."""
+    sketch: Sketch
+
+
+class Stored:
+    def __init__(self, path: Path) -> None:
+        self.folder = folder = Folder.of_campaign(path)
+        # Before the store, which then has every simulation that these two speak of.
+        result, outline = _read_result(folder), read_outline(folder.outline)
+        self.cases = Cases(folder)
+        self.session = self.cases.session
+        self.tally = Tally(self.cases)
+        try:
+            self.outline: Outline = outline or inferred_outline(self.cases)
+        except (ValueError, LookupError) as error:
+            raise InputError(
+                f"{folder.outline} is missing or damaged. Running the job again writes it, at no cost."
+            ) from error
+        self.is_inferred = outline is None
+        result = result or inferred_result(self.cases, self.tally, self.outline)
+        self.result: dict[str, Any] = dict.fromkeys(_ALWAYS) | result
+        if self.result["status"] is None:
+            paid, failed = self.tally.counts
+            self.result |= {"simulations": int(paid.max(initial=0)), "failed_simulations": failed}
+
+    @property
+    def name(self) -> str:
+        return str(self.result.get("name") or self.folder.path.name)
+
+    @property
+    def method(self) -> str | None:
+        """The one that ran, where the job says `auto`."""
+        if self.session.command != "run":
+            return None
+        stated = self.session.job.get("optimizer", {}).get("method", "auto")
+        return str(self.cases.began.search.get("the method", stated) if self.cases.began else stated)
+
+    @property
+    def objective(self) -> Quantity:
+        return of_objective(self.session.job.get("objective", {}), self.session.units)
+
+    @cached_property
+    def variable_units(self) -> dict[str, str]:
+        """Of those variables whose unit follows from the deck's."""
+        if (units := self.session.units) not in SYSTEMS:
+            return {}
+        names = self.session.setup.variables
+        found = {name: SYSTEMS[units].length for name in names if name.endswith((".x", ".y", ".z"))}
+        found |= {name: "days" for name in names if name.startswith("switch[")}
+        for standing in self.standings.values():
+            for each in standing.sketch.controls:
+                found |= dict.fromkeys(each.variables, self.quantity(each).unit)
+        return {name: found[name] for name in names if name in found}
+
+    @cached_property
+    def standings(self) -> dict[Which, Standing]:
+        """The start and then the best, as far as they are known. An evaluation of the start has no best."""
+        found = {which: self._standing(which) for which in BOTH}
+        known = {which: each for which, each in found.items() if each is not None}
+        if self.session.command != "run" and self.result["variables"] == self.result["start_variables"]:
+            known.pop("best", None)
+        return known
+
+    def quantity(self, targets: Targets) -> Quantity:
+        return of_control(targets.mode, self.session.units, self._injects_gas)
+
+    @cached_property
+    def _injects_gas(self) -> bool:
+        return any(np.nan_to_num(self.series(which, ["FGIT"])["FGIT"]).any() for which in self.standings)
+
+    def date(self, day: float) -> str:
+        """Of a day since the deck's START; empty if that is not known."""
+        if (start := self.outline.start_date) is None or not 0 <= day < (datetime.max - start).days:
+            return ""
+        return (start + timedelta(seconds=round(day * 86400))).date().isoformat()
+
+    def series(self, which: Which, names: list[str]) -> dict[str, Matrix]:
+        """Outputs of the start or the best, with a row for each of `Standing.rows`."""
+        return self.cases.outputs(names, np.array(list(self.standings[which].rows.values()), np.intp))
+
+    def _standing(self, which: Which) -> Standing | None:
+        prefix, sketch = ("start_", self.outline.start) if which == "start" else ("", self.outline.best)
+        if (variables := self.result[f"{prefix}variables"]) is None:
+            return None
+        values = list(variables.values())
+        if sketch is None or sketch.digest != zlib.crc32(to_point(values)):
+            sketch = inferred_sketch(self.session.setup, variables)
+        written = self.result[f"{prefix}realizations"] or {}
+        scores = {int(each): score for each, score in written.items() if score is not None}
+        rows = self.tally.rows_of(np.array(values))
+        members = {each: rows[each] for each in self.outline.realizations if each in rows}
+        return Standing(variables, self.result[f"{prefix}objective"], scores, members, sketch)
+
+
+def _read_result(folder: Folder) -> dict[str, Any] | None:
+    try:
+        result = json.loads(folder.result.read_bytes())
+    except (OSError, ValueError):
+        return None
+    return result if isinstance(result, dict) and {"history", "start_variables"} <= result.keys() else None

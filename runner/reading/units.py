@@ -1,0 +1,90 @@
+"""The names and units of what a campaign holds."""
+
+import re
+from typing import NamedTuple
+
+
+class Quantity(NamedTuple):
+    name: str
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.unit})"
+
+
+class System(NamedTuple):
+    liquid: str
+    gas: str
+    reservoir: str
+    pressure: str
+    length: str
+    time: str = "day"
+
+
+SYSTEMS = {
+    "METRIC": System("Sm³", "Sm³", "Rm³", "bar", "m"),
+    "FIELD": System("STB", "Mscf", "RB", "psi", "ft"),
+    "LAB": System("scc", "scc", "rcc", "atm", "cm", "hour"),
+    "PVT-M": System("Sm³", "Sm³", "Rm³", "atm", "m"),
+}
+OWN = "simulator's units"
+"""Of a number that only the user's simulator knows the meaning of."""
+
+_PHASES = {"O": "oil", "W": "water", "G": "gas", "L": "liquid", "V": "reservoir volume"}
+_FLOW = re.compile(r"[FGWCR]([OWGLV])([PI])([RT])H?")
+_PRESSURES = {"PR": "Pressure", "BHP": "Bottom-hole pressure", "THP": "Tubing-head pressure"}
+_MODES = {"oil-rate": "O", "water-rate": "W", "gas-rate": "G", "liquid-rate": "L", "reservoir-rate": "V"}
+
+
+def of_output(name: str, units: str | None) -> Quantity:
+    """`units` is the deck's unit system, or None where there is no deck."""
+    if (system := SYSTEMS.get(units or "")) is None:
+        return Quantity(name, OWN)
+    mnemonic = name.partition(":")[0]
+    if flow := _FLOW.fullmatch(mnemonic):
+        phase, volume = _PHASES[flow[1]].capitalize(), _volume(flow[1], system)
+        if flow[3] == "T":
+            return Quantity(f"{phase} {'produced' if flow[2] == 'P' else 'injected'}", volume)
+        return Quantity(
+            f"{phase} {'production' if flow[2] == 'P' else 'injection'}", f"{volume}/{system.time}"
+        )
+    known = {stem: Quantity(words, system.pressure) for stem, words in _PRESSURES.items()} | {
+        "WCT": Quantity("Water cut", "fraction"),
+        "GOR": Quantity("Gas-oil ratio", f"{system.gas}/{system.liquid}"),
+        "IME": Quantity("Time", "days"),
+    }
+    for letter in "OWG":
+        known[f"{letter}IP"] = Quantity(f"{_PHASES[letter].capitalize()} in place", _volume(letter, system))
+        known[f"{letter}SAT"] = Quantity(f"{_PHASES[letter].capitalize()} saturation", "fraction")
+    stem = mnemonic[1:]
+    return known.get(stem) or known.get(stem.removesuffix("H")) or Quantity(mnemonic, f"{units} units")
+
+
+def of_control(mode: str, units: str | None, may_be_gas: bool = False) -> Quantity:
+    """The mode `rate` is a producer's liquid, or an injector's own phase."""
+    system = SYSTEMS[units or "METRIC"]
+    if mode == "bhp":
+        return Quantity("BHP", system.pressure)
+    unit = f"{_volume(_MODES.get(mode, 'L'), system)}/{system.time}"
+    if mode == "rate" and may_be_gas and system.gas != system.liquid:
+        unit += f"; gas in {system.gas}/{system.time}"
+    return Quantity(mode.replace("-", " ").capitalize(), unit)
+
+
+def of_objective(table: dict[str, object], units: str | None) -> Quantity:
+    """`table` is the job's `[objective]`."""
+    match str(table.get("kind")).lower():
+        case "npv":
+            return Quantity("NPV", "currency of the prices")
+        case "misfit":
+            return Quantity("Misfit", "dimensionless")
+        case "weighted-sum":
+            weights = table.get("weights")
+            found = {of_output(name, units).unit for name in weights} if isinstance(weights, dict) else set()
+            return Quantity("Weighted sum", found.pop() if len(found) == 1 else "mixed units")
+        case _:
+            return Quantity("Objective", OWN)
+
+
+def _volume(phase: str, system: System) -> str:
+    return {"G": system.gas, "V": system.reservoir}.get(phase, system.liquid)

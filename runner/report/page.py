@@ -1,0 +1,80 @@
+"""The sections of a page, in order. One that has nothing to show for a job is left out."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from runner.reading.stored import Stored
+from runner.report.answer import answer
+from runner.report.comparison import answers, differences, labels, ranking
+from runner.report.constraints import constraints
+from runner.report.controls import controls, variables
+from runner.report.convergence import compared_convergence, convergence
+from runner.report.failures import failures
+from runner.report.markup import document, section, tag, warning
+from runner.report.match import history_match
+from runner.report.profiles import median_profiles, profiles
+from runner.report.provenance import provenance
+from runner.report.realizations import realizations
+from runner.report.traces import start_and_best
+from runner.report.well_map import well_map
+from runner.report.wording import counted, listed
+from runner.report.workers import workers
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+
+
+def campaign_page(stored: Stored) -> bytes:
+    traces = start_and_best(stored)
+    sections = [
+        *_drawn(stored, answer, convergence),
+        *_drawn(traces, well_map, history_match, controls, variables, profiles, realizations),
+        *_drawn(stored, constraints, workers, failures, provenance),
+    ]
+    ended = stored.cases.columns["started"] + stored.cases.columns["seconds"]
+    facts = [
+        counted(len(stored.session.setup.variables), "variable"),
+        counted(len(stored.outline.realizations), "realization"),
+        f"simulator {stored.result.get('simulator')}",
+        f"method {stored.method}" if stored.method else "an evaluation, with no search",
+        time.strftime("%Y-%m-%d %H:%M %Z", time.localtime(ended.max())) if ended.size else "",
+    ]
+    return _page(stored.name, " \N{MIDDLE DOT} ".join(filter(None, facts)), sections)
+
+
+def comparison_page(campaigns: Sequence[Stored]) -> bytes:
+    traces = answers(campaigns)
+    # Charts that lay plans over each other need one unit system.
+    alike = traces if len({each.session.units for each in campaigns}) == 1 else []
+    sections = [
+        *_drawn(campaigns, ranking),
+        *_drawn(traces, compared_convergence),
+        *_drawn(alike, well_map, history_match, controls, variables, median_profiles, realizations),
+        *_drawn(campaigns, differences),
+    ]
+    return _page(f"{len(campaigns)} campaigns compared", listed(labels(campaigns)), sections)
+
+
+def _page(title: str, subtitle: str, sections: Sequence[Element]) -> bytes:
+    return document(f"{title} - wellfleet", tag("header", tag("h1", title), tag("p", subtitle)), sections)
+
+
+def _drawn(subject: T, *makers: Callable[[T], Element | None]) -> list[Element]:
+    """A fault in one section costs only that section, and is said on the page."""
+    sections = []
+    for make in makers:
+        try:
+            with np.errstate(all="ignore"):  # Users' outputs may hold NaN and infinities.
+                sections.append(make(subject))
+        except Exception as error:
+            title, fault = make.__name__.replace("_", " "), f"{type(error).__name__}: {error}"
+            log.warning("Warning: the report's section on %s could not be drawn: %s", title, fault)
+            log.debug("The error in full:", exc_info=error)
+            sections.append(section(title.capitalize(), warning(f"This could not be drawn: {fault}")))
+    return [each for each in sections if each is not None]

@@ -1,0 +1,106 @@
+"""`outline.json`: what the numbers in a campaign's store mean, for readers who have neither job nor decks."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from algorithms.risk import Risk
+from runner.store.disk import replacing
+
+
+@dataclass(frozen=True)
+class Range:
+    lower: float
+    upper: float
+    logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Of one well or group, one for each control step."""
+
+    name: str
+    mode: str
+    values: tuple[float, ...]
+
+    @property
+    def variables(self) -> list[str]:
+        return [f"{self.name}.{self.mode}[{step}]" for step in range(len(self.values))]
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """One plan."""
+
+    digest: int
+    """The CRC-32 of its point, by which a reader sees that it belongs to the point in `result.json`."""
+    steps: tuple[float, ...] = ()
+    """The start of each control step and the end of the last, in days since the deck's START."""
+    controls: tuple[Targets, ...] = ()
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The observations of one output."""
+
+    name: str
+    days: list[float]
+    values: list[float]
+    errors: list[float]
+
+
+@dataclass(frozen=True)
+class Well:
+    name: str
+    injector: bool
+    placed: bool
+    points: list[list[float]]
+    """Along it, each with its x, y and depth."""
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """The first realization's grid from above, coarsened. Tables are indexed [j][i]."""
+
+    x: list[list[float]]
+    """Of the columns' corners."""
+    y: list[list[float]]
+    flow_capacity: list[list[float | None]]
+    """None where no cell is active."""
+    wells: tuple[Well, ...]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A reader ignores what it does not know, so every later field needs a default."""
+
+    maximized: bool
+    risk: Risk
+    realizations: tuple[int, ...]
+    bounds: dict[str, Range] = field(default_factory=dict)
+    start_date: datetime | None = None
+    """The deck's START."""
+    start: Sketch | None = None
+    best: Sketch | None = None
+    has_input: bool = False
+    """Whether `best/` holds this best plan, and not that of an earlier session."""
+    measured: tuple[Measured, ...] = ()
+    terrain: Terrain | None = None
+    versions: dict[str, str] = field(default_factory=dict)
+
+
+_FORM = TypeAdapter(Outline)
+
+
+def write_outline(path: Path, outline: Outline) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(_FORM.dump_json(outline) + b"\n")
+
+
+def read_outline(path: Path) -> Outline | None:
+    try:
+        return _FORM.validate_json(path.read_bytes())
+    except (OSError, ValueError):
+        return None
