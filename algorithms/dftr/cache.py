@@ -56,6 +56,7 @@ class Cache:
             levels,
             self.sides.violation(levels),
             outside=not self.search.limits.holds(point),
+            residuals=result.residuals if self.search.least_squares else None,
         )
         self.samples.append(sample)
         self.points = np.vstack([self.points, point])

@@ -10,9 +10,10 @@ from algorithms.dftr.cache import Cache
 from algorithms.dftr.feasibility import restore
 from algorithms.dftr.interpolation import InterpolationSet, choose
 from algorithms.dftr.merit import Merit
-from algorithms.dftr.model import Model, fit, fit_many
+from algorithms.dftr.model import Model, fit_many
 from algorithms.dftr.outputs import PRECISION, OutputModels
 from algorithms.dftr.sample import Sample
+from algorithms.dftr.squares import fit_objective
 from algorithms.interface import Vector
 from algorithms.polytope import Polytope
 from algorithms.region import Region, length
@@ -132,6 +133,4 @@ def rebuild(cache: Cache, radius: float) -> Iterate:
         levels = np.array([cache.samples[member].levels for member in points.members])
         changes = levels.reshape(-1, centre.levels.size) - centre.levels
         outputs = OutputModels(cache.sides, centre.levels, fit_many(points, changes))
-    return Iterate(
-        centre, region, points, fit(points, cache.estimates - centre.estimate), outputs, cache.merit
-    )
+    return Iterate(centre, region, points, fit_objective(cache, centre, region, points), outputs, cache.merit)

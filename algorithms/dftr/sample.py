@@ -22,3 +22,5 @@ class Sample:
     """Of the output limits."""
     outside: bool
     """Whether it breaks a linear limit, as a case of an earlier search may."""
+    residuals: Vector | None
+    """In a least-squares search, if no realization failed."""
