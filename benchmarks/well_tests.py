@@ -35,7 +35,7 @@ STARTS = np.repeat([[50, 1, 7000.0], [25, 10, 4000], [25, 10, 4000]], 5, axis=1)
 THESIS, ALLOWED, BUDGET, MOST_MS = (380, 780, 425), 1.25, 1500, 20
 # The thesis gives the numbers of pressures, 7 while producing and 28 while shut in, but not their times.
 LOG_DAYS = np.array([3848, 3856, 3864]) / 24
-PRESSURE_DAYS = np.append(3864 + np.geomspace(0.1, 40, 7), 3904 + np.geomspace(0.01, 80, 28)) / 24
+PRESSURE_DAYS = np.append(3864 + np.geomspace(0.1, 40, 7), 3904 + np.geomspace(0.01, 80, 28)).round(4) / 24
 # Table E-6, in percent: a row for each log, a column for each of the first four layers.
 LAYER_ERRORS = np.array(
     [[11.012, 10.483, 9.735, 2.191], [-3.541, -10.093, -7.830, 6.828], [5.320, 10.432, 7.581, 6.071]]
@@ -121,10 +121,10 @@ def write_observations() -> None:
     rows = [(f"COPR:WELL:{layer}", day) for day in LOG_DAYS for layer in range(1, 6)]
     rows += [("WBHP:WELL", day) for day in PRESSURE_DAYS]
     lines = [
-        f"{name},{day:.9f},{value:.4f}\n"
+        f"{name},{24 * day:.4f},{value:.4f}\n"
         for (name, day), value in zip(rows, measurements(TRUTH), strict=True)
     ]
-    (EXAMPLE / "observations.csv").write_text("".join(["vector,day,value\n", *lines]))
+    (EXAMPLE / "observations.csv").write_text("".join(["vector,hours,value\n", *lines]))
 
 
 def main() -> None:

@@ -78,7 +78,8 @@ def gather_properties(options: WellTestOptions, parameters: Mapping[str, float])
             "simulator.cells",
         )
     fields: dict[str, Any] = {name: np.broadcast_to(values[name], layers) for name in BY_LAYER}
-    properties = Properties(**fields, **{name: values[name].item() for name in SINGLE})
+    fields |= {name: values[name].item() for name in SINGLE}
+    properties = Properties(**fields)
     _refuse_impossible_skin(properties)
     return properties
 

@@ -83,8 +83,8 @@ def _radial(properties: Properties, faces: Array) -> Array:
     logarithms = np.log(np.append(faces[0], np.sqrt(faces[:-1] * faces[1:])) / faces[0])
     altered = np.minimum(logarithms / np.log(properties.skin_radius / properties.well_radius), 1)
     resistances = np.diff(logarithms + np.outer(properties.skin, altered))
-    flow_capacities: Array = 2 * np.pi * properties.permeability * properties.thickness
-    return flow_capacities[:, None] / resistances
+    radial: Array = 2 * np.pi * (properties.permeability * properties.thickness)[:, None] / resistances
+    return radial
 
 
 def _vertical(properties: Properties) -> Array:
