@@ -118,10 +118,10 @@ class Solid:
         section = self.section(j, i, points[:, 2].clip(depths.min(axis=1), depths.max(axis=1)))
         sides = np.stack([np.diff(section, axis=axis).mean(axis=(1, 2)) for axis in (2, 1)], axis=1)
         inset = margin / np.maximum(np.linalg.norm(sides, axis=2), _ON_FACE)
-        across = 0.5 + _within(local_coordinates(section, points[:, :2]) - 0.5, 0.5 - inset)
+        across = 0.5 + _within(local_coordinates(section, points[:, :2]) - 0.5, 0.5, inset)
         top, bottom = self._faces(k, j, i, across)
         middle = (top + bottom) / 2
-        depth = middle + _within(points[:, 2] - middle, (bottom - top) / 2 - margin)
+        depth = middle + _within(points[:, 2] - middle, (bottom - top) / 2, margin)
         place = np.einsum("cji,cjix->cx", corner_weights(across), self.section(j, i, depth))
         return np.column_stack([place, depth])
 
@@ -130,9 +130,10 @@ class Solid:
         return top, bottom
 
 
-def _within(values: Floats, reach: Floats) -> Floats:
-    reach = np.maximum(reach, 0)
-    return np.clip(values, -reach, reach)
+def _within(offsets: Floats, half: Floats | float, inset: Floats | float) -> Floats:
+    """Offsets from a middle, with those beyond `half` brought `inset` inside. An infinite one moves all."""
+    is_kept = (abs(offsets) <= half) & np.isfinite(inset)
+    return np.where(is_kept, offsets, np.sign(offsets) * np.maximum(half - inset, 0))
 
 
 def corner_weights(across: Floats) -> Floats:

@@ -57,8 +57,7 @@ class Surveying(Protocol):
 def survey(grid: Grid, schedule: Schedule) -> Survey:
     final = final_field(schedule)
     wells = {
-        name: DeckWell(well.setting.phase if well.setting else None)
-        for name, well in final.wells.items()
+        name: DeckWell(well.setting.phase if well.setting else None) for name, well in final.wells.items()
     }
     known = Field()
     for step in steps_of(schedule, known):

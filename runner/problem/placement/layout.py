@@ -14,8 +14,10 @@ from simulators.builtin.arrays import Floats
 
 # Of a limit: a miss this small is rounding, and a mended placement aims this far inside.
 _ROUNDING, _CLEARANCE = 1e-9, 1e-6
-# Of random proposals for four crowded wells, more rounds than this mend hardly one in a hundred more.
+# Of random proposals for three crowded wells, half are mended in 5 rounds, and 99% in this many.
 _ROUNDS = 40
+# Each round overshoots by this much more, or limits that meet at a corner would only be neared for ever.
+_OVERSHOOT = 0.25
 # With a smaller gradient, what is free to move has too little hold on a limit, as where two wells cross.
 _LEAST_HOLD = 0.05
 # Such wells go this share of the way back to their start, where all limits are met.
@@ -60,7 +62,7 @@ class Layout:
             # A move shorter than the tolerance would be rounded away, so later ones aim further.
             margin = tolerance * min(attempt / 4, 2)
             for breach in self._breaches(placement):
-                self._mend(placement, breach, margin)
+                self._mend(placement, breach, margin + min(attempt * _OVERSHOOT, 1) * breach.shortfall)
             for well, lot in enumerate(self.lots):
                 placement[well] = lot.brought_inside(placement[well].clip(lot.lower, lot.upper), margin)
         return None

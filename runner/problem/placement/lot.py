@@ -1,6 +1,7 @@
 """One placed well: its coordinates, and the room that it has."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -65,7 +66,12 @@ class Lot:
         """Each end that lies outside its cells, with a realization in which it does."""
         ends = ["position"] if self.is_vertical else ["heel", "toe"]
         outside = (
-            (end, next((number for number, solid in self.solids if not solid.contains(point)), None))
+            (
+                end,
+                next(
+                    (number for number, solid in self.solids if not _contains(solid, point.tobytes())), None
+                ),
+            )
             for end, point in zip(ends, self._as_points(values, np.nan), strict=True)
         )
         return [(end, number) for end, number in outside if number is not None]
@@ -75,10 +81,16 @@ class Lot:
         points = self._as_points(values, np.nan)
         for point, free in zip(points, self._as_points(self.free.astype(float), 0.0) > 0, strict=True):
             for _, solid in self.solids:
-                if not solid.contains(point):
+                if not _contains(solid, point.tobytes()):
                     moved = solid.nearest(point, free, margin + self.well.diameter / 2)
                     point[:] = point if moved is None else moved
         return points.ravel()[: values.size]
 
     def _as_points(self, values: Floats, depth: float) -> Floats:
         return np.array([[*values, depth]]) if self.is_vertical else values.reshape(2, 3).copy()
+
+
+@lru_cache(maxsize=4096)
+def _contains(solid: Solid, point: bytes) -> bool:
+    """Most ends are asked about again and again while another is being moved."""
+    return solid.contains(np.frombuffer(point))

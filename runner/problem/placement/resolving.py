@@ -104,6 +104,9 @@ def resolve_lot(table: Wells, well: PlacedWell, terrain: Terrain) -> Lot:
     low, high = terrain.box.copy()
     for _, solid in solids:
         low[:axes], high[:axes] = np.maximum(low, solid.box[0])[:axes], np.minimum(high, solid.box[1])[:axes]
+    # On the very edge, half of the bore would be outside, and optimizers like to try bounds.
+    inset = np.minimum(well.diameter, high - low)[:axes] / 2
+    low[:axes], high[:axes] = (low[:axes] + inset).round(_DECIMALS), (high[:axes] - inset).round(_DECIMALS)
     # A start outside the cells of `within` is repaired, like any proposal.
     low[:axes], high[:axes] = (
         np.minimum(low[:axes], ends.min(axis=0)),

@@ -146,6 +146,8 @@ class Wells(Table):
             raise InputError("give both heel and toe.", "heel" if self.toe else "toe")
         if 0 < self.tolerance < 1 / _LARGEST:
             raise InputError(f"found {self.tolerance:g}, which is below rounding. Leave it out.", "tolerance")
+        if self.length.max - self.length.min < 2 * self.tolerance:
+            raise InputError("it leaves no room in `length`. Keep it below half of that range.", "tolerance")
         return self
 
     def is_fixed(self, coordinates: list[str]) -> list[bool]:
