@@ -17,6 +17,26 @@ from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
 FEW_VARIABLES = 20
 
 
+def _simplex(search: Search, options: Any) -> int:
+    return (search.start.size + 1) * search.realizations
+
+
+def _stencil(search: Search, options: Any) -> int:
+    return 2 * search.start.size * search.realizations
+
+
+def _quadratic(search: Search, options: Any) -> int:
+    return search.start.size * (search.start.size + 3) // 2 * search.realizations
+
+
+def _swarm(search: Search, options: Any) -> int:
+    return int(options.swarm) * search.realizations
+
+
+def _trial_and_probes(search: Search, options: Any) -> int:
+    return search.realizations + max(search.realizations, 3 * search.start.size // 2)
+
+
 @dataclass(frozen=True)
 class Method:
     """An optimizer's options and its constructor, which takes a search and those options."""
@@ -31,15 +51,17 @@ class Method:
     """Whether it honours `Search.outputs`."""
     derivatives: bool = False
     """Whether it uses `Evaluated.gradient` and `hessian`."""
+    workers: Callable[[Search, Any], int] = _simplex
+    """How many it can use before more stop paying, from a search and the options."""
 
 
 METHODS: dict[str, Method] = {
-    "apps": Method(AppsOptions, Apps, linear=True),
+    "apps": Method(AppsOptions, Apps, linear=True, workers=_stencil),
     "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True),
-    "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False),
-    "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False),
-    "pso": Method(PsoOptions, Pso),
-    "quadratic-tr": Method(QuadraticTrOptions, QuadraticTr),
+    "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False, workers=_trial_and_probes),
+    "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False, workers=_quadratic),
+    "pso": Method(PsoOptions, Pso, workers=_swarm),
+    "quadratic-tr": Method(QuadraticTrOptions, QuadraticTr, workers=_quadratic),
 }
 
 

@@ -28,7 +28,10 @@ log = logging.getLogger("runner")
 _COMMANDS = {
     "run": "run a campaign, or resume it (the word `run` may be left out)",
     "evaluate": "simulate the start point, or a campaign's best, on every realization",
+    "check": "find every fault of a job, and say what would run",
+    "init": "write a job to start from: an example, or one for your deck",
     "submit": "send a campaign to SLURM",
+    "schema": "print the job file's JSON Schema, for editors",
     "stop": "ask a running campaign to stop",
 }
 
@@ -75,6 +78,19 @@ def _lead(launch: launcher.Launch, options: argparse.Namespace) -> int:
         from runner.commands.stop import stop
 
         return stop(options.folder)
+    if options.command == "schema":
+        from runner.job.schema import schema_text
+
+        sys.stdout.write(schema_text())
+        return FINISHED
+    if options.command == "init":
+        from runner.commands.init import init
+
+        return init(options.source, options.folder, options.deck)
+    if options.command == "check":
+        from runner.commands.check import check
+
+        return check(options.job, options.set, options.output, options.simulate)
     if options.command == "submit":
         from runner.commands.submit import submit
         from runner.job.loading import load_job
@@ -131,7 +147,7 @@ def _parser() -> argparse.ArgumentParser:
     parsers = {
         name: commands.add_parser(name, help=text, description=text) for name, text in _COMMANDS.items()
     }
-    for name in ("run", "evaluate", "submit"):
+    for name in ("run", "evaluate", "check", "submit"):
         add = parsers[name].add_argument
         add("job", type=Path, metavar="JOB.toml")
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a key of the job")
@@ -144,6 +160,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="the campaign whose start and best to simulate",
     )
+    parsers["check"].add_argument(
+        "--simulate", action="store_true", help="run one simulation, and estimate time and disk"
+    )
+    add = parsers["init"].add_argument
+    add("source", nargs="?", metavar="EXAMPLE|DECK.DATA|DRIVER.json", help="leave out to list the examples")
+    add("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="for job.toml (default: here)")
+    add("--deck", type=Path, metavar="DECK.DATA", help="the deck of a FieldOpt driver file")
     parsers["submit"].add_argument("--dry-run", action="store_true", help="print the batch script only")
     parsers["stop"].add_argument("folder", type=Path, metavar="DIR")
     return parser

@@ -18,6 +18,15 @@ class InputError(ValueError):
         return f"{self.key}: {self.message}" if self.key else self.message
 
 
+class InputErrors(InputError):  # noqa: N818
+    """Several faults, or one whose message has been given its file and line. `faults` are as they were."""
+
+    def __init__(self, faults: Iterable[InputError], message: str | None = None) -> None:
+        nested = (each.faults if isinstance(each, InputErrors) else [each] for each in faults)
+        self.faults: list[InputError] = [fault for parts in nested for fault in parts]
+        super().__init__(message or "\n".join(map(str, self.faults)))
+
+
 class NotInstalledError(InputError):
     """A program or package that the job needs is missing here, though perhaps not on a compute node."""
 

@@ -115,6 +115,14 @@ class FunctionSimulator:
             and libraries.isdisjoint(path.parents)
         ]
 
+    def _hidden_module(self, error: BaseException) -> str:
+        """A sentence on a module of the user's that one of ours has kept from being imported."""
+        for name in ("runner", "algorithms", "simulators"):
+            own = self._path.parent / name
+            if name in str(error) and (own.is_dir() or own.with_suffix(".py").is_file()):
+                return f". wellfleet has a package named '{name}', which hides yours. Rename yours."
+        return ""
+
     def _load(self) -> Callable[..., Any]:
         loader = SourceFileLoader(_MODULE, str(self._path))
         spec = spec_from_loader(_MODULE, loader)
@@ -127,7 +135,8 @@ class FunctionSimulator:
         except (Exception, SystemExit) as error:
             lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == loader.path]
             place = f"{self._path}, line {lines[-1]}," if lines else str(self._path)
-            raise InputError(f"importing {place} raised {type(error).__name__}: {error}", _KEY) from error
+            message = f"importing {place} raised {type(error).__name__}: {error}"
+            raise InputError(message + self._hidden_module(error), _KEY) from error
         functions: dict[str, Callable[..., Any]] = {n: f for n, f in vars(module).items() if callable(f)}
         if self._name not in functions:
             raise InputError(

@@ -1,18 +1,19 @@
 """What a simulator and its caller exchange."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol, get_args, get_origin, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from simulators.errors import InputError, suggestion
+from simulators.paths import as_on_disk
 from simulators.plan import Plan
 
 Outputs = Mapping[str, NDArray[np.float64]]
@@ -26,6 +27,24 @@ def stray_boolean(value: object, annotation: object) -> str:
     return f"found {str(value).lower()}, but this key is not a switch." if is_stray else ""
 
 
+def as_spelled(word: Any, known: Iterable[str]) -> Any:
+    """The one of `known` that a word stands for, in any letter case and with - for _; or else the word."""
+
+    def plain(text: str) -> str:
+        return text.strip().lower().replace("_", "-")
+
+    return next((each for each in known if isinstance(word, str) and plain(each) == plain(word)), word)
+
+
+def choices(annotation: object) -> Iterator[str]:
+    """The words that a key of this type may have."""
+    for argument in get_args(annotation):
+        if get_origin(annotation) is not Literal:
+            yield from choices(argument)
+        elif isinstance(argument, str):
+            yield argument
+
+
 class Table(BaseModel):
     """Base of every table in a job file: frozen, and with no room for an unknown key."""
 
@@ -33,13 +52,20 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys_and_stray_booleans(cls, table: Any) -> Any:
-        for key, value in table.items() if isinstance(table, dict) else ():
+    def _read_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        read = {}
+        for written, value in table.items():
+            key = as_spelled(written, cls.model_fields)
             if key not in cls.model_fields:
                 raise InputError(f"unknown key. {suggestion(key, cls.model_fields)}", key)
+            if key in read:
+                raise InputError("this key is given twice, in two spellings. Remove one.", key)
             if fault := stray_boolean(value, cls.model_fields[key].annotation):
                 raise InputError(fault, key)
-        return table
+            read[key] = as_spelled(value, choices(cls.model_fields[key].annotation))
+        return read
 
 
 @dataclass(frozen=True)
@@ -56,7 +82,7 @@ class Site:
         """The file that a path in the job names for one realization."""
         text = template.replace("{realization}", str(realization)).replace("\\", "/")
         try:
-            return self.base / Path(text).expanduser()
+            return as_on_disk(self.base, Path(text).expanduser())
         except RuntimeError:
             raise InputError(f"{text} names a home folder that does not exist.") from None
 

@@ -9,9 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import to_jsonable_python
-
-from runner import __version__
 from runner.campaign.coordinator import Coordinator
 from runner.campaign.dispatcher import Dispatcher
 from runner.campaign.ending import FINISHED, Ending, disk_full
@@ -237,14 +234,12 @@ def open_campaign(
     age: Callable[[], float] = lambda: 0.0,
 ) -> Iterator[Campaign]:
     job, checked = prepared.job, prepared.checked
-    session = Session(
-        command, __version__, to_jsonable_python(job.written), checked.problem.units, checked.setup
-    )
+    session = prepared.session(command)
     folder.claim()
     with ExitStack() as stack:
         stack.callback(Lock(folder.lock).release)
         folder.stop_request.unlink(missing_ok=True)
-        with blaming(job.path):
+        with blaming(job):
             contents, aside = open_folder(folder, session, fresh)
         stack.enter_context(_logging_to(folder))
         if aside:

@@ -25,12 +25,12 @@ def open_folder(folder: Folder, session: Session, fresh: bool) -> tuple[Contents
         return Contents(folder), None
     if not fresh:
         contents = Contents.read(folder)
-        if _can_resume(contents, session):
+        if can_resume(contents, session):
             return contents, None
     return Contents(folder), folder.set_aside()
 
 
-def _can_resume(contents: Contents, session: Session) -> bool:
+def can_resume(contents: Contents, session: Session) -> bool:
     """False where the stored results are no loss to set aside; an error where they would be."""
     stored, path = contents.session, contents.folder.path
     if stored is None:

@@ -4,10 +4,14 @@ import os
 import pickle
 from dataclasses import dataclass
 
+from pydantic_core import to_jsonable_python
+
+from runner import __version__
 from runner.job.loading import blaming
 from runner.job.tables import Job
 from runner.problem.building import Checked, build_problem
 from runner.store.folder import Folder
+from runner.store.records import Session
 from runner.workers.worker import Briefing
 from simulators.interface import Simulator, Site
 from simulators.registry import load_kind
@@ -23,7 +27,7 @@ class Prepared:
     @classmethod
     def of(cls, job: Job) -> "Prepared":
         site = Site(job.base, job.document.ensemble.files, job.execution.cores)
-        with blaming(job.path):
+        with blaming(job):
             simulator = load_kind(job.execution.kind).create(job.simulator_options, site)
             checked = build_problem(job, simulator, site)
         if hasattr(os, "sched_getaffinity") and (cores := len(os.sched_getaffinity(0))) < site.cores:
@@ -32,6 +36,10 @@ class Prepared:
                 "Give srun --cpus-per-task, or Open MPI's mpirun --bind-to none."
             )
         return cls(job, site, simulator, checked)
+
+    def session(self, command: str) -> Session:
+        written, checked = to_jsonable_python(self.job.written), self.checked
+        return Session(command, __version__, written, checked.problem.units, checked.setup)
 
     def briefing(self, folder: Folder) -> Briefing:
         execution = self.job.execution

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from algorithms.interface import Search
 from algorithms.options import Options
 from algorithms.registry import METHODS, choose_method
 from runner.job.tables import Job
@@ -28,6 +29,12 @@ def choose_strategy(job: Job, problem: Problem) -> Strategy:
     return Strategy(method, options, job.document.seed, job.document.budget.simulations, reason)
 
 
+def search_of(strategy: Strategy, problem: Problem) -> Search:
+    """As the optimizer of a new campaign would see it."""
+    budget = None if METHODS[strategy.method].replayed else strategy.budget
+    return problem.search(strategy.seed, budget, Gauge(problem.output_bounds).limits)
+
+
 def require_able(strategy: Strategy, problem: Problem) -> None:
     """Refuse a method that would ignore a constraint, or that objects to the problem."""
     needs = {
@@ -43,10 +50,7 @@ def require_able(strategy: Strategy, problem: Problem) -> None:
             f"Choose from: {', '.join(['auto', *able])}.",
             "optimizer.method",
         )
-    budget = None if method.replayed else strategy.budget
     try:
-        method.create(
-            problem.search(strategy.seed, budget, Gauge(problem.output_bounds).limits), strategy.options
-        )
+        method.create(search_of(strategy, problem), strategy.options)
     except ValueError as error:
         raise InputError(f"{str(error).rstrip('.')}.", "optimizer.method") from error

@@ -31,11 +31,16 @@ _LONGEST_CLOSING = 60.0
 def prepare_search(job: Job) -> Prepared:
     """Read a job's input, and refuse one that leaves nothing to search."""
     prepared = Prepared.of(job)
-    problem, budget = prepared.checked.problem, job.document.budget.simulations
-    with blaming(job.path):
+    require_searchable(prepared)
+    return prepared
+
+
+def require_searchable(prepared: Prepared) -> None:
+    job, problem, budget = prepared.job, prepared.checked.problem, prepared.job.document.budget.simulations
+    with blaming(job):
         if not problem.space.dimension:
             raise InputError(
-                "there is nothing to optimize. Add [[controls]] or [[variables]] with min below max, "
+                "there is nothing to optimize. Add [[controls]], [[wells]] or [[variables]] that can vary, "
                 "or simulate the job as it is with `evaluate`."
             )
         if budget is not None and budget < len(problem.realizations):
@@ -44,7 +49,6 @@ def prepare_search(job: Job) -> Prepared:
                 "budget.simulations",
             )
         require_able(choose_strategy(job, problem), problem)
-    return prepared
 
 
 def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
@@ -84,16 +88,15 @@ def check_warm_start(prepared: Prepared, folder: Folder, fresh: bool = False) ->
     """It is read only when a campaign begins, so one that has begun no longer needs it."""
     source = _source(prepared)
     if source is not None and not source.has_campaign and (fresh or not folder.has_campaign):
-        raise InputError(
-            f"{prepared.job.path}: optimizer.warm_start: {source.path} holds no campaign. "
-            "The path is relative to the job file."
-        )
+        with blaming(prepared.job):
+            advice = "The path is relative to the job file."
+            raise InputError(f"{source.path} holds no campaign. {advice}", "optimizer.warm_start")
 
 
 def _source(prepared: Prepared) -> Folder | None:
     if prepared.job.searching.warm_start is None:
         return None
-    with blaming(prepared.job.path):
+    with blaming(prepared.job):
         path = prepared.site.path(prepared.job.searching.warm_start, 0)
     return Folder(path.parent if path.is_file() else path)
 
@@ -107,7 +110,7 @@ def _carry_over(campaign: Campaign, prepared: Prepared) -> Point | None:
         return best_point(campaign.folder, problem)
     if campaign.aside and source.path.resolve() == campaign.folder.path.resolve():
         source = Folder(campaign.aside)
-    with blaming(campaign.job.path):
+    with blaming(campaign.job):
         offered = read_source(source, problem, prepared.checked.setup)
     if not isinstance(offered, Contents):
         return offered

@@ -1,6 +1,6 @@
 """Validating a job's tables, with every fault in words that name its key."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -9,70 +9,60 @@ from typing import Any, TypeVar, cast
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from algorithms.options import Options
-from algorithms.registry import METHODS
-from runner.job.tables import Document, Execution, Job, Scoring, Searching
+from runner.job.lines import Origin
+from runner.job.tables import Document, Job
 from runner.job.text import read_tables
-from runner.problem.objectives.registry import OBJECTIVES
-from simulators.errors import InputError, suggestion
-from simulators.interface import Table, stray_boolean
-from simulators.registry import KINDS, load_kind
+from runner.job.variants import variants_of
+from simulators.errors import InputError, InputErrors, suggestion
+from simulators.interface import Table, as_spelled, choices, stray_boolean
 
 T = TypeVar("T")
-Shared = TypeVar("Shared", bound=Table)
 
 
 def load_job(path: Path, settings: Iterable[str] = ()) -> Job:
-    written = {"name": path.stem} | read_tables(path, settings)
+    return validate(*read_tables(path, settings))
+
+
+def validate(written: dict[str, Any], origin: Origin) -> Job:
     faults: list[InputError] = []
     document = _validate(Document, written, "", faults)
-    execution, simulator_options = _split(
-        written, "simulator", Execution, "kind", KINDS, lambda kind: load_kind(kind).options, faults
-    )
-    scoring, objective = _split(
-        written, "objective", Scoring, "kind", OBJECTIVES, OBJECTIVES.__getitem__, faults
-    )
     written.setdefault("optimizer", {})
-    methods = {"auto": Options} | {name: method.options for name, method in METHODS.items()}
-    searching, method_options = _split(
-        written, "optimizer", Searching, "method", methods, methods.__getitem__, faults
-    )
+    execution, simulator_options = _split(written, "simulator", faults)
+    scoring, objective = _split(written, "objective", faults)
+    searching, method_options = _split(written, "optimizer", faults)
     if faults:
-        raise InputError("\n".join(f"{path}: {fault}" for fault in faults))
+        raise _blamed(faults, origin)
     return Job(
-        path, document, written, execution, simulator_options, scoring, objective, searching, method_options
+        origin, document, written, execution, simulator_options, scoring, objective, searching, method_options
     )
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Put the job file's name before the bad input that is found in the block."""
+def blaming(job: Job) -> Iterator[None]:
+    """Put the job file's name and line before the bad input that is found in the block."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise _blamed([error], job.origin) from error
 
 
-def _split(
-    written: Mapping[str, Any],
-    key: str,
-    shared: type[Shared],
-    selector: str,
-    choices: Iterable[str],
-    model_of: Callable[[str], type[T]],
-    faults: list[InputError],
-) -> tuple[Shared, T]:
-    """Validate a table whose `selector` key chooses the model of all keys that `shared` lacks."""
-    nothing = cast(tuple[Shared, T], (None, None))
+def _blamed(faults: list[InputError], origin: Origin) -> InputErrors:
+    return InputErrors(faults, "\n".join(map(origin.blame, InputErrors(faults).faults)))
+
+
+def _split(written: Mapping[str, Any], key: str, faults: list[InputError]) -> tuple[Any, Any]:
+    """Validate a table in which one key chooses the model of all keys that the shared model lacks."""
+    shared, selector, kinds, model_of = variants_of(key)
+    nothing = None, None
     table = written.get(key)
     if not isinstance(table, dict):
         return nothing  # The document's own validation has said so.
     common = {name: value for name, value in table.items() if name in shared.model_fields}
     own = {name: value for name, value in table.items() if name not in common}
-    choice = table.get(selector, shared.model_fields[selector].default)
-    if not isinstance(choice, str) or choice not in choices:
+    choice = common[selector] = as_spelled(table.get(selector, shared.model_fields[selector].default), kinds)
+    if not isinstance(choice, str) or choice not in kinds:
         found = f"found '{choice}'" if selector in table else "this key is required"
-        advice = suggestion(str(table.get(selector, "")), choices)
+        advice = suggestion(str(table.get(selector, "")), kinds)
         faults.append(InputError(f"{found}. {advice}", f"{key}.{selector}"))
         return nothing
     model: Any = model_of(choice)
@@ -86,6 +76,7 @@ def _split(
                 f"unknown key for {selector} '{choice}'. {suggestion(name, [*types, *shared.model_fields])}"
             )
         elif not (fault := stray_boolean(value, types[name])):
+            own[name] = as_spelled(value, choices(types[name]))
             continue
         faults.append(InputError(fault, f"{key}.{name}"))
         del own[name]

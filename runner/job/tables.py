@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from algorithms.options import Options
 from runner.job.bounds import MOST_VARIABLES
+from runner.job.lines import Origin
 from runner.job.quantities import (
     BareSeconds,
     Days,
@@ -214,7 +215,7 @@ class Document(Table):
 class Job:
     """A job file with every table validated."""
 
-    path: Path
+    origin: Origin
     document: Document
     written: dict[str, Any]
     """The tables as the user wrote them, after `--set`."""
@@ -225,6 +226,10 @@ class Job:
     searching: Searching
     method_options: Options
     """Of `searching.method`; `auto` has none."""
+
+    @property
+    def path(self) -> Path:
+        return self.origin.path
 
     @property
     def base(self) -> Path:

@@ -7,21 +7,64 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from runner.job.lines import Origin, key_lines, split_key
 from simulators.errors import InputError
 
 _LARGEST_BYTES = 10 << 20
+# A value in double quotes that has backslashes, none of them doubled, and ends like a file's name.
+_WINDOWS_PATH = re.compile(
+    r"""(?<=[=\[,])([ \t]*)"(?![^"\n]*\\(?:\\|u[0-9a-fA-F]{4}))"""
+    r"""((?=[^"\n]{0,999}\\)[^"'\n<>|]{1,999}\.[A-Za-z]\w{0,7}(?::\w+)?)"(?=[ \t]*(?:[,\]}#\n]|$))"""
+)
 
 
-def read_tables(path: Path, settings: Iterable[str] = ()) -> dict[str, Any]:
+def read_tables(path: Path, settings: Iterable[str] = ()) -> tuple[dict[str, Any], Origin]:
     text = _read_text(path)
     try:
-        tables = tomllib.loads(text)
+        tables = _parse(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from error
-    _refuse_escapes(tables, path, "")
-    for setting in settings:
+    except (RecursionError, ValueError) as error:
+        raise InputError(
+            f"{path} has lists nested too deeply, or an endless number. Is it a job file?"
+        ) from error
+    origin = Origin(path, key_lines(text), tuple(settings))
+    try:
+        tables = _in_lower_case(tables, "", depth=2)
+        _refuse_escapes(tables, "")
+    except InputError as error:
+        raise InputError(origin.blame(error)) from error
+    for setting in origin.settings:
         _apply(tables, setting)
-    return tables
+    return {"name": path.stem} | tables, origin
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """A Windows path means what it says, not what TOML's escapes would make of it."""
+    if '"""' in text or "'''" in text:  # Inside those, quotes are the user's text.
+        return tomllib.loads(text)
+    lines = (line if "'" in line else _WINDOWS_PATH.sub(r"\1'\2'", line) for line in text.split("\n"))
+    return tomllib.loads("\n".join(lines))
+
+
+def _in_lower_case(value: Any, key: str, depth: int) -> Any:
+    """The names of tables and their keys. Deeper down, a key can be the name of a well or a file."""
+    if isinstance(value, list) and depth:
+        return [_in_lower_case(item, f"{key}[{position}]", depth) for position, item in enumerate(value)]
+    if not isinstance(value, dict) or not depth:
+        return value
+    table = {}
+    for written, item in value.items():
+        name = _plain(written)
+        inner = f"{key}.{name}".lstrip(".")
+        if name in table:
+            raise InputError("this key is given twice, in two spellings. Remove one.", inner)
+        table[name] = _in_lower_case(item, inner, depth - 1)
+    return table
+
+
+def _plain(name: str) -> str:
+    return name.lower().replace("-", "_")
 
 
 def _read_text(path: Path) -> str:
@@ -57,25 +100,24 @@ def _hint(text: str, error: str) -> str:
     return f".{cause}\n    {line[:200]}"
 
 
-def _refuse_escapes(value: Any, path: Path, key: str) -> None:
+def _refuse_escapes(value: Any, key: str) -> None:
     """TOML reads the backslash of "runs\\best" as an escape, which would quietly name another file."""
     if isinstance(value, dict):
         for name, item in value.items():
-            _refuse_escapes(item, path, f"{key}.{name}".lstrip("."))
+            _refuse_escapes(item, f"{key}.{name}".lstrip("."))
     elif isinstance(value, list):
         for item in value:
-            _refuse_escapes(item, path, key)
+            _refuse_escapes(item, key)
     elif isinstance(value, str) and key != "slurm.setup" and re.search(r"[\b\f\r\t]", value):
-        raise InputError(
-            f"{path}: {key}: {value!r} has a control character. "
-            "In a path, write / for \\, or put it in single quotes."
-        )
+        advice = "In a path, write / for \\, or put it in single quotes."
+        raise InputError(f"{value!r} has a control character. {advice}", key)
 
 
 def _apply(tables: dict[str, Any], setting: str) -> None:
     key, equals, text = setting.partition("=")
-    pieces = re.findall(r'"([^"]*)"|\'([^\']*)\'|([^.\[\]\s]+)', key)
-    names = ["".join(piece) for piece in pieces]
+    names = split_key(key)
+    for position in [at for at, name in enumerate(names) if not name.isdecimal()][:2]:
+        names[position] = _plain(names[position])
     if not equals or not names:
         raise InputError(f"--set {setting}: write KEY=VALUE, like --set budget.simulations=200.")
     if names[:2] == ["ensemble", "files"] and len(names) > 2:

@@ -18,10 +18,11 @@ from runner.problem.problem import Problem
 from runner.problem.switches import SwitchBlock, switch_block
 from runner.problem.timeline import build_timeline, with_reports
 from runner.store.records import Setup
-from simulators.errors import InputError
+from simulators.errors import InputError, InputErrors
 from simulators.interface import Description, Simulator, Site
 from simulators.plan import Timeline
 
+_MOST_FAULTS = 10
 # Each kind of variable, by its key in the job. Parameters can shape the grid, and controls name new wells.
 BLOCK_MAKERS: dict[str, Callable[[Any, Ground], Iterable[Block]]] = {
     "variables": parameter_blocks,
@@ -49,12 +50,20 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
     warnings = dict.fromkeys(filter(None, [problem.plans.start_repair()]))
+    faults: dict[str, InputError] = {}
     for realization in realizations:
-        description = first if realization == realizations[0] else simulator.describe(realization)
-        _refuse_unlike(first, description, realizations[0], realization, document.schedule is None)
-        problem.inputs.watch(realization, description.paths)
-        files[str(realization)] = dict(description.files)
-        warnings |= dict.fromkeys(simulator.check(problem.task(plan, realization)))
+        try:
+            description = first if realization == realizations[0] else simulator.describe(realization)
+            _refuse_unlike(first, description, realizations[0], realization, document.schedule is None)
+            problem.inputs.watch(realization, description.paths)
+            files[str(realization)] = dict(description.files)
+            warnings |= dict.fromkeys(simulator.check(problem.task(plan, realization)))
+        except InputError as error:
+            # Every realization would repeat a fault of the job, but each may have its own.
+            if faults.setdefault(str(error), error) is not error or len(faults) == _MOST_FAULTS:
+                break
+    if faults:
+        raise InputErrors(faults.values()) from next(iter(faults.values()))
     if any(each.amount for each in problem.plans.outlays(problem.space.start)) and job.scoring.kind != "npv":
         warnings[f'only "npv" counts the wells\' costs; "{job.scoring.kind}" leaves them out.'] = None
     if first.reservoir and len(files) > 1 and len({tuple(each.values()) for each in files.values()}) == 1:

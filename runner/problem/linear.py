@@ -20,10 +20,10 @@ class Margin:
 
     def __str__(self) -> str:
         found = "" if self.value is None else f", with {self.value:g}"
-        return _stated(self.name, self.kind, self.bound, self.where) + found
+        return stated(self.name, self.kind, self.bound, self.where) + found
 
 
-def _stated(name: str, kind: str, bound: float, where: str) -> str:
+def stated(name: str, kind: str, bound: float, where: str) -> str:
     words = {"min": "at least", "max": "at most", "equals": "equal to"}[kind]
     return f"{name} {words} {bound:g}{f' ({where})' if where else ''}"
 
@@ -42,7 +42,7 @@ class InputLimit:
     relaxable: bool = False
 
     def __str__(self) -> str:
-        return _stated(self.name, self.kind, self.bound, self.where)
+        return stated(self.name, self.kind, self.bound, self.where)
 
     def row(self) -> tuple[dict[str, float], float]:
         """Factors, and what their sum must not exceed, or must equal."""

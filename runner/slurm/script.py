@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from runner.examples import shipped
 from runner.job.tables import Job
 from runner.store.folder import Folder
 from simulators.errors import InputError
@@ -36,18 +37,12 @@ def batch_script(job: Job, folder: Folder, settings: list[str]) -> str:
         ],
         "set-up": list(slurm.setup),
     }
-    template = _template().read_text()
+    template = (shipped() / "slurm.sbatch").read_text()
     return re.sub(
         r"(?ms)^# >>> (\S+)$.*?^# <<<\n",
         lambda match: "".join(f"{line}\n" for line in parts[match[1]]),
         template,
     )
-
-
-def _template() -> Path:
-    """An installed package has `jobs/` inside `runner/`, and a checkout has it beside."""
-    package = Path(__file__).resolve().parents[1]
-    return next(path for root in (package, package.parent) if (path := root / "jobs/slurm.sbatch").exists())
 
 
 def _options(job: Job, folder: Folder) -> list[str]:

@@ -11,7 +11,7 @@ from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
 from runner.job.bounds import spread
 from runner.problem.constraints.table import Constraint, Side
-from runner.problem.linear import Margin
+from runner.problem.linear import Margin, stated
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
@@ -31,6 +31,11 @@ class OutputBound:
     tolerance: float | None
     risk: Risk
     timeline: Timeline | None
+
+    def __str__(self) -> str:
+        same = bool((self.bounds == self.bounds[0]).all())
+        where = f"{self.at}, {self.risk.kind} of the realizations{'' if same else '; the bound varies'}"
+        return stated(self.name, self.kind, float(self.bounds[0]), where)
 
     @property
     def size(self) -> int | None:

@@ -69,7 +69,8 @@ QUICK_START = ROOT / "jobs" / "quickstart.toml"
 def test_bad_input_names_the_file_the_key_and_the_fix(setting, message):
     with pytest.raises(InputError) as caught:
         prepare_search(load_job(QUICK_START, [setting]))
-    assert str(caught.value).startswith(f"{QUICK_START}: {message}")
+    place = r"(, with --set|, line \d+)?"
+    assert re.match(f"{re.escape(str(QUICK_START))}{place}: {re.escape(message)}", str(caught.value))
 
 
 def test_faults_in_several_tables_are_reported_together(project):

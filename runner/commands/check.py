@@ -1,0 +1,177 @@
+"""`wellfleet check`: validate a job, and say what would run."""
+
+import logging
+import math
+import tempfile
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+
+from algorithms.registry import METHODS
+from runner.campaign.ending import FAILED, FINISHED
+from runner.campaign.opening import can_resume
+from runner.campaign.prepared import Prepared
+from runner.campaign.progress import number
+from runner.campaign.strategy import Strategy, choose_strategy, search_of
+from runner.commands.context import output_folder
+from runner.commands.run import check_warm_start, require_searchable
+from runner.job.faults import read_whole
+from runner.job.tables import Job
+from runner.problem.constraints.outputs import Gauge
+from runner.problem.problem import Problem
+from runner.problem.space import to_values
+from runner.store.contents import Contents
+from runner.store.folder import Folder
+from runner.workers.pool import LocalPool, Report
+from simulators.errors import InputError
+from simulators.interface import Failure
+
+log = logging.getLogger(__name__)
+
+_LINES_SHOWN = 30
+# A search that has fewer rounds than this spends its budget before it has learned from it.
+_FEWEST_ROUNDS = 10
+# The journal, cases.h5, and the copy of it that is being added to.
+_STORED_COPIES = 3
+
+
+def check(path: Path, settings: list[str], output: Path | None, simulate: bool) -> int:
+    prepared = read_whole(path, settings, lambda job: _prepare(job, output))
+    job, problem = prepared.job, prepared.checked.problem
+    strategy = choose_strategy(job, problem) if problem.space.dimension else None
+    workers = _useful_workers(problem, strategy)
+    for warning in prepared.checked.warnings:
+        log.warning("Warning: %s", warning)
+    _show("Job", [f"{job.document.name}: no fault found"])
+    _show("Simulator", [job.execution.kind + (f", {problem.units} units" if problem.units else "")])
+    _show("Realizations", [_ensemble(job)])
+    _show("Schedule", list(_schedule(problem)))
+    _show("Variables", list(_variables(problem)))
+    _show("Constraints", list(_constraints(problem)))
+    sense = "maximize" if problem.objective.maximized else "minimize"
+    _show("Objective", [f"{sense} {job.scoring.kind}, {job.scoring.risk.kind} of the realizations"])
+    if strategy is None:
+        _show("Method", ["none: there is nothing to optimize, but `evaluate` simulates the job"])
+    else:
+        _show("Method", [strategy.method + (f" (auto: {strategy.reason})" if strategy.reason else "")])
+        _show("Simulations", [f"at most {strategy.budget:,}" if strategy.budget else "until it converges"])
+    _show("Ranks", [f"up to {workers + 1} are useful: rank 0 and {workers} workers"])
+    _show("Output", [_output(prepared, output_folder(job, output))])
+    return _try_one(prepared, workers) if simulate else FINISHED
+
+
+def _prepare(job: Job, output: Path | None) -> Prepared:
+    prepared = Prepared.of(job)
+    if prepared.checked.problem.space.dimension:
+        require_searchable(prepared)
+        check_warm_start(prepared, output_folder(job, output))
+    return prepared
+
+
+def _show(title: str, lines: list[str]) -> None:
+    if len(lines) > _LINES_SHOWN:
+        lines = [*lines[:_LINES_SHOWN], f"and {len(lines) - _LINES_SHOWN} more lines"]
+    for position, line in enumerate(lines):
+        log.info("%-13s %s", "" if position else title, line)
+
+
+def _ensemble(job: Job) -> str:
+    ensemble = job.document.ensemble
+    validation = f", and {len(ensemble.validation)} for validation" if ensemble.validation else ""
+    return f"{len(ensemble.members)}{', weighted' if ensemble.weights else ''}{validation}"
+
+
+def _schedule(problem: Problem) -> Iterator[str]:
+    if timeline := problem.timeline:
+        counts = f"control steps {len(timeline.switches)}, reports {len(timeline.reports)}"
+        yield f"day {timeline.start:g} to {timeline.end:g}: {counts}"
+
+
+def _variables(problem: Problem) -> Iterator[str]:
+    """Neighbours with the same bounds and start share a line."""
+    space = problem.space
+    idle = len(space.names) - space.dimension
+    yield f"{space.dimension}" + (f", and {idle} that are fixed or follow from others" if idle else "")
+    rows = zip(space.names, space.lower, space.upper, to_values(space.start), strict=True)
+    for (low, high, start), alike in groupby(rows, key=lambda row: row[1:]):
+        names = [row[0] for row in alike]
+        which = names[0] if len(names) == 1 else f"{names[0]} ... {names[-1]} ({len(names)})"
+        yield f"{which}: " + (f"{low:g} to {high:g}, from {start:g}" if low < high else f"{low:g}")
+
+
+def _constraints(problem: Problem) -> Iterator[str]:
+    lines = {(limit.name, limit.kind): str(limit) for limit in reversed(problem.plans.limits)}
+    counts = dict.fromkeys(lines, -1)
+    for limit in problem.plans.limits:
+        counts[limit.name, limit.kind] += 1
+    for key in reversed(lines):
+        yield lines[key] + (f", and {counts[key]} more like it" if counts[key] else "")
+    yield from map(str, problem.output_bounds)
+    if not lines and not problem.output_bounds:
+        yield "bounds only"
+
+
+def _useful_workers(problem: Problem, strategy: Strategy | None) -> int:
+    realizations = len(problem.realizations)
+    if strategy is None:
+        return realizations
+    filled = METHODS[strategy.method].workers(search_of(strategy, problem), strategy.options)
+    return max(realizations, min(filled, (strategy.budget or filled * _FEWEST_ROUNDS) // _FEWEST_ROUNDS))
+
+
+def _output(prepared: Prepared, folder: Folder) -> str:
+    if not folder.has_campaign:
+        return str(folder.path)
+    contents = Contents.read(folder)
+    try:
+        if can_resume(contents, prepared.session("run")):
+            return f"{folder.path}: a run resumes from its {len(contents.numbers)} simulations"
+    except InputError as error:
+        return f"a run would stop here, since {error}"
+    return f"{folder.path}: a run moves what is there aside"
+
+
+def _try_one(prepared: Prepared, workers: int) -> int:
+    problem, budget = prepared.checked.problem, prepared.job.document.budget.simulations
+    title, report = f"Realization {problem.realizations[0]}", _simulate_start(prepared)
+    try:
+        if isinstance(report.outcome, Failure):
+            raise ValueError(f"({report.outcome.kind.value}) {report.outcome.message}")
+        score = problem.score(report.outcome) + problem.charge(problem.space.start)
+        Gauge(problem.output_bounds).read(report.outcome)
+    except ValueError as error:
+        log.error("%s failed at the start point: %s", title, error)
+        return FAILED
+    count = budget or 1000
+    size = 8 * (len(problem.space.names) + sum(series.size for series in report.outcome.values())) + 200
+    core_time = _duration(count * report.seconds * prepared.job.execution.cores)
+    wall_time = _duration(math.ceil(count / workers) * report.seconds)
+    _show(
+        "Trial run",
+        [f"{title} at the start point: objective {number(score)}, in {_duration(report.seconds)}"],
+    )
+    _show("Time", [f"{count:,} simulations: {core_time} of core time; {wall_time} on {workers + 1} ranks"])
+    _show(
+        "Disk", [f"{math.ceil(_STORED_COPIES * count * size / 1e6):,} MB, besides the run folders and best/"]
+    )
+    return FINISHED
+
+
+def _simulate_start(prepared: Prepared) -> Report:
+    problem = prepared.checked.problem
+    with tempfile.TemporaryDirectory(prefix="wellfleet-check-") as scratch:
+        pool = LocalPool(prepared.briefing(Folder(Path(scratch))))
+        try:
+            pool.start(0, problem.task(problem.plan(problem.space.start), problem.realizations[0]), "check")
+            while not (reports := pool.wait(1.0)):
+                pass
+        finally:
+            pool.close()
+    return reports[0]
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.3g} s"
