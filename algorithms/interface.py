@@ -26,7 +26,7 @@ class Search:
     risk: Risk = field(default_factory=Risk)
     """How the values of all realizations make a candidate's value."""
     simulations: int | None = None
-    """How many the budget has left. Methods that are replayed are not told: a budget can be raised."""
+    """How many the budget has left. Replayed methods are told only if paced: a budget can be raised."""
     series: tuple[tuple[int, ...], ...] = ()
     """Sets of variables that each give one quantity at successive times, in order of time."""
     linear: LinearLimits | None = None

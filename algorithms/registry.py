@@ -9,8 +9,10 @@ from algorithms.dftr import Dftr, DftrOptions
 from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Optimizer, Search
+from algorithms.kriging import Kriging, KrigingOptions
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
+from algorithms.pso_adaptive import PsoAdaptive, PsoAdaptiveOptions
 from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
 
 # With one realization, the two trust-region methods break even here (benchmarks/choice.py).
@@ -53,6 +55,8 @@ class Method:
     """Whether it uses `Evaluated.gradient` and `hessian`."""
     workers: Callable[[Search, Any], int] = _simplex
     """How many it can use before more stop paying, from a search and the options."""
+    paced: bool = False
+    """Whether it plans by the budget though it is replayed. Another budget then gives it a warm start."""
 
 
 METHODS: dict[str, Method] = {
@@ -60,7 +64,11 @@ METHODS: dict[str, Method] = {
     "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True),
     "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False, workers=_trial_and_probes),
     "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False, workers=_quadratic),
-    "pso": Method(PsoOptions, Pso, workers=_swarm),
+    "kriging": Method(KrigingOptions, Kriging, linear=True, outputs=True, paced=True),
+    "pso": Method(PsoOptions, Pso, linear=True, outputs=True, workers=_swarm),
+    "pso-adaptive": Method(
+        PsoAdaptiveOptions, PsoAdaptive, linear=True, outputs=True, paced=True, workers=_swarm
+    ),
     "quadratic-tr": Method(QuadraticTrOptions, QuadraticTr, workers=_quadratic),
 }
 

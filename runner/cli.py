@@ -32,7 +32,10 @@ _COMMANDS = {
     "init": "write a job to start from: an example, or one for your deck",
     "submit": "send a campaign to SLURM",
     "schema": "print the job file's JSON Schema, for editors",
+    "status": "say how a campaign is going, or how it went",
     "stop": "ask a running campaign to stop",
+    "report": "write a campaign's report.html, or one page that compares several",
+    "export": "write the cases and time series as CSV, and the best schedule as an include file",
 }
 
 
@@ -91,6 +94,18 @@ def _lead(launch: launcher.Launch, options: argparse.Namespace) -> int:
         from runner.commands.check import check
 
         return check(options.job, options.set, options.output, options.simulate)
+    if options.command == "status":
+        from runner.commands.status import status
+
+        return status(options.folder, options.json, options.watch)
+    if options.command == "report":
+        from runner.commands.report import report
+
+        return report(options.folders, options.output)
+    if options.command == "export":
+        from runner.commands.export import export
+
+        return export(options.folder, options.output, options.all)
     if options.command == "submit":
         from runner.commands.submit import submit
         from runner.job.loading import load_job
@@ -168,17 +183,34 @@ def _parser() -> argparse.ArgumentParser:
     add("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="for job.toml (default: here)")
     add("--deck", type=Path, metavar="DECK.DATA", help="the deck of a FieldOpt driver file")
     parsers["submit"].add_argument("--dry-run", action="store_true", help="print the batch script only")
-    parsers["stop"].add_argument("folder", type=Path, metavar="DIR")
+    for name in ("status", "stop", "export"):
+        parsers[name].add_argument("folder", type=Path, metavar="DIR", help="the campaign's output folder")
+    add = parsers["status"].add_argument
+    add("--json", action="store_true", help="as one line of JSON")
+    add("--watch", action="store_true", help="go on until the campaign ends")
+    add = parsers["report"].add_argument
+    add("folders", type=Path, nargs="+", metavar="DIR", help="the output folder of each campaign")
+    add(
+        "--output", type=Path, metavar="FILE", help="default: DIR/report.html, or comparison.html for several"
+    )
+    add = parsers["export"].add_argument
+    add("--output", type=Path, metavar="DIR", help="default: export/ in the campaign's folder")
+    add(
+        "--all",
+        action="store_true",
+        help="the series of every simulation, not only the start's and the best's",
+    )
     return parser
 
 
 def _log_to_terminal() -> None:
     """Progress to standard output, errors to standard error; run.log also gets the details."""
-    progress, errors = logging.StreamHandler(sys.stdout), logging.StreamHandler(sys.stderr)
-    progress.addFilter(lambda record: logging.INFO <= record.levelno < logging.ERROR)
+    from runner.watching.screen import Screen
+
+    errors = logging.StreamHandler(sys.stderr)
     errors.setLevel(logging.ERROR)
     errors.setFormatter(logging.Formatter("wellfleet: %(message)s"))
-    log.handlers = [progress, errors]
+    log.handlers = [Screen(), errors]
     log.setLevel(logging.DEBUG)
     log.propagate = False
     logging.raiseExceptions = False  # A full disk or a closed pipe must not end a campaign.

@@ -17,6 +17,7 @@ settings.load_profile("seeded")
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 PROGRAMS = {
+    "browser": ["chromium"],
     "flow": ["flow"],
     "slurm": ["slurmctld", "slurmd", "sbatch", "munged", "unshare", "nsenter", "ip"],
     "openmpi": ["mpirun.openmpi"],

@@ -14,6 +14,7 @@ from runner.campaign.dispatcher import Dispatcher
 from runner.campaign.ending import FINISHED, Ending, disk_full
 from runner.campaign.ledger import Ledger, score_of
 from runner.campaign.opening import open_folder
+from runner.campaign.outlining import Outliner
 from runner.campaign.prepared import Prepared
 from runner.campaign.progress import Progress
 from runner.campaign.result import summarize, write_result
@@ -60,6 +61,7 @@ class Campaign:
         self.folder = contents.folder
         self.pool = pool
         self._simulator = prepared.simulator
+        self._outliner = Outliner(prepared, self.folder)
         execution = self.job.execution
         policy = RetryPolicy(execution.retries, execution.retry_delay, prepared.simulator.has_fallback)
         self.dispatcher = Dispatcher(pool, policy)
@@ -105,7 +107,9 @@ class Campaign:
         """
         start, limits = references[0], self.job.document.budget
         budget = limits.simulations if search else None
-        progress = Progress(self.ledger, self.dispatcher, budget)
+        progress = Progress(
+            self.job, self.folder, self.ledger, self.dispatcher, None if search else references
+        )
         requests.file, self._searching = self.folder.stop_request, search
 
         def answer() -> Point | None:
@@ -139,7 +143,9 @@ class Campaign:
         except Exception as error:
             ending = _ending_of(error)
         self.pool.close()
-        return self._close(start, answer(), ending)
+        ending = self._close(start, answer(), ending)
+        progress.close(self.elapsed, ending)
+        return ending
 
     @staticmethod
     def _search(
@@ -191,6 +197,7 @@ class Campaign:
             self.result["optimizer"] = self._searching and self._searching.findings
             with self.store.minding_room():
                 write_result(self.folder.result, self.result)
+            self._outliner.save(start, point)
 
     def _close(self, start: Point, point: Point | None, ending: Ending) -> Ending:
         self.store.note(Clock(self.elapsed))
@@ -213,6 +220,7 @@ class Campaign:
             for realization in self.problem.realizations:
                 (place := draft / str(realization)).mkdir()
                 self._simulator.write_input(self.problem.task(plan, realization), place)
+        self._outliner.has_input = True
 
 
 def _ending_of(error: Exception) -> Ending:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from algorithms.installed import find_method
 from algorithms.interface import Candidate, Optimizer, Pondering, Result
-from algorithms.registry import METHODS
 from runner.campaign.answers import Answers, Trial
 from runner.campaign.ledger import Ledger
 from runner.campaign.strategy import Strategy
@@ -17,12 +17,15 @@ from runner.store.store import Store
 
 log = logging.getLogger(__name__)
 
+# Stored beside a search's signature, since a replay must be told the same.
+_LEFT = "simulations left"
+
 
 class JournalledSearch:
     def __init__(self, strategy: Strategy, ledger: Ledger, store: Store) -> None:
         """It is of use after `resume` has succeeded, or after `begin`."""
         self._problem = ledger.problem
-        self._method = METHODS[strategy.method]
+        self._method = find_method(strategy.method)
         self._strategy = strategy
         self._ledger = ledger
         self._note = store.note
@@ -67,7 +70,9 @@ class JournalledSearch:
 
     def begin(self) -> None:
         """Make a new optimizer, warm-started from all that the ledger knows."""
-        began = Began(self._signature(), self._ledger.cases)
+        budget = self._strategy.budget
+        left = None if budget is None else max(0, budget - self._ledger.simulations)
+        began = Began(self._signature() | {_LEFT: left}, self._ledger.cases)
         if known := self._begin(began):
             log.info("Warm start from %d stored points.", known)
         self._note(began)
@@ -109,17 +114,15 @@ class JournalledSearch:
             "the costs": problem.charge(problem.space.start) or None,
             "max_failures": problem.tolerated_failures,
         }
+        if self._method.paced:
+            signature["the budget"] = strategy.budget
         as_stored: dict[str, Any] = json.loads(json.dumps(signature))
         return as_stored
 
     def _begin(self, began: Began) -> int:
         problem, strategy = self._problem, self._strategy
         replayed = self._method.replayed
-        left = (
-            None
-            if replayed or strategy.budget is None
-            else max(0, strategy.budget - self._ledger.simulations)
-        )
+        left = began.search[_LEFT] if self._method.paced or not replayed else None
         search = problem.search(strategy.seed, left, self._ledger.gauge.limits)
         self._optimizer = self._method.create(search, strategy.options)
         self._ponders = self._optimizer if isinstance(self._optimizer, Pondering) else None

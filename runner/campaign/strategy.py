@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from algorithms.installed import find_method
 from algorithms.interface import Search
 from algorithms.options import Options
 from algorithms.registry import METHODS, choose_method
@@ -31,7 +32,7 @@ def choose_strategy(job: Job, problem: Problem) -> Strategy:
 
 def search_of(strategy: Strategy, problem: Problem) -> Search:
     """As the optimizer of a new campaign would see it."""
-    budget = None if METHODS[strategy.method].replayed else strategy.budget
+    budget = None if find_method(strategy.method).replayed else strategy.budget
     return problem.search(strategy.seed, budget, Gauge(problem.output_bounds).limits)
 
 
@@ -42,7 +43,7 @@ def require_able(strategy: Strategy, problem: Problem) -> None:
         "outputs": ("limits on outputs", bool(problem.output_bounds)),
     }
     needed = [flag for flag, (_, present) in needs.items() if present]
-    method = METHODS[strategy.method]
+    method = find_method(strategy.method)
     if lacking := [needs[flag][0] for flag in needed if not getattr(method, flag)]:
         able = [name for name, other in METHODS.items() if all(getattr(other, flag) for flag in needed)]
         raise InputError(

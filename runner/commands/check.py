@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
 
-from algorithms.registry import METHODS
+from algorithms.installed import find_method
 from runner.campaign.ending import FAILED, FINISHED
 from runner.campaign.opening import can_resume
 from runner.campaign.prepared import Prepared
-from runner.campaign.progress import number
 from runner.campaign.strategy import Strategy, choose_strategy, search_of
 from runner.commands.context import output_folder
 from runner.commands.run import check_warm_start, require_searchable
@@ -22,6 +21,7 @@ from runner.problem.problem import Problem
 from runner.problem.space import to_values
 from runner.store.contents import Contents
 from runner.store.folder import Folder
+from runner.watching.status import number
 from runner.workers.pool import LocalPool, Report
 from simulators.errors import InputError
 from simulators.interface import Failure
@@ -115,7 +115,7 @@ def _useful_workers(problem: Problem, strategy: Strategy | None) -> int:
     realizations = len(problem.realizations)
     if strategy is None:
         return realizations
-    filled = METHODS[strategy.method].workers(search_of(strategy, problem), strategy.options)
+    filled = find_method(strategy.method).workers(search_of(strategy, problem), strategy.options)
     return max(realizations, min(filled, (strategy.budget or filled * _FEWEST_ROUNDS) // _FEWEST_ROUNDS))
 
 

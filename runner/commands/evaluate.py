@@ -7,12 +7,13 @@ from typing import Any
 
 from runner.campaign.campaign import open_campaign
 from runner.campaign.prepared import Prepared
-from runner.campaign.progress import gain, number
 from runner.campaign.result import read_best
 from runner.commands.context import Context, announce, output_folder
+from runner.commands.report import leave_report
 from runner.job.tables import Job
 from runner.problem.space import Point, Space, to_point
 from runner.store.folder import Folder
+from runner.watching.status import gain, number
 from simulators.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -37,6 +38,7 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
         )
         campaign.ledger.forget_fatal_failures(points)
         ending = campaign.simulate(points, context.requests, context.deadlines(campaign.pool))
+        leave_report(folder)
         log.info("%s", _table(campaign.result, earlier))
         return announce(ending, folder)
 

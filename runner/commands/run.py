@@ -7,11 +7,11 @@ from runner.campaign.campaign import Campaign, open_campaign
 from runner.campaign.ending import Ending
 from runner.campaign.opening import best_point, import_cases, read_source
 from runner.campaign.prepared import Prepared
-from runner.campaign.progress import gain, number
 from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Deadline
 from runner.campaign.strategy import Strategy, choose_strategy, require_able
 from runner.commands.context import Context, announce, output_folder
+from runner.commands.report import leave_report
 from runner.job.loading import blaming
 from runner.job.tables import Job
 from runner.problem.linear import Margin
@@ -19,6 +19,7 @@ from runner.problem.space import Point
 from runner.slurm.allocation import write_verdict
 from runner.store.contents import Contents
 from runner.store.folder import Folder
+from runner.watching.status import gain, number
 from simulators.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -67,6 +68,7 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
         before = campaign.store.cases
         ending = campaign.simulate([problem.space.start], context.requests, deadlines, search, carried)
         write_verdict(campaign.folder, ending, progressed=campaign.store.cases > before)
+        leave_report(campaign.folder)
         _conclude(campaign)
         return announce(ending, campaign.folder)
 

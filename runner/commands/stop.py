@@ -6,15 +6,12 @@ from pathlib import Path
 from runner.campaign.ending import FINISHED
 from runner.store.folder import Folder
 from runner.store.lock import holder_of
-from simulators.errors import InputError
 
 log = logging.getLogger(__name__)
 
 
 def stop(path: Path) -> int:
-    folder = Folder(path)
-    if not folder.lock.exists() and not folder.has_campaign:
-        raise InputError(f"{path} holds no campaign. Name its output folder, such as results/NAME.")
+    folder = Folder.of_campaign(path)
     if holder := holder_of(folder.lock):
         folder.stop_request.touch()
         log.info("Asked %s to stop. It lets running simulations finish for budget.drain.", holder)

@@ -20,7 +20,7 @@ class _AsWritten(GenerateJsonSchema):
 
     def function_before_schema(self, schema: core_schema.BeforeValidatorFunctionSchema) -> JsonSchemaValue:
         typed = super().function_before_schema(schema)
-        if "json_schema_input_schema" in schema or schema["schema"]["type"] in ("model-fields", "model"):
+        if "json_schema_input_schema" in schema or "properties" in typed:
             return typed
         if typed.get("type") == "array":  # One item may stand for a list of one.
             return {"anyOf": [typed, typed.get("items", {}), {"type": "string"}]}

@@ -168,7 +168,7 @@ class Searching(Table):
 class Scoring(Table):
     """The keys of `[objective]` that every kind has."""
 
-    kind: str = Field(description="`npv`, `weighted-sum` or `value`.")
+    kind: str = Field(description="`npv`, `weighted-sum`, `misfit` or `value`.")
     risk: RiskTable = Field(RiskTable(kind="mean"), description="How the realizations are combined.")
 
 

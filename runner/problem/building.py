@@ -49,7 +49,7 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
     problem = _state_problem(job, Ground(site, simulator, realizations, first.reservoir, None))
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
-    warnings = dict.fromkeys(filter(None, [problem.plans.start_repair()]))
+    warnings = dict.fromkeys(filter(None, [*problem.objective.warnings, problem.plans.start_repair()]))
     faults: dict[str, InputError] = {}
     for realization in realizations:
         try:

@@ -15,9 +15,12 @@ from tests.algorithms.problems import CENTRE, START, Bowls, bowl, chance
 
 VARIANTS = {name: partial(create, name) for name in METHODS}
 VARIANTS["pso-asynchronous"] = partial(create, "pso", asynchronous=True)
+# BUDGET is only 22 moves of the paper's 50 particles, whose coefficients are set for thousands.
+VARIANTS["pso-adaptive"] = partial(create, "pso-adaptive", swarm=16)
 BUDGET = 1200
 # The candidates that 600, 3,000 and 9,000 simulations buy on three realizations.
 CANDIDATES = {"dftr": 200, "apps": 1000, "pso": 3000, "ensemble-tr": 200}
+CANDIDATES |= {"kriging": 200, "pso-adaptive": 3000}
 
 
 @pytest.fixture(params=VARIANTS)

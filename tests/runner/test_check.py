@@ -79,7 +79,8 @@ def test_every_fault_is_found_at_once_with_its_line_and_no_false_one(tmp_path, c
 
 
 def test_every_realization_that_lacks_its_deck_is_named(tmp_path, capsys):
-    job = '[simulator]\nkind = "builtin"\ndeck = "{realization}.DATA"\n[objective]\nkind = "npv"\noil_price = 1\n'
+    job = '[simulator]\nkind = "builtin"\ndeck = "{realization}.DATA"\n'
+    job += '[objective]\nkind = "npv"\noil_price = 1\n'
     (tmp_path / "job.toml").write_text(job + '[ensemble]\nrealizations = "1-4"\n')
     for present in (1, 3):
         (tmp_path / f"{present}.DATA").write_text(GeneratedModel().deck_text(present))

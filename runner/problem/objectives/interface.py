@@ -30,6 +30,11 @@ class Objective(Table):
         """The outputs that `score` reads."""
 
     @property
+    def warnings(self) -> Sequence[str]:
+        """On the files that `bind` read."""
+        return ()
+
+    @property
     def times(self) -> Sequence[float]:
         """Days since START, inside the schedule, at which it needs outputs. They become reports."""
         return ()

@@ -1,6 +1,7 @@
 """The objectives, by the name that a job gives them."""
 
 from runner.problem.objectives.interface import Objective
+from runner.problem.objectives.misfit import Misfit
 from runner.problem.objectives.npv import NetPresentValue
 from runner.problem.objectives.value import Value
 from runner.problem.objectives.weighted_sum import WeightedSum
@@ -8,5 +9,6 @@ from runner.problem.objectives.weighted_sum import WeightedSum
 OBJECTIVES: dict[str, type[Objective]] = {
     "npv": NetPresentValue,
     "weighted-sum": WeightedSum,
+    "misfit": Misfit,
     "value": Value,
 }

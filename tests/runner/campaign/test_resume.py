@@ -36,7 +36,7 @@ def test_a_journal_cut_anywhere_resumes_and_repeats_nothing_stored(project, meth
         assert project.run_virtually(*settings, workers=cut % 3 + 1, seconds=jitter(cut)) == 0
         assert not stored & set(points(project))
         assert project.result["simulations"] == len(project.column("number")) <= 90
-        if method in DETERMINISTIC:
+        if method in (*DETERMINISTIC, "pso-adaptive"):
             assert project.result["variables"] == whole["variables"]
     assert "could not be replayed" not in caplog.text
     assert "torn record" in caplog.text
