@@ -1,6 +1,7 @@
 """Derivative-free ask/tell optimizers over the unit box."""
 
 from algorithms.apps import Apps, AppsOptions
+from algorithms.banana import Banana, BananaOptions
 from algorithms.dftr import Dftr, DftrOptions
 from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.gosgrid import Gosgrid, GosgridOptions
@@ -16,6 +17,8 @@ from algorithms.registry import Method
 __all__ = [
     "Apps",
     "AppsOptions",
+    "Banana",
+    "BananaOptions",
     "Candidate",
     "Dftr",
     "DftrOptions",

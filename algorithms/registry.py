@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from algorithms.apps import Apps, AppsOptions
+from algorithms.banana import Banana, BananaOptions
 from algorithms.dftr import Dftr, DftrOptions
 from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.gosgrid import Gosgrid, GosgridOptions
@@ -61,6 +62,8 @@ class Method:
 
 METHODS: dict[str, Method] = {
     "apps": Method(AppsOptions, Apps, linear=True, workers=_stencil),
+    "apps": Method(AppsOptions, Apps, linear=True),
+    "banana": Method(BananaOptions, Banana, derivatives=True),
     "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True),
     "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False, workers=_trial_and_probes),
     "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False, workers=_quadratic),
@@ -73,8 +76,10 @@ METHODS: dict[str, Method] = {
 }
 
 
-def choose_method(variables: int, realizations: int) -> tuple[str, str]:
+def choose_method(variables: int, realizations: int, least_squares: bool = False) -> tuple[str, str]:
     """The method for a problem of this size, and the reason. docs/choosing.md has the evidence."""
+    if least_squares:
+        return "dftr", "it models each residual, so a few simulations for each variable fit them"
     if realizations > 1:
         return (
             "ensemble-tr",

@@ -15,6 +15,7 @@ KINDS = {
     "flow": "simulators.external.flow",
     "eclipse": "simulators.external.eclipse",
     "command": "simulators.external.command",
+    "welltest": "simulators.welltest.simulator",
     "python": "simulators.function",
 }
 

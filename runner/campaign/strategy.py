@@ -25,14 +25,17 @@ class Strategy:
 def choose_strategy(job: Job, problem: Problem) -> Strategy:
     method, options, reason = job.searching.method, job.method_options, ""
     if method == "auto":
-        method, reason = choose_method(problem.space.dimension, len(problem.realizations))
+        method, reason = choose_method(
+            problem.space.dimension, len(problem.realizations), problem.least_squares
+        )
         options = METHODS[method].options()
     return Strategy(method, options, job.document.seed, job.document.budget.simulations, reason)
 
 
 def search_of(strategy: Strategy, problem: Problem) -> Search:
     """As the optimizer of a new campaign would see it."""
-    budget = None if find_method(strategy.method).replayed else strategy.budget
+    method = find_method(strategy.method)
+    budget = strategy.budget if method.paced or not method.replayed else None
     return problem.search(strategy.seed, budget, Gauge(problem.output_bounds).limits)
 
 

@@ -33,13 +33,15 @@ class Triage:
         self._read = read
         self._stop = stop
         self._failures_without_success: Counter[int] = Counter()
+        self._residuals: dict[int, int] = {}
         self._broken: Case | None = None
         self._patience = _POINTS_BEFORE_PROBE
         self.probing: Simulation | None = None
 
     def case(self, simulation: Simulation, report: Report) -> Case | None:
         """What to store of a simulation that has ended. None where it says nothing new of its plan."""
-        outcome, realization = self._scorable(report.outcome), simulation.task.realization
+        realization = simulation.task.realization
+        outcome = self._scorable(report.outcome, realization)
         if ending := self._outage(simulation, outcome):
             self._stop(ending)
             return None
@@ -104,14 +106,25 @@ class Triage:
         reason = f"The {which} failed on {len(failed)} of {len(entries)} realizations."
         return self._failure(reason, [self._read(entry.offset) for entry in failed])
 
-    def _scorable(self, outcome: Series | Failure) -> Series | Failure:
+    def _scorable(self, outcome: Series | Failure, realization: int) -> Series | Failure:
         if not isinstance(outcome, Failure):
             try:
                 self._problem.score(outcome)
                 self._ledger.gauge.read(outcome)
+                self._count_residuals(outcome, realization)
             except ValueError as error:
                 return Failure(FailureKind.ERROR, str(error))
         return outcome
+
+    def _count_residuals(self, outputs: Series, realization: int) -> None:
+        """Optimizers model each residual, so a realization must always give as many."""
+        residuals = self._problem.objective.residuals(outputs, self._problem.timeline)
+        if residuals is not None and residuals.size != self._residuals.setdefault(
+            realization, residuals.size
+        ):
+            raise ValueError(
+                f"there are {residuals.size} residuals, and were {self._residuals[realization]} before"
+            )
 
     def _outage(self, simulation: Simulation, outcome: Series | Failure) -> Ending | None:
         realization = simulation.task.realization

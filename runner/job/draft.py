@@ -1,6 +1,5 @@
 """Writing a first job for a deck."""
 
-import json
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from datetime import datetime, timedelta
 from glob import escape
 
 from runner.job.quantities import YEAR_DAYS
+from runner.job.spelling import toml_value
 from simulators.deck.survey import Present, Survey
 
 _FORECAST_YEARS = 10
@@ -37,11 +37,11 @@ def draft_job(name: str, deck: str, kind: str, units: str, start: datetime, foun
             f"Quantities are in the deck's {units} units: {volume}, {volume}/day and {pressure}."
         ),
         "# Check it with `wellfleet check job.toml`, and run it with `mpirun -n 4 wellfleet job.toml`.",
-        f"name = {_quoted(name)}",
+        f"name = {toml_value(name)}",
         "",
         "[simulator]",
         f'kind = "{kind}"    # {why}',
-        f"deck = {_quoted(deck)}",
+        f"deck = {toml_value(deck)}",
         '# timeout = "2 h"',
         "",
         "# To optimize over an ensemble, name the files in which its realizations differ:",
@@ -93,7 +93,7 @@ def _controls(
     for (injects, mode, target), members in alike.items():
         low, high = _bounds(members[0], pressure, atmosphere)
         yield f"[[controls]]    # {'injection' if injects else 'production'}"
-        yield f"{key} = [{', '.join(_quoted(escape(each.name)) for each in members)}]"
+        yield f"{key} = [{', '.join(toml_value(escape(each.name)) for each in members)}]"
         yield f'mode = "{mode}"'
         yield f"min = {min(_rounded(low), target):.12g}"
         yield f"max = {max(_rounded(high), target):.12g}"
@@ -124,8 +124,3 @@ def _rounded(value: float) -> float:
 def _comment(text: str) -> list[str]:
     printable = "".join(each if each.isprintable() else " " for each in text)
     return [f"# {line}" for line in textwrap.wrap(printable, 108, break_long_words=False)]
-
-
-def _quoted(text: str) -> str:
-    """JSON's strings are TOML's too."""
-    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -45,16 +45,16 @@ def read_whole(path: Path, settings: Iterable[str], read: Callable[[Job], T]) ->
     """What `read` makes of a job. Raises `InputError` with every fault that it, or validation, can find."""
     written, origin = read_tables(path, settings)
     rest, found = _Rest(written), dict[str, None]()
-    while len(found) < _MOST_FAULTS:
+    while True:
         try:
             outcome = read(validate(rest.tables, origin))
         except InputError as error:
             faults = InputErrors([error]).faults
             if rest.lost_variables:  # With some gone, the whole may be too little.
                 faults = [fault for fault in faults if fault.key not in (None, "schedule.variable")]
-            before = len(found)
+            before = copy.deepcopy(rest.tables)
             found |= dict.fromkeys(origin.blame(rest.renumbered(fault)) for fault in faults)
-            if len(found) > before and rest.take_out(faults):
+            if len(found) < _MOST_FAULTS and rest.take_out(faults) and rest.tables != before:
                 continue
         if not found:
             return outcome

@@ -1,8 +1,10 @@
 """Validating a job's tables, with every fault in words that name its key."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -112,6 +114,12 @@ def _explain(detail: ErrorDetails, table: str) -> InputError:
         message = cause.message if isinstance(cause, InputError) else str(cause)
     elif detail["type"] == "missing":
         message = "this is required. Add it."
+    elif detail["type"] == "literal_error" and isinstance(found, str):
+        words = detail["ctx"]["expected"]
+        close = get_close_matches(found, re.findall("'([^']*)'", words), n=1)
+        message = f"found {found!r:.60}, but it should be {words}." + "".join(
+            f" Did you mean '{each}'?" for each in close
+        )
     elif detail["type"] == "tuple_type" and isinstance(found, dict):
         message = f"write [[{key}]], with double brackets."
     elif detail["type"] in ("dict_type", "model_type"):

@@ -46,7 +46,7 @@ def _folder_name(text: str) -> str:
 class Execution(Table):
     """The keys of `[simulator]` that every kind has."""
 
-    kind: str = Field(description="`builtin`, `flow`, `eclipse`, `command` or `python`.")
+    kind: str = Field(description="`builtin`, `flow`, `eclipse`, `command`, `python` or `welltest`.")
     timeout: BareSeconds | None = Field(None, gt=0, description="The longest that one simulation may take.")
     retries: int | None = Field(
         None, ge=0, description="Repeats of a transient failure. Default: 2, and 10 for a licence error."
