@@ -12,9 +12,9 @@ SAMPLES = 1000
 TARGET_RATIO, TARGET_WIDTH = 0.2, 0.05
 LEAST_INEQUALITY, LEAST_EQUALITY = 0.01, 0.1
 # The paper gives no values for ktol_min, ptg_min and Δt. With these, a swarm that keeps up loses a power of
-# ten in 22 steps, and four in five memories survive to guide the others.
+# ten in 22 steps. A share below 0.9 outruns the slowest particles, and loses the optimum on equalities.
 FASTEST, SLOWEST = 0.9, 0.99
-LEAST_SHARE = 0.8
+LEAST_SHARE = 0.9
 LONGEST_WAIT = 20
 # Shares of the search between which the tolerances are forced down to their final values.
 FORCED_FROM, FORCED_UNTIL = 0.72, 0.8
@@ -52,7 +52,8 @@ class Tolerances:
         self._progress = 0.0
 
     def violations(self, excess: Matrix) -> Vector:
-        total: Vector = np.maximum(excess - self.current, 0.0).sum(axis=1)
+        """0 within the tolerances. Beyond them all of the excess counts, which draws to the true limits."""
+        total: Vector = np.maximum(excess, 0.0).sum(axis=1) * (excess > self.current).any(axis=1)
         return total
 
     def tighten(self, feasible_share: float, step: int, progress: float) -> bool:
