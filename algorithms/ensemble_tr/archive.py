@@ -1,10 +1,13 @@
 """What has been simulated: for each point, the realizations that gave a value and those that failed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from algorithms.ensemble_tr.merit import Score
+from algorithms.ensemble_tr.sides import Sides
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
 
 # Several times what a model takes in. Beyond, the points farthest from the incumbent are forgotten.
@@ -19,6 +22,8 @@ class Site:
     values: Vector
     failed: set[int] = field(default_factory=set)
     known: int = 0
+    excesses: dict[int, Vector] = field(default_factory=dict)
+    """Of the output limits, in scales, on each realization that has a value."""
 
     @property
     def is_complete(self) -> bool:
@@ -29,9 +34,13 @@ class Archive:
     def __init__(self, search: Search) -> None:
         self._search = search
         self._sites: dict[bytes, Site] = {}
-        self._standing = (0, np.inf)
+        self.sides = Sides(search)
+        self.price = math.inf
+        """Of a unit of violation, by which a new site is weighed against the incumbent."""
+        self._best: Site | None = None
+        """With violation before any value."""
         self.incumbent: Site | None = None
-        """The best complete site. Until there is one, the site with the most values stands in."""
+        """The best complete site, at the price. Until there is one, that with the most values stands in."""
 
     @property
     def sites(self) -> list[Site]:
@@ -56,10 +65,22 @@ class Archive:
         site.values[list(values)] = list(values.values())
         site.failed.update(realization for realization in asked if realization not in values)
         site.known = int(np.isfinite(site.values).sum())
-        standing = (-site.known, self.value(site) if site.is_complete else np.inf)
-        if standing < self._standing:
-            self.incumbent, self._standing = site, standing
+        if isinstance(result, Evaluated) and self._search.outputs:
+            excesses = result.excesses or dict.fromkeys(values, result.excess)
+            site.excesses |= {each: excess / self.sides.scales for each, excess in excesses.items()}
+        # An earlier search may have gone beyond a relaxable row. Such a site only informs the model.
+        if site.known and self._search.limits.holds(point):
+            self._best = self._better(site, self._best, math.inf)
+            self.incumbent = self._better(site, self.incumbent, self.price)
         return site
+
+    def retreat(self) -> bool:
+        """Go back from an incumbent that breaks a limit, if a site breaks less. Returns whether one does."""
+        if self._best is None or self.incumbent is None or not self.incumbent.is_complete:
+            return False
+        if is_nearer := self.score(self._best).violation < self.score(self.incumbent).violation:
+            self.incumbent = self._sites.setdefault(self._best.point.tobytes(), self._best)
+        return is_nearer
 
     def add_all(self, results: Sequence[Result]) -> None:
         """The likeliest incumbents go first, so that the others can be trimmed as they come."""
@@ -70,9 +91,15 @@ class Archive:
             self.add(result)
             self.trim()
 
-    def value(self, site: Site) -> float:
-        """The risk measure. For a site that is not complete, the mean stands in for what is missing."""
-        return float(self._search.risk(levels(site)))
+    def score(self, site: Site) -> Score:
+        """For a site that is not complete, the mean stands in for what is missing."""
+        violation = self.sides.violation(excesses_of(site)) if site.excesses else 0.0
+        return Score(float(self._search.risk(levels(site))), violation)
+
+    def _better(self, site: Site, holder: Site | None, price: float) -> Site:
+        if holder is None or site.known > holder.known:
+            return site
+        return site if site.is_complete and self.score(holder).gain(self.score(site), price) > 0 else holder
 
     def trim(self) -> None:
         if self.incumbent is not None and len(self._sites) > 1.25 * MOST_SITES:
@@ -82,6 +109,12 @@ class Archive:
 
 def levels(site: Site) -> Vector:
     return site.values if site.is_complete else np.nan_to_num(site.values, nan=float(np.nanmean(site.values)))
+
+
+def excesses_of(site: Site) -> Matrix:
+    """(limits, realizations). As in `levels`, the mean stands in for what is missing."""
+    mean: Vector = np.mean(list(site.excesses.values()), axis=0)
+    return np.column_stack([site.excesses.get(each, mean) for each in range(site.values.size)])
 
 
 def points_of(sites: list[Site], size: int) -> Matrix:

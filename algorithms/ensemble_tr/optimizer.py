@@ -9,6 +9,7 @@ import numpy as np
 from algorithms.ensemble_tr.archive import Archive, Site
 from algorithms.ensemble_tr.errands import Errand, Probe, Trial
 from algorithms.ensemble_tr.hazards import Hazards
+from algorithms.ensemble_tr.merit import Margin
 from algorithms.ensemble_tr.options import EnsembleTrOptions
 from algorithms.ensemble_tr.outlook import Forecaster, Outlook
 from algorithms.ensemble_tr.pace import Pace
@@ -16,7 +17,7 @@ from algorithms.ensemble_tr.probes import Dealer, Design, prior_doubt
 from algorithms.ensemble_tr.radius import SUCCESS, Radius, recover
 from algorithms.ensemble_tr.rota import Rota
 from algorithms.interface import Candidate, Result, Search, Vector
-from algorithms.region import length
+from algorithms.region import Region, length
 
 # A probe's move in each variable, in radii. Waterfloods do about as well at 0.9, and worse at 0.35.
 PROBE_SIZE = 0.6
@@ -42,7 +43,9 @@ class EnsembleTr:
         self._dealer = Dealer(search.realizations)
         self._radius = Radius(max(options.radius, options.tolerance))
         self._rota = Rota(search, self._pace.quota)
-        self._design = Design(prior_doubt(search.start, self._forecaster.kernel(options.radius)), [])
+        self._margin = Margin()
+        first_doubt = prior_doubt(search.start, self._forecaster.kernel(options.radius))
+        self._design = Design(first_doubt, [], search.linear)
         self._shares = np.ones(search.realizations)
         self._untried: Outlook | None = None
         """The last fit's outlook, until its step has had a trial."""
@@ -148,14 +151,19 @@ class EnsembleTr:
         news, self._news, self._is_outdated = self._news, 0, False
         self._archive.trim()
         moves = [errand.move for errand in self._running.values() if isinstance(errand, Probe)]
-        outlook = yield from self._forecaster.forecast(incumbent, self._radius.value, news)
+        margin = self._margin.deviations(is_last=self._rota.spare <= 0)
+        outlook = yield from self._forecaster.forecast(incumbent, self._radius.value, news, margin)
         yield
         # More running probes than variables would hide which directions are least known.
-        self._design, self._shares = Design(outlook.doubt, moves[-incumbent.point.size :]), outlook.shares
+        self._design = Design(outlook.doubt, moves[-incumbent.point.size :], self._search.linear)
+        self._design.prepare(PROBE_SIZE * self._radius.value)
+        self._shares, self._archive.price = outlook.shares, outlook.price
         self._had_step = length(outlook.step) >= SHORTEST_STEP
         self._untried = outlook if self._had_step else None
         if not self._has_answer:
             return
+        if not self._had_step and outlook.models and self._archive.retreat():
+            self._is_outdated = True
         if not self._had_step:
             self._radius.judge(outlook.region.radius, 0.0, 0.0, self._pace.patience)
         if isinstance(trial := self._errand, Trial) and trial.waiting and outlook.gain(trial.point) < 0:
@@ -186,7 +194,8 @@ class EnsembleTr:
     def _flight(self) -> Vector:
         """A random point, ever farther from the start as trials fail."""
         start, reach = self._search.start, self._options.radius + 2 * self._rota.failed_trials / ATTEMPTS
-        return self._random.uniform(np.maximum(start - reach, 0), np.minimum(start + reach, 1))
+        region = Region(start, reach, self._search.linear)
+        return region.point(region.polytope().random_step(self._random))
 
     def _probe(self) -> Probe:
         point, move = self._design.probe(PROBE_SIZE * self._radius.value, self._random)
@@ -218,14 +227,16 @@ class EnsembleTr:
             if trial.point is not self._search.start or self._archive.incumbent is None:
                 self._rota.probes_due = 0
         elif trial.is_open and site.is_complete:
+            if trial.outlook and trial.outlook.keeps_limits:
+                self._margin.note_trial(self._archive.score(site).violation > 0)
             self._close(trial, self._ratio(trial, site))
 
     def _ratio(self, trial: Trial, site: Site) -> float | None:
         """The share of its promise that a complete trial kept."""
         if (outlook := trial.outlook) is None or not outlook.incumbent.is_complete:
             return None
-        promise = outlook.gain(trial.point)
-        gain = self._archive.value(outlook.incumbent) - self._archive.value(site)
+        promise, score = outlook.gain(trial.point), self._archive.score(site)
+        gain = self._archive.score(outlook.incumbent).gain(score, outlook.price)
         return gain / promise if promise > 0 else 0.0
 
     def _close(self, trial: Trial, ratio: float | None) -> None:

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.ensemble_tr.kernel import Kernel
+from algorithms.ensemble_tr.leeway import Leeway
 from algorithms.gaussian_process.matern import variogram
 from algorithms.interface import Matrix, Vector
+from algorithms.limits import LinearLimits
+from algorithms.region import Region
 
 # Directions that are drawn for each probe, of which the most informative is taken.
 DRAWS = 16
-# A probe's size varies by this share, so that probes of few variables do not coincide.
-VARIETY = 0.25
 # What is left of the prior however much was learned. It keeps rounding errors out of the design.
 LEAST_DOUBT = 1e-9
 # Directions with steep slopes also curve strongly, so an error in their slope misleads a step less: it is
@@ -39,28 +40,35 @@ class Design:
     What a probe will teach does not depend on its value, so those still running are allowed for at once.
     """
 
-    def __init__(self, doubt: Doubt, running: Sequence[Vector]) -> None:
+    def __init__(self, doubt: Doubt, running: Sequence[Vector], limits: LinearLimits | None = None) -> None:
         """`running` are the moves of probes whose results `doubt` does not hold."""
-        self._point, self._kernel = doubt.point, doubt.kernel
-        prior = _slope_prior(doubt.kernel)
-        self._covariance = doubt.covariance + LEAST_DOUBT * prior
-        variances, axes = np.linalg.eigh(prior)
-        self._importance = (axes / variances**DISCOUNT) @ axes.T
-        for move in running:
-            self._take_best(move[None])
+        self._point, self._kernel, self._limits = doubt.point, doubt.kernel, limits
+        self._covariance = doubt.covariance + LEAST_DOUBT * _slope_prior(doubt.kernel)
+        self._running = list(running)
+        self._leeway: Leeway | None = None
+
+    def prepare(self, size: float) -> Leeway:
+        """Only the slopes along the moves that the limits allow are of any importance."""
+        if self._leeway is None or self._leeway.region.radius != size:
+            self._leeway = Leeway(Region(self._point, size, self._limits))
+            shape = np.eye(self._point.size) if self._leeway.shape is None else self._leeway.shape
+            variances, axes = np.linalg.eigh(shape @ _slope_prior(self._kernel) @ shape)
+            weights = np.maximum(variances, LEAST_DOUBT * variances.max()) ** -DISCOUNT
+            self._shape, self._aim = shape, shape @ (axes * weights) @ axes.T
+            self._importance = self._aim @ shape
+            while self._running:
+                self._take_best(self._running.pop(0)[None])
+        return self._leeway
 
     def probe(self, size: float, random: np.random.Generator) -> tuple[Vector, Vector]:
         """A point about `size` away in each variable, and the move that leads to it."""
-        headings = random.standard_normal((DRAWS, self._point.size)) @ self._covariance @ self._importance
-        stretch = random.uniform(1 - VARIETY, 1 + VARIETY)
-        moves = np.copysign(size * stretch, headings)
-        moves[1::2] = -moves[::2]  # Next to bounds, one of two opposite moves is the longer.
-        points = (self._point + moves).clip(0.0, 1.0)
-        # Every probe that went into a corner of the box would be the same point.
-        cornered = (points % 1 == 0).all(axis=1)
-        points[cornered] += (self._point - points[cornered]) * VARIETY * (stretch - 1 + VARIETY)
-        chosen = self._take_best(points - self._point)
-        return points[chosen], points[chosen] - self._point
+        leeway = self.prepare(size)
+        draws = random.standard_normal((DRAWS, self._point.size))
+        signs = np.copysign(1.0, draws @ self._shape @ self._covariance @ self._aim)
+        signs[1::2] = -signs[::2]  # Next to bounds, one of two opposite moves is the longer.
+        points = leeway.points(signs, random)
+        point = leeway.inside(points[self._take_best(points - self._point)])
+        return point, point - self._point
 
     def _take_best(self, moves: Matrix) -> int:
         pulls = moves @ self._covariance

@@ -1,13 +1,12 @@
 """The subproblem: the most promising point of the trust region, by the model."""
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, minimize
+from scipy.optimize import Bounds, minimize
 
 from algorithms.ensemble_tr.surrogate import Surrogate
 from algorithms.interface import Vector
 from algorithms.region import Region, length
 from algorithms.risk import Risk
-from algorithms.wall import Wall
 
 # Standard deviations that are added to the prediction, so that steps go where the model knows its way.
 CAUTION = 0.7
@@ -32,7 +31,8 @@ class Subproblem:
     def __init__(self, surrogate: Surrogate, region: Region, risk: Risk, levels: Vector) -> None:
         """`levels` are the incumbent's values."""
         self._surrogate, self._region, self._risk = surrogate, region, risk
-        self._levels = (levels - risk(levels)) / surrogate.window.unit
+        self.radius, self.unit = region.radius, surrogate.window.unit
+        self._levels = (levels - risk(levels)) / self.unit
         self._caution = CAUTION * min(1.0, FULL_CAUTION_UP_TO / levels.size)
         self._blur = np.zeros((1, levels.size))
         if risk.kind not in ("mean", "mean-std"):
@@ -51,13 +51,13 @@ class Subproblem:
 
     def gain(self, step: Vector) -> float:
         """The decrease that the model expects of a step, with no caution, in the objective's units."""
-        return float(self._risk(self._levels) - self._risk(self.values(step))) * self._surrogate.window.unit
+        return float(self._risk(self._levels) - self._risk(self.values(step))) * self.unit
 
-    def solve(self, guess: Vector, wall: Wall | None = None) -> Vector:
-        """A local minimizer, from `guess` or from the steepest step. It is 0 if nothing is promised."""
+    def solve(self, guess: Vector) -> Vector:
+        """A local minimizer in the box, from `guess` or the steepest step; 0 if nothing is promised."""
         lower, upper = self._region.lower, self._region.upper
         origin = np.zeros_like(guess)
-        slope = self._merit(origin, 1.0)[1]
+        slope = self.merit(origin)[1]
         heading = np.where(np.where(slope > 0, lower < 0, upper > 0), -slope, 0.0)
         # Variables that a bound holds may have far steeper slopes than those that are left to settle.
         scale = float(np.abs(heading if heading.any() else slope).sum())
@@ -65,26 +65,26 @@ class Subproblem:
             return origin
         guesses = [guess, *(share * heading / length(heading) for share in FIRST_LENGTHS if heading.any())]
         start = min(
-            (each.clip(lower, upper) for each in guesses), key=lambda each: self._merit(each, scale)[0]
+            (each.clip(lower, upper) for each in guesses), key=lambda each: self.merit(each, scale)[0]
         )
         found = minimize(
-            self._merit,
+            self.merit,
             start,
             args=(scale,),
             jac=True,
-            method="L-BFGS-B" if wall is None else "SLSQP",
+            method="L-BFGS-B",
             bounds=Bounds(lower, upper),
-            constraints=() if wall is None else LinearConstraint(wall.normal, ub=wall.offset),
             options={"maxiter": ITERATIONS, "ftol": 1e-6},
         )
         step: Vector = np.clip(found.x, lower, upper)
         return step if self.gain(step) > 0 else origin
 
-    def _merit(self, step: Vector, scale: float) -> tuple[float, Vector]:
+    def merit(self, step: Vector, scale: float = 1.0) -> tuple[float, Vector]:
+        """What is minimized, over `scale`, and its gradient."""
         prediction = self._surrogate.at(self._region.radius * step)
         copies = self._levels + prediction.changes() + self._blur
         each = self._risk.gradient(copies)
         measure, shares = np.vdot(each, copies) / len(copies), each.mean(axis=0)
         deviation, deviation_slope = prediction.deviation(shares)
         slope = prediction.slope(shares) + self._caution * deviation_slope
-        return (measure + self._caution * deviation) / scale, slope * (self._region.radius / scale)
+        return float(measure + self._caution * deviation) / scale, slope * (self._region.radius / scale)

@@ -1,6 +1,7 @@
 """The posterior: what each realization would give at a point, and how sure that is."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from algorithms.ensemble_tr.kernel import Kernel, Term, noise_covariance
 from algorithms.ensemble_tr.window import Window
@@ -34,7 +35,7 @@ class Surrogate:
 
 
 class Prediction:
-    """At one point. `shares` weigh the realizations, and sum to one."""
+    """At one point. `shares` weigh the realizations, and sum to one. Rows of them give rows of answers."""
 
     def __init__(self, surrogate: Surrogate, offset: Vector) -> None:
         self._surrogate = surrogate
@@ -46,33 +47,29 @@ class Prediction:
         self._cross = surrogate.out + values[:, :1] - values[:, 1:]
 
     def changes(self) -> Vector:
-        """Of each realization."""
-        surrogate = self._surrogate
-        parts = surrogate.variances[:, None] * self._cross * surrogate.regression.weights
-        changes: Vector = (
-            parts[~surrogate.is_own].sum() + parts[surrogate.is_own].sum(axis=0) @ surrogate.window.mixes
-        )
+        """Of each realization: a row for each of the window's columns, if it has any."""
+        surrogate, weights = self._surrogate, self._surrogate.regression.weights.T
+        cross = surrogate.variances[:, None] * self._cross
+        common, own = cross[~surrogate.is_own].sum(axis=0), cross[surrogate.is_own].sum(axis=0)
+        changes: Vector = (weights @ common)[..., None] + (weights * own) @ surrogate.window.mixes
         return changes
 
-    def slope(self, shares: Vector) -> Vector:
-        """Of the weighted change."""
-        return self._pull(self._links(shares) * self._surrogate.regression.weights)
+    def slope(self, shares: Vector, columns: NDArray[np.intp] | None = None) -> Vector:
+        """Of the weighted change; `columns` has one of the window's for each row of shares."""
+        weights = self._surrogate.regression.weights
+        return self._pull(self._links(shares) * (weights if columns is None else weights.T[columns, None]))
 
-    def deviation(self, shares: Vector) -> tuple[float, Vector]:
+    def deviation(self, shares: Vector) -> tuple[Vector, Vector]:
         """The standard deviation of the weighted change, and its gradient."""
-        regression, links, variances = (
-            self._surrogate.regression,
-            self._links(shares),
-            self._variances(shares),
-        )
-        cross = (links * self._cross).sum(axis=0)
-        solved = regression.solve(cross)
-        variance = 2 * variances @ self._out - cross @ solved
-        if variance <= 0:
-            return 0.0, np.zeros(self._turned.shape[1])
-        half_slope = 2 * variances @ (self._out_slope * self._turned) - self._pull(links * solved)
-        ratio = np.sqrt(regression.variance / variance)
-        return float(variance * ratio), half_slope * ratio
+        regression = self._surrogate.regression
+        links, variances = self._links(shares), self._variances(shares)
+        cross = (links * self._cross).sum(axis=-2)
+        solved = regression.solve(cross.T).T
+        variance = 2 * variances @ self._out - (cross * solved).sum(axis=-1)
+        half_slope = 2 * variances @ (self._out_slope * self._turned)
+        half_slope -= self._pull(links * solved[..., None, :])
+        ratio = np.sqrt(regression.variance) / np.sqrt(np.where(variance > 0, variance, np.inf))
+        return np.maximum(variance, 0.0) * ratio, half_slope * ratio[..., None]
 
     def slope_covariance(self, shares: Vector) -> Matrix:
         """Of the weighted change's gradient, in the kernel's units."""
@@ -87,19 +84,20 @@ class Prediction:
 
     def _variances(self, shares: Vector) -> Vector:
         """Of each process in the weighted change: independent realizations average out."""
-        variances: Vector = self._surrogate.variances * np.where(self._surrogate.is_own, shares @ shares, 1.0)
+        kept = np.where(self._surrogate.is_own, (shares**2).sum(axis=-1, keepdims=True), 1.0)
+        variances: Vector = self._surrogate.variances * kept
         return variances
 
     def _links(self, shares: Vector) -> Matrix:
         """How much of each process the weighted change has in common with each row."""
         surrogate = self._surrogate
-        overlaps = np.where(surrogate.is_own[:, None], surrogate.window.mixes @ shares, 1.0)
+        overlaps = np.where(surrogate.is_own[:, None], (shares @ surrogate.window.mixes.T)[..., None, :], 1.0)
         links: Matrix = surrogate.variances[:, None] * overlaps
         return links
 
     def _pull(self, weights: Matrix) -> Vector:
         """The gradient of the sum of `weights` times the covariances with the rows."""
-        across = weights * self._across_slope
-        towards = (across[:, None, :] @ self._surrogate.turned).sum(axis=(0, 1))
-        pull: Vector = 2 * ((weights * self._out_slope - across).sum(axis=1) @ self._turned + towards)
+        across, turned = weights * self._across_slope, self._surrogate.turned
+        towards = across.reshape(*across.shape[:-2], -1) @ turned.reshape(-1, turned.shape[-1])
+        pull: Vector = 2 * ((weights * self._out_slope - across).sum(axis=-1) @ self._turned + towards)
         return pull
