@@ -33,9 +33,9 @@ class Prior:
 
 # broad, sharp and own. The means are round values near what waterfloods of both kinds of control settle on.
 PRIORS = (
-    Prior(False, variance=(0.0, 0.1), length=(0.0, 1.2), persistence=(1.5, 1.2), concert=(-2.0, 1.5)),
-    Prior(False, variance=(-0.5, 1.5), length=(0.0, 1.2), persistence=(1.0, 2.0), concert=(2.0, 1.5)),
-    Prior(True, variance=(-1.0, 1.5), length=(0.0, 1.2), persistence=(1.5, 1.2), concert=(-2.0, 1.5)),
+    Prior(False, variance=(0.0, 0.1), length=(0.5, 1.0), persistence=(1.5, 1.2), concert=(-2.0, 1.5)),
+    Prior(False, variance=(0.5, 1.5), length=(0.0, 1.2), persistence=(1.0, 2.0), concert=(3.0, 1.5)),
+    Prior(True, variance=(0.0, 1.5), length=(0.0, 1.2), persistence=(3.0, 1.2), concert=(-2.0, 1.5)),
 )
 # Relative to the squared radius, so that the prior never hides a small region's signal.
 NOISE = (-9.0, 4.0)
@@ -97,7 +97,7 @@ class Learner:
     """
 
     def __init__(self, search: Search) -> None:
-        self._metric = Metric(search.start.size, search.series)
+        self._metric = Metric(search.start.size, search.series, search.families)
         self._priors = [prior for prior in PRIORS if search.realizations > 1 or not prior.is_own]
         each = [(prior.variance, prior.length, prior.persistence, prior.concert) for prior in self._priors]
         self._ascent = Ascent(*np.vstack([*each, NOISE, self._metric.effect_priors]).T)

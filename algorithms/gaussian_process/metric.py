@@ -15,29 +15,34 @@ from algorithms.interface import Matrix, Vector
 # steps, and a variable of no series.
 TREND, SERIES, STEP, LONE = 1.0, 0.3, 0.3, 0.5
 # The trend's prior mean: an early step acts on more of the future than a late one.
-DECLINE = -0.7
-# In spans of a series: the time over which slopes stay alike. A waterflood's likelihood is flat from 1 to 5.
-MEMORY = 1.5
+DECLINE = -1.2
+# Slopes change fastest at first, so they stay alike over a time that grows with their age, plus this share
+# of a series' span.
+HEAD_START = 0.1
+# Over the whole span, on that scale: how far a series' slopes drift apart, and those of its family's total.
+PERSISTENCE_DRIFT, CONCERT_DRIFT = 0.4, 1.2
 
 
 class Metric:
     """A = S (I + w₁ C₁ + w₂ C₂) S / trace, with S diagonal.
 
-    C₁ (persistence) correlates the steps of one series, and C₂ (concert) all series at about one time.
+    C₁ (persistence) correlates the steps of one series, and C₂ (concert) a family's at about one time.
     `weights` are log w₁ and log w₂, and `effects` sum to log S.
     """
 
-    def __init__(self, size: int, series: Sequence[Sequence[int]]) -> None:
+    def __init__(self, size: int, series: Sequence[Sequence[int]], families: Sequence[int] = ()) -> None:
         member = np.zeros((size, len(series)))
         time = np.zeros(size)
         for column, variables in enumerate(series):
             member[list(variables), column] = 1.0
             time[list(variables)] = (np.arange(len(variables)) + 0.5) / max(len(variables), 1) - 0.5
         timed = member.any(axis=1)
-        alike = np.exp(-np.abs(time[:, None] - time) / MEMORY)
-        self._patterns = np.array(
-            [np.eye(size), alike * (member @ member.T), alike**2 * np.outer(timed, timed)]
-        )
+        age = np.log(time + 0.5 + HEAD_START) / np.log(1 + 1 / HEAD_START)
+        apart = np.abs(age[:, None] - age)
+        family = np.array(families or [0] * len(series))
+        persistence = np.exp(-PERSISTENCE_DRIFT * apart) * (member @ member.T)
+        concert = np.exp(-CONCERT_DRIFT * apart) * (member @ (family[:, None] == family) @ member.T)
+        self._patterns = np.array([np.eye(size), persistence, concert])
         self._loadings = np.column_stack([time, member, np.eye(size)])
         deviations = [TREND, *[SERIES] * len(series), *np.where(timed, STEP, LONE)]
         self.effect_priors = np.column_stack([np.eye(1, len(deviations))[0] * DECLINE, deviations])
