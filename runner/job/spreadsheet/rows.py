@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 from simulators.errors import InputError
@@ -65,6 +66,12 @@ def _decoded(data: bytes) -> str:
         return data.decode()
     except UnicodeDecodeError:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def uncommented(lines: Sequence[str]) -> list[str]:
+    """Without the marks of the comments at the top, where programs such as numpy put the headings."""
+    top = list(takewhile(lambda line: _COMMENT.match(line) or line.isspace(), lines))
+    return [*(line.lstrip("#- ") for line in top), *lines[len(top) :]]
 
 
 def split_rows(lines: Sequence[str], delimiter: str, path: Path, first: int = 0) -> Iterator[Row]:

@@ -9,19 +9,22 @@ from itertools import takewhile
 from pathlib import Path
 
 from runner.job.spreadsheet import dates, numbers
-from runner.job.spreadsheet.rows import BLANKS, DELIMITERS, Row, read_lines, split_rows
+from runner.job.spreadsheet.rows import BLANKS, DELIMITERS, Row, read_lines, split_rows, uncommented
 from simulators.errors import InputError
 
 _TITLE_LINES = 200
 _MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"})
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
 _SHOWN = 40
+_HEADINGS_SHOWN = 3
 
 
 class Sheet:
     """Columns are counted from 0. Every row has a cell for each heading."""
 
-    def __init__(self, path: Path, key: str, delimiter: str, header: Row, rows: Sequence[Row]) -> None:
+    def __init__(
+        self, path: Path, key: str, delimiter: str, header: Row, rows: Sequence[Row], keyed: Collection[str]
+    ) -> None:
         self.path = path
         self.header = header
         self.names = tuple(_name(cell) for cell in header.cells)
@@ -29,7 +32,8 @@ class Sheet:
         self._key = key
         self._delimiter = delimiter
         fitted = [self._fitted(row) for row in rows]
-        self.captions = tuple(takewhile(lambda row: not _has_data(row), fitted))
+        keys = [column for column, name in enumerate(self.names) if name in keyed]
+        self.captions = tuple(takewhile(lambda row: _is_caption(row, keys), fitted))
         """Rows of words between the headings and the data, such as units."""
         self.rows = tuple(fitted[len(self.captions) :])
         self._decimal_mark = cache(self._find_decimal_mark)
@@ -145,11 +149,11 @@ def read_sheet(path: Path, key: str, headings: Collection[str]) -> Sheet:
     """
     try:
         lines = read_lines(path)
-        found = [(each, header) for each in DELIMITERS if (header := _header(lines, each, path, headings))]
+        found = _headers(lines, path, headings) or _headers(lines := uncommented(lines), path, headings)
         if not found:
             raise InputError(
                 f"{path} has no row of headings. It needs two columns or more, "
-                f"and one of them headed {' or '.join(headings)}."
+                f"and one of them headed {' or '.join(list(headings)[:_HEADINGS_SHOWN])}."
             )
         delimiter, header = max(found, key=lambda pair: (pair[0] != BLANKS, sum(map(bool, pair[1].cells))))
         rows = list(split_rows(lines, delimiter, path, header.line - 1))[1:]
@@ -160,10 +164,15 @@ def read_sheet(path: Path, key: str, headings: Collection[str]) -> Sheet:
     rows = [row for row in rows if _has_digit(row.cells[0]) or _names(row) != names]
     while rows and _is_note(rows[-1]):
         rows.pop()
-    sheet = Sheet(path, key, delimiter, header, rows)
+    sheet = Sheet(path, key, delimiter, header, rows, headings)
     if not sheet.rows:
         raise sheet.error(header, "there is no data below these headings.")
     return sheet
+
+
+def _headers(lines: Sequence[str], path: Path, headings: Collection[str]) -> list[tuple[str, Row]]:
+    """Under each delimiter that gives any."""
+    return [(each, header) for each in DELIMITERS if (header := _header(lines, each, path, headings))]
 
 
 def _header(lines: Sequence[str], delimiter: str, path: Path, headings: Collection[str]) -> Row | None:
@@ -204,6 +213,10 @@ def _has_digit(text: str) -> bool:
 
 def _has_data(row: Row) -> bool:
     return any(numbers.readings(cell.removesuffix("%")) or dates.readings(cell) for cell in row.cells)
+
+
+def _is_caption(row: Row, keys: Sequence[int]) -> bool:
+    return not _has_data(row) and not any(_has_digit(row.cells[column]) for column in keys)
 
 
 def _is_note(row: Row) -> bool:

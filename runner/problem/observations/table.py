@@ -50,7 +50,7 @@ class _Column:
 
 def read_table(path: Path, reservoir: Reservoir | None, warnings: list[str]) -> Iterator[Observation]:
     return _Table(
-        read_sheet(path, KEY, (*_DATES[:1], *_TIMES, *_DATES[1:])), reservoir, warnings
+        read_sheet(path, KEY, ("date", "day", "time", *_DATES, *_TIMES)), reservoir, warnings
     ).observations()
 
 

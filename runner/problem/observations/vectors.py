@@ -36,17 +36,16 @@ def vector_name(label: str, subject: str, reservoir: Reservoir | None) -> str:
         name, mnemonic = ":".join(filter(None, (label, subject))), label.partition(":")[0]
         return name.upper() if re.fullmatch(_COMMON, mnemonic.upper()) and not mnemonic.isupper() else name
     mnemonic, own = _parts(label, reservoir)
-    if own and subject and own.partition(":")[0].upper() != subject.upper():
-        raise InputError(f"'{label}' is given for '{subject}'. Name the well once.")
-    subject = own or subject
     if plain := _PLAIN_WORDS.get(mnemonic.lower().replace("_", " ")):
-        mnemonic = ("F" if subject.upper() == "FIELD" else "W") + plain
+        mnemonic = ("F" if (own or subject).upper() == "FIELD" else "W") + plain
     mnemonic = mnemonic.upper()
     if not _MNEMONIC.fullmatch(mnemonic):
         raise InputError(f"'{label}' is not a summary vector. {_EXAMPLES}")
+    if own and subject and own.partition(":")[0].upper() != subject.upper():
+        raise InputError(f"'{label}' is given for '{subject}'. Name the well once.")
     # What a deck records as history is a measurement of what the simulator computes.
     mnemonic = match[1] if (match := _HISTORY.fullmatch(mnemonic)) else mnemonic
-    return ":".join(filter(None, (mnemonic, _owner(mnemonic, subject, reservoir))))
+    return ":".join(filter(None, (mnemonic, _owner(mnemonic, own or subject, reservoir))))
 
 
 def _parts(label: str, reservoir: Reservoir) -> tuple[str, str]:

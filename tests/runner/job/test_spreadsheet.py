@@ -33,6 +33,7 @@ def read(folder, content):
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",,\n", "\n,,\n")),
         *(CLEAN.replace(",", delimiter) for delimiter in (";", "\t", "|", "   ", " , ")),
         CLEAN.replace(",", ";").replace(".", ","),
+        "# made by a script\n# " + CLEAN,
         "sep=;\n" + CLEAN.replace(",", ";"),
         'Rates, "as measured\nDate:,2031-01-01\nDate,unknown\n\n'
         + CLEAN
@@ -77,6 +78,7 @@ def test_a_heading_settles_the_order_of_day_and_month(tmp_path, heading, month):
         ("date,value\n01/01/2030,1\n\n01/02/2030,1\n", "line 4: '01/02/2030' under 'date' is ambiguous"),
         ("date,value\n13/01/2030,1\n01/13/2030,1\n", "line 3: .* does not have the day first"),
         ("date,value\n2030-02-30,1\n", "line 2: .* is not a date"),
+        ("date,value\n2030-13-01,7 bar\n2030-01-01,1\n", "line 2: .* is not a date"),
         ("date,value\n47514,1\n", "line 2: .* is not a date"),
         ("date\tvalue\n2030-01-01\t1,234\n", "line 2: .* Write 1.2340 or 1234"),
         ("date;value\n2030-01-01;1.234\n", "line 2: .* decimals or thousands"),
