@@ -1,0 +1,114 @@
+"""Fits seven parameters of PUNQ-S3 with `gosgrid`, `auto` and CMA-ES, in 130 simulations each.
+
+The target is a misfit no higher than that of the reference values. One simulation takes about 2 s, and
+all are kept, so that a repeat, or another draw of the noise, runs only those that are new.
+"""
+
+import argparse
+import json
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from benchmarks.campaigns import print_table
+from benchmarks.peers.problems import Case
+from benchmarks.peers.solvers import PEERS, Ensemble
+from benchmarks.punq.study import REFERENCE, Study
+from runner.commands.context import Context
+from runner.commands.run import run
+from runner.store.folder import Folder
+from runner.workers.virtual import VirtualPool
+
+BUDGET = 130
+METHODS = {"gosgrid": "#0072B2", "auto": "#009E73", "CMA-ES": "#D55E00"}
+_SHOWN_AFTER = (15, 30, 60, BUDGET)
+
+
+@dataclass(frozen=True)
+class Fit:
+    method: str
+    history: list[tuple[int, float]]
+    """The simulations so far and the misfit, at each improvement."""
+    simulations: int
+
+    def row(self, target: float) -> list[object]:
+        reached = next((count for count, misfit in self.history if misfit <= target), "not reached")
+        after = [min(misfit for count, misfit in self.history if count <= most) for most in _SHOWN_AFTER]
+        return [self.method, *(f"{misfit:.2f}" for misfit in after), reached, self.simulations]
+
+
+def fit_by_campaign(study: Study, case: Case, method: str) -> Fit:
+    """Through the real coordinator, with one worker."""
+    job = case.job(f"optimizer.method={method}", f"budget.simulations={BUDGET}")
+    pool = VirtualPool(1, lambda task: (study.simulate(task), 0.01))
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Folder(Path(scratch) / "campaign")
+        run(job, folder.path, False, Context(lambda briefing: pool, deadlines=lambda pool: []))
+        result = json.loads(folder.result.read_text())
+    return Fit(method, result["history"], result["simulations"])
+
+
+def fit_by_peer(study: Study, case: Case, method: str) -> Fit:
+    problem = case.prepared.checked.problem
+    ensemble = Ensemble(
+        lambda unit, _: problem.score(study.outputs(problem, problem.space.decode(unit))),
+        problem.space.encode(problem.space.start),
+        1,
+        BUDGET,
+    )
+    PEERS[method].run(ensemble, seed=1)
+    return Fit(method, ensemble.history, ensemble.simulations)
+
+
+def plot(fits: list[Fit], target: float, path: Path) -> None:
+    figure = Figure(figsize=(8.4, 3.4), layout="constrained")
+    whole, close = figure.subplots(1, 2)
+    for panel in (whole, close):
+        for fit in fits:
+            counts, misfits = zip(*fit.history, (fit.simulations, fit.history[-1][1]), strict=True)
+            panel.step(counts, misfits, where="post", label=fit.method, color=METHODS[fit.method])
+        panel.axhline(target, color="black", linestyle=":", label="reference values")
+        panel.set(xlabel="simulations", xlim=(0, BUDGET))
+        panel.grid(alpha=0.25)
+    least = min(target, *(fit.history[-1][1] for fit in fits))
+    close.set(ylim=(0.99 * least, 1.06 * target), title="close to the target")
+    whole.set(ylabel="misfit", title="PUNQ-S3, seven parameters")
+    whole.legend(frameon=False)
+    figure.savefig(path, dpi=100)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shared", type=Path, default=Path("../shared"), help="the folder with data/punq_s3")
+    parser.add_argument("--cache", type=Path, default=Path.home() / ".cache" / "wellfleet-punq")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--noise", nargs="+", type=int, default=[0], help="the seed of each draw")
+    parser.add_argument("--plot", type=Path, help="a picture of the first draw")
+    arguments = parser.parse_args()
+    study = Study(arguments.shared / "data" / "punq_s3", arguments.cache)
+    for seed in arguments.noise:
+        case = study.with_noise(seed)
+        problem = case.prepared.checked.problem
+        start, target = (problem.score(study.outputs(problem, at)) for at in (problem.space.start, REFERENCE))
+        fits = [
+            (fit_by_peer if method in PEERS else fit_by_campaign)(study, case, method)
+            for method in arguments.methods
+        ]
+        print(
+            f"Noise {seed}: the misfit is {start:.2f} at the start, and {target:.2f} at the reference values."
+        )
+        headings = [
+            "method",
+            *(f"after {count}" for count in _SHOWN_AFTER),
+            "simulations to the target",
+            "spent",
+        ]
+        print_table(headings, [fit.row(target) for fit in fits])
+        if arguments.plot and seed == arguments.noise[0]:
+            plot(fits, target, arguments.plot)
+
+
+if __name__ == "__main__":
+    main()
