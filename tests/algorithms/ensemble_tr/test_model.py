@@ -39,7 +39,10 @@ def differences(function, at, step=1e-6):
 
 def test_different_points_on_different_realizations_predict_every_realization():
     window, offset = window_of(90), np.array([0.1, -0.1, 0.05, 0.1])
-    prediction = Surrogate(Learner(SEARCH).kernel(0.2), window).at(offset)
+    learner = Learner(SEARCH)
+    for _ in range(15):
+        learner.learn(window, 0.2)
+    prediction = Surrogate(learner.kernel(0.2), window).at(offset)
     actual = np.array([wave(SEARCH.start + offset, each) - wave(SEARCH.start, each) for each in range(3)])
     assert window.unit * prediction.changes() == pytest.approx(actual, abs=0.004)
     assert abs(SHARES @ (prediction.changes() - actual / window.unit)) < 3 * prediction.deviation(SHARES)[0]
