@@ -62,7 +62,6 @@ class Method:
 
 METHODS: dict[str, Method] = {
     "apps": Method(AppsOptions, Apps, linear=True, workers=_stencil),
-    "apps": Method(AppsOptions, Apps, linear=True),
     "banana": Method(BananaOptions, Banana, derivatives=True),
     "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True),
     "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False, workers=_trial_and_probes),

@@ -9,6 +9,7 @@ from pathlib import Path
 from runner.campaign.ending import FINISHED
 from runner.commands.run import prepare_search
 from runner.examples import description, examples
+from runner.fieldopt import convert_driver
 from runner.job.draft import draft_job
 from runner.job.loading import load_job
 from simulators.deck.reader import read_deck
@@ -36,7 +37,10 @@ def init(source: str | None, folder: Path, deck: Path | None) -> int:
         raise InputError(f"'{source}' is neither a file nor an example. {suggestion(source, known)}")
     else:
         _refuse_to_overwrite([folder / "job.toml"])
-        _from_deck(Path(source), folder)
+        if deck is None:
+            _from_deck(Path(source), folder)
+        else:
+            _from_driver(Path(source), deck, folder)
     job = shlex.quote(str(folder / "job.toml"))
     log.info(
         "Wrote %s. Next:\n  wellfleet check %s\n  mpirun -n 4 wellfleet %s", folder / "job.toml", job, job
@@ -56,6 +60,14 @@ def _copy(files: dict[str, Path], folder: Path) -> None:
     for name, path in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, folder / name)
+
+
+def _from_driver(driver: Path, deck: Path, folder: Path) -> None:
+    text, left_out = convert_driver(driver, deck, folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "job.toml").write_text(text, "utf-8")
+    if left_out:
+        log.warning("Not carried over:%s", "".join(f"\n  - {sentence}" for sentence in left_out))
 
 
 def _from_deck(path: Path, folder: Path) -> None:

@@ -22,9 +22,17 @@ class _AsWritten(GenerateJsonSchema):
         typed = super().function_before_schema(schema)
         if "json_schema_input_schema" in schema or "properties" in typed:
             return typed
-        if typed.get("type") == "array":  # One item may stand for a list of one.
-            return {"anyOf": [typed, typed.get("items", {}), {"type": "string"}]}
-        return {"anyOf": [typed, {"type": ["string", "number"]}]}
+        # Such as a duration in words, one item for a list of one, or a range for a list of numbers.
+        shapes = ["array", "object"] if typed.get("type") == "array" else []
+        return {"anyOf": [typed, {"type": ["string", "number", *shapes]}]}
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        """A model that reads its input beyond what `Table` does has a short form, like `cost = 5e6`."""
+        table = super().model_schema(schema)
+        validators = schema["cls"].__pydantic_decorators__.model_validators.values()
+        if sum(validator.info.mode == "before" for validator in validators) < 2:
+            return table
+        return {"anyOf": [table, table["properties"].get("kind", {"not": {"type": "object"}})]}
 
     def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
         return self.generate_inner(schema["schema"])  # TOML has no null.
@@ -58,10 +66,7 @@ def schema_text() -> str:
 
 def _schema_of(model: type, definitions: Schema) -> Schema:
     schema = TypeAdapter[Any](model).json_schema(schema_generator=_AsWritten) if _has_keys(model) else {}
-    for name, table in schema.pop("$defs", {}).items():
-        # A table that has a `kind` may be written as that word alone.
-        is_kind = "kind" in table.get("properties", {})
-        definitions[name] = {"anyOf": [table, table["properties"]["kind"]]} if is_kind else table
+    definitions |= schema.pop("$defs", {})
     return schema
 
 
