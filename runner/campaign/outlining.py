@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from runner.campaign.prepared import Prepared
+from runner.problem.objectives.misfit import Misfit
 from runner.problem.placement.field_map import FieldMap, field_map
 from runner.problem.space import Point
 from runner.store.folder import Folder
@@ -50,18 +51,19 @@ class Outliner:
         problem = self._problem
         reservoir = self._simulator.describe(problem.realizations[0]).reservoir
         variables = (variable for block in problem.blocks for variable in block.variables)
+        bounds = {each.name: Range(each.lower, each.upper, each.logarithmic) for each in variables}
         libraries = {library.__name__: library.__version__ for library in (np, scipy, h5py)}
         return Outline(
             maximized=problem.objective.maximized,
             risk=problem.risk,
             realizations=problem.realizations,
-            bounds={each.name: Range(each.lower, each.upper, each.logarithmic) for each in variables},
+            bounds=bounds,
             start_date=reservoir.start if reservoir else None,
             measured=tuple(
                 Measured(each.name, each.days.tolist(), each.values.tolist(), each.errors.tolist())
-                for each in getattr(problem.objective, "series", ())
+                for each in (problem.objective.series if isinstance(problem.objective, Misfit) else ())
             ),
-            terrain=None if (field := field_map(problem)) is None else _terrain(field),
+            terrain=None if (field := field_map(problem)) is None else _terrain(field, bounds),
             versions={"Python": platform.python_version(), **libraries},
         )
 
@@ -74,7 +76,7 @@ class Outliner:
         )
 
 
-def _terrain(field: FieldMap) -> Terrain:
+def _terrain(field: FieldMap, bounds: dict[str, Range]) -> Terrain:
     """Blocks of columns have the mean of those that are active."""
     capacity = field.flow_capacity
     j, i = (np.r_[0 : size : -(-size // _MOST_COLUMNS), size] for size in capacity.shape)
@@ -87,7 +89,13 @@ def _terrain(field: FieldMap) -> Terrain:
         for rows in zip(total, count, strict=True)
     ]
     x, y = (each[np.ix_(j, i)].round(2).tolist() for each in (field.x, field.y))
+    free = {
+        name.rsplit(".", 2)[0]
+        for name, each in bounds.items()
+        if each.lower < each.upper and name[-2:] in (".x", ".y", ".z")
+    }
     wells = (
-        Well(each.name, each.injector, each.placed, each.points.round(2).tolist()) for each in field.wells
+        Well(each.name, each.injector, each.name in free, each.points.round(2).tolist())
+        for each in field.wells
     )
     return Terrain(x, y, means, tuple(wells))

@@ -46,17 +46,17 @@ class Progress:
         self._refreshed = -math.inf
 
     def update(self, elapsed: float) -> None:
-        when, improvements = self._logged
-        quiet = min(max(elapsed / 10, _QUIET_SECONDS[0]), _QUIET_SECONDS[1])
-        if elapsed - when >= (_IMPROVEMENT_SECONDS if len(self._ledger.history) > improvements else quiet):
-            self._logged = (elapsed, len(self._ledger.history))
-            log.info("%s", self._status(elapsed).line(), extra=PROGRESS)
         if time.monotonic() >= self._refreshed + _REFRESH_SECONDS:
             status = self._status(elapsed)
             write_status(self._folder.status, status)
             if self._screen is not None:
                 self._screen.show(status)
             self._refreshed = time.monotonic()
+        when, improvements = self._logged
+        quiet = min(max(elapsed / 10, _QUIET_SECONDS[0]), _QUIET_SECONDS[1])
+        if elapsed - when >= (_IMPROVEMENT_SECONDS if len(self._ledger.history) > improvements else quiet):
+            self._logged = (elapsed, len(self._ledger.history))
+            log.info("%s", self._status(elapsed).line(), extra=PROGRESS)
 
     def close(self, elapsed: float, ending: Ending) -> None:
         last = replace(self._status(elapsed), running=0, remaining=None)

@@ -70,7 +70,8 @@ def variables(traces: Sequence[Trace]) -> Element | None:
     if not names:
         return None
     stored, rows = traces[-1].stored, []
-    for name in names:
+    fixed = {name for name, each in stored.outline.bounds.items() if each.lower == each.upper}
+    for name in sorted(names, key=fixed.__contains__):
         values = [trace.standing.variables.get(name) for trace in traces]
         unit = stored.variable_units.get(name)
         cells: list[Child] = [f"{name} ({unit})" if unit else name, *map(figure, values)]
@@ -80,7 +81,9 @@ def variables(traces: Sequence[Trace]) -> Element | None:
     count = len(traces)
     heads = ["Variable", *(trace.label for trace in traces), "Min", "", "Max"]
     keys = legend(*((f"dots {trace.style}", trace.label) for trace in traces))
-    return section("Variables", keys, table(heads, rows, range(1, 2 + count)))
+    free, numeric = len(names.keys() - fixed) or len(rows), range(1, 2 + count)
+    rest = folded(f"{len(rows) - free:,} that are fixed", table(heads, rows[free:], numeric))
+    return section("Variables", keys, table(heads, rows[:free], numeric), rest if rows[free:] else None)
 
 
 def _track(bounds: Range, traces: Sequence[Trace], values: Sequence[float | None]) -> Element | None:

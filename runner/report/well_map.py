@@ -52,10 +52,12 @@ def well_map(traces: Sequence[Trace]) -> Element | None:
 
 def _paths(trace: Trace) -> dict[str, Matrix]:
     """Heel and toe of each placed well; a vertical one has no depths."""
-    variables = trace.standing.variables
+    variables, terrain = trace.standing.variables, trace.stored.outline.terrain
+    fixed = {well.name for well in terrain.wells if not well.placed} if terrain else set()
     return {
         name: np.c_[path, [variables.get(f"{name}.{end}.z", np.nan) for end in ("heel", "toe")]]
         for name, path in paths(variables).items()
+        if name not in fixed
     }
 
 

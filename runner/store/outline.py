@@ -56,6 +56,7 @@ class Well:
     name: str
     injector: bool
     placed: bool
+    """Whether the search may move it. Its variables then say where it is."""
     points: list[list[float]]
     """Along it, each with its x, y and depth."""
 
