@@ -15,6 +15,8 @@ from simulators.placement.solid import Solid, corner_weights, local_coordinates,
 _GRAZING = 0.05
 # Curved faces are taken as flat along each of this many parts of the path between two sides.
 _PARTS = 4
+# In radii of the bore: shorter stretches are not parted.
+_SHORT = 10
 # Of the bore's radius: lengths below this are rounding.
 _NOTHING = 1e-6
 
@@ -48,15 +50,13 @@ class _Pieces(NamedTuple):
 def cross(solid: Solid, heel: Floats, toe: Floats, radius: float) -> Crossing:
     """A path of no length, or one that misses the solid, crosses no cell."""
     length = float(np.linalg.norm(toe - heel))
-    columns, spans = _columns_on_the_way(solid, heel, toe, radius)
+    columns, spans = _narrowed(solid, heel, toe, *_columns_on_the_way(solid, heel, toe, radius), radius)
     if length <= _NOTHING * radius or not columns.size:
         none = np.zeros(0, np.int64)
         return Crossing(none, none, none, np.zeros(0))
     nodes = np.unique(spans)
-    nodes = np.union1d(
-        nodes, _side_crossings(solid, _pieces(solid, heel, toe, columns, spans, nodes), radius)
-    )
-    nodes = np.interp(np.arange(_PARTS * (nodes.size - 1) + 1) / _PARTS, np.arange(nodes.size), nodes)
+    crossings = _side_crossings(solid, _pieces(solid, heel, toe, columns, spans, nodes), radius)
+    nodes = _refined(np.union1d(nodes, crossings), shortest=_SHORT * radius / length)
     pieces = _pieces(solid, heel, toe, columns, spans, nodes)
     in_column = _share_in_column(solid, pieces, radius)
     kept = in_column > 0
@@ -81,6 +81,28 @@ def _columns_on_the_way(solid: Solid, heel: Floats, toe: Floats, radius: float) 
     return columns[met], np.array([enter[met], leave[met]])
 
 
+def _narrowed(
+    solid: Solid, heel: Floats, toe: Floats, columns: Integers, spans: Floats, radius: float
+) -> tuple[Integers, Floats]:
+    """The same for the columns themselves, which fill little of their boxes if they lean or are turned."""
+    j, i = (index[columns] for index in solid.columns)
+    places = np.array([spans[0], spans[1], spans.mean(axis=0)])
+    first, last, middle = _side_distances(solid, j, i, heel + places[..., None] * (toe - heel))
+    # Between leaning pillars a side is curved, and the distance to it is not quite linear.
+    slack = 1.01 * radius + 2 * abs(middle - (first + last) / 2)
+    first, last = first + slack, last + slack
+    crossed = np.divide(first, first - last, out=np.zeros_like(first), where=(first < 0) != (last < 0))
+    enter, leave = np.where(first < 0, crossed, 0).max(axis=0), np.where(last < 0, crossed, 1).min(axis=0)
+    met = enter < leave
+    return columns[met], (spans[0] + np.array([enter, leave]) * (spans[1] - spans[0]))[:, met]
+
+
+def _refined(nodes: Floats, shortest: float) -> Floats:
+    is_long = np.diff(nodes) > shortest
+    between = np.linspace(nodes[:-1][is_long], nodes[1:][is_long], _PARTS + 1)[1:-1]
+    return np.union1d(nodes, between)
+
+
 def _pieces(
     solid: Solid, heel: Floats, toe: Floats, columns: Integers, spans: Floats, nodes: Floats
 ) -> _Pieces:
@@ -93,11 +115,11 @@ def _pieces(
     return _Pieces(j, i, bounds, heel + bounds[..., None] * (toe - heel))
 
 
-def _side_distances(solid: Solid, pieces: _Pieces) -> Floats:
-    """Indexed [first or last, side, piece]: how far inside each side it is. Sides 0 and 2 are opposite."""
+def _side_distances(solid: Solid, j: Integers, i: Integers, places: Floats) -> Floats:
+    """Indexed [place, side, column]: how far inside each side a point is. Sides 0 and 2 are opposite."""
     distances = []
-    for points in pieces.points:
-        ring = solid.section(pieces.j, pieces.i, points[:, 2])[:, [0, 0, 1, 1], [0, 1, 1, 0]]
+    for points in places:
+        ring = solid.section(j, i, points[:, 2])[:, [0, 0, 1, 1], [0, 1, 1, 0]]
         edges = np.roll(ring, -1, axis=1) - ring
         turn = np.sign(wedge(ring[:, 2] - ring[:, 0], ring[:, 3] - ring[:, 1]))[:, None]
         widths = np.linalg.norm(edges, axis=2)
@@ -110,7 +132,7 @@ def _side_distances(solid: Solid, pieces: _Pieces) -> Floats:
 
 def _side_crossings(solid: Solid, pieces: _Pieces, radius: float) -> Floats:
     """Where along the path the bore begins and ends to cross a side."""
-    first, last = distances = _side_distances(solid, pieces)
+    first, last = distances = _side_distances(solid, pieces.j, pieces.i, pieces.points)
     reach = _reach(distances, pieces.lengths, radius)
     change = np.where(abs(last - first) > _NOTHING * radius, last - first, np.inf)
     parts = (np.array([-reach, reach]) - first) / change
@@ -122,7 +144,7 @@ def _side_crossings(solid: Solid, pieces: _Pieces, radius: float) -> Floats:
 
 
 def _share_in_column(solid: Solid, pieces: _Pieces, radius: float) -> Floats:
-    inside = _share_beyond(_side_distances(solid, pieces), pieces.lengths, radius)
+    inside = _share_beyond(_side_distances(solid, pieces.j, pieces.i, pieces.points), pieces.lengths, radius)
     share: Floats = np.maximum(inside[:2] + inside[2:] - 1, 0).prod(axis=0)
     return share
 

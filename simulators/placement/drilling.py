@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from simulators.deck.dates import SECOND
 from simulators.deck.field import Field, follow, steps_of, with_conditions
 from simulators.deck.keywords import Keyword, make_keyword
-from simulators.deck.records import Item, Record, format_number
+from simulators.deck.records import Item, Record, format_number, format_record
 from simulators.deck.schedule import Schedule, Step
 from simulators.errors import InputError
 from simulators.placement.connections import Connection
@@ -47,22 +47,15 @@ class Hole:
         return None if self.well.layers else format_number(max(self.well.heel[2], 0))
 
     def completions(self) -> list[Keyword]:
-        bore = format_number(self.well.diameter), format_number(self.well.skin)
-        records: list[list[Item]] = [
-            [
-                *(self.well.name, *map(str, each.cell), str(each.cell[2]), "OPEN", None),
-                *(
-                    f"{each.factor:.10g}",
-                    bore[0],
-                    f"{each.flow_capacity:.10g}",
-                    bore[1],
-                    None,
-                    each.direction,
-                ),
-            ]
+        """Written directly: `make_keyword` would take longer than finding the connections did."""
+        name = format_record([self.well.name]).removesuffix("/\n")
+        diameter, skin = format_number(self.well.diameter), format_number(self.well.skin)
+        lines = "".join(
+            f"{name}{each.cell[0]} {each.cell[1]} {each.cell[2]} {each.cell[2]} 'OPEN' 1* {each.factor:.10g} "
+            f"{diameter} {each.flow_capacity:.10g} {skin} 1* '{each.direction}' /\n"
             for each in self.connections
-        ]
-        return [make_keyword("COMPDAT", "SCHEDULE", records)] if records else []
+        )
+        return [Keyword("COMPDAT", "SCHEDULE", f"COMPDAT\n{lines}/\n")] if lines else []
 
 
 def drill(

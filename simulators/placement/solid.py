@@ -18,6 +18,8 @@ _NEWTON_STEPS = 5
 _ON_FACE = 1e-9
 # The nearest cell is looked for in this many of the columns whose boxes are nearest.
 _NEAR_COLUMNS = 12
+_SIDES = np.arange(2)
+_DEEP = 1024.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,19 @@ class Solid:
 
     def section(self, j: Integers, i: Integers, depth: Floats) -> Floats:
         """Indexed [column, low or high j, low or high i, x or y]: where its pillars are at a depth."""
-        return self._on_pillars(j, i, np.broadcast_to(depth[:, None, None], (depth.size, 2, 2)))[..., :2]
+        lines = self._pillar_lines[j[:, None, None] + _SIDES[:, None], i[:, None, None] + _SIDES]
+        section: Floats = lines[..., :2] + lines[..., 2:] * depth[:, None, None, None]
+        return section
+
+    @cached_property
+    def _pillar_lines(self) -> Floats:
+        """Indexed [j, i]: x and y at depth 0, then their change with depth."""
+        rows, columns = self.geometry.pillars.shape[:2]
+        j, i = np.arange(rows)[:, None], np.arange(columns)
+        level, below = (
+            self.geometry.on_pillars(j, i, np.full((rows, columns), z))[..., :2] for z in (0, _DEEP)
+        )
+        return np.concatenate([level, (below - level) / _DEEP], axis=2)
 
     def corners(self, k: Integers, j: Integers, i: Integers) -> Floats:
         """Indexed [cell, top or bottom, low or high j, low or high i, coordinate]."""
@@ -57,8 +71,7 @@ class Solid:
         return np.stack([self._on_pillars(j, i, depths[:, face]) for face in (0, 1)], axis=1)
 
     def _on_pillars(self, j: Integers, i: Integers, depths: Floats) -> Floats:
-        side = np.arange(2)
-        return self.geometry.on_pillars(j[:, None, None] + side[:, None], i[:, None, None] + side, depths)
+        return self.geometry.on_pillars(j[:, None, None] + _SIDES[:, None], i[:, None, None] + _SIDES, depths)
 
     def merged(self) -> "Solid":
         """The same body with one cell for each run of members down a column, which takes far less memory."""
