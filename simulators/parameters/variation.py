@@ -97,6 +97,9 @@ class Editor:
                     "in the deck or an include, or say what it `multiplies`.",
                     "variables",
                 )
+        for multiplier in plan.multipliers:
+            if multiplier.quantity == "transmissibility" and not multiplier.faults:
+                self._require_next_cells(multiplier)
         return [
             f"'{multiplier.variable}' multiplies PERM{axis}, which does not change the TRAN{axis} "
             "that the deck's EDIT section sets. Multiply the transmissibility instead."
@@ -104,6 +107,15 @@ class Editor:
             for axis in multiplier.directions
             if multiplier.quantity == "permeability" and ("EDIT", f"TRAN{axis}") in self._given
         ]
+
+    def _require_next_cells(self, multiplier: Multiplier) -> None:
+        grid, lows = whole_grid(self._deck), [2 * "XYZ".index(axis) for axis in multiplier.directions]
+        if all(box[low] == grid[low + 1] for box in self._boxes(multiplier) for low in lows):
+            raise InputError(
+                f"'{multiplier.variable}' changes nothing: a transmissibility leads from a cell to the next, "
+                "and its cells are the grid's last. Name those before them.",
+                "variables",
+            )
 
     def _targets(self, multiplier: Multiplier) -> Iterator[tuple[str, str]]:
         """The section and the name of each array that it scales."""

@@ -64,6 +64,16 @@ class Misfit(Objective):
         return self._warnings
 
     @property
+    def details(self) -> Sequence[str]:
+        if not self.series:
+            return ()
+        count, times = sum(series.days.size for series in self.series), self.times
+        mnemonics = ", ".join(dict.fromkeys(series.name.partition(":")[0] for series in self.series))
+        return [
+            f"{count:,} measurements in {len(self.series)} series ({mnemonics}), day {times[0]:g} to {times[-1]:g}"
+        ]
+
+    @property
     def maximized(self) -> bool:
         return False
 
