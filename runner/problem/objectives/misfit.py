@@ -69,9 +69,8 @@ class Misfit(Objective):
             return ()
         count, times = sum(series.days.size for series in self.series), self.times
         mnemonics = ", ".join(dict.fromkeys(series.name.partition(":")[0] for series in self.series))
-        return [
-            f"{count:,} measurements in {len(self.series)} series ({mnemonics}), day {times[0]:g} to {times[-1]:g}"
-        ]
+        days = f"day {times[0]:g} to {times[-1]:g}"
+        return [f"{count:,} measurements in {len(self.series)} series ({mnemonics}), {days}"]
 
     @property
     def maximized(self) -> bool:
