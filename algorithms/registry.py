@@ -64,7 +64,9 @@ METHODS: dict[str, Method] = {
     "apps": Method(AppsOptions, Apps, linear=True, workers=_stencil),
     "banana": Method(BananaOptions, Banana, derivatives=True),
     "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True),
-    "ensemble-tr": Method(EnsembleTrOptions, EnsembleTr, replayed=False, workers=_trial_and_probes),
+    "ensemble-tr": Method(
+        EnsembleTrOptions, EnsembleTr, replayed=False, linear=True, outputs=True, workers=_trial_and_probes
+    ),
     "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False, workers=_quadratic),
     "kriging": Method(KrigingOptions, Kriging, linear=True, outputs=True, paced=True),
     "pso": Method(PsoOptions, Pso, linear=True, outputs=True, workers=_swarm),

@@ -49,18 +49,22 @@ def _figures(ledger: Ledger, start: Point, point: Point | None) -> dict[str, Any
 
     objective = None if point is None else ledger.objective(point)
     known = None if objective is None else point
-    violation = None if known is None else ledger.violation(known)
     return {
         "objective": objective,
         "start_objective": ledger.objective(start),
         "realizations": None if point is None else by_realization(point),
         "start_realizations": by_realization(start),
-        "feasible": None if known is None else not violation and ledger.problem.plans.allows(known),
-        "violation": violation,
+        "feasible": None if known is None else _is_feasible(ledger, known),
+        "start_feasible": None if ledger.objective(start) is None else _is_feasible(ledger, start),
+        "violation": None if known is None else ledger.violation(known),
         "constraints": None if known is None else [asdict(margin) for margin in ledger.margins(known)],
         "simulations": ledger.simulations,
         "failed_simulations": ledger.failed_simulations,
     }
+
+
+def _is_feasible(ledger: Ledger, point: Point) -> bool:
+    return not ledger.violation(point) and ledger.problem.plans.allows(point)
 
 
 def _totals(ledger: Ledger, store: Store, point: Point) -> dict[str, float]:

@@ -149,6 +149,8 @@ def _conclude(campaign: Campaign) -> None:
             best, start = figures["objective"], figures["start_objective"]
             change = f" ({gain(best, start)})" if start else ""
             since = "" if start is None else f", from {number(start)} at the start{change}"
+            if figures["start_feasible"] is False:
+                since += ", which broke a constraint"
             counts = f"{figures['simulations']} simulations, {figures['failed_simulations']} failed"
             log.info("%s: %s%s; %s.", title, number(best), since, counts)
             for limit in figures["constraints"]:

@@ -73,7 +73,8 @@ def test_the_tuned_tolerance_reaches_the_target_ratio(feasible, unit):
 
 
 @pytest.mark.parametrize(
-    ("share", "step", "factor"), [(1, 1, 0.9), (0.95, 1, 0.945), (0.9, 1, 0.99), (0.5, 19, 1), (0.5, 20, 0.99)]
+    ("share", "step", "factor"),
+    [(1, 1, 0.9), (0.95, 1, 0.945), (0.9, 1, 0.99), (0.5, 19, 1), (0.5, 20, 0.99)],
 )
 def test_tolerances_fall_as_equations_28_to_30_say(share, step, factor):
     tolerances = Tolerances(np.array([2.0, 20.0]), np.array([0, 1e-4]))
