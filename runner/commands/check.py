@@ -49,7 +49,8 @@ def check(path: Path, settings: list[str], output: Path | None, simulate: bool) 
     _show("Variables", list(_variables(problem)))
     _show("Constraints", list(_constraints(problem)))
     sense = "maximize" if problem.objective.maximized else "minimize"
-    _show("Objective", [f"{sense} {job.scoring.kind}, {job.scoring.risk.kind} of the realizations"])
+    goal = f"{sense} {job.scoring.kind}, {job.scoring.risk.kind} of the realizations"
+    _show("Objective", [goal, *problem.objective.details])
     if strategy is None:
         _show("Method", ["none: there is nothing to optimize, but `evaluate` simulates the job"])
     else:

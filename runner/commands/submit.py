@@ -9,6 +9,7 @@ from pathlib import Path
 from runner.campaign.ending import FINISHED
 from runner.commands.context import output_folder
 from runner.commands.run import check_warm_start, prepare_search
+from runner.job.loading import load_job
 from runner.job.tables import Job
 from runner.slurm.script import batch_script
 from runner.store.folder import Folder
@@ -18,7 +19,8 @@ from simulators.errors import InputError, NotInstalledError
 log = logging.getLogger(__name__)
 
 
-def submit(job: Job, output: Path | None, settings: list[str], dry_run: bool) -> int:
+def submit(path: Path, settings: list[str], output: Path | None, dry_run: bool) -> int:
+    job = load_job(path, settings)
     folder = output_folder(job, output)
     _check(job, folder)
     script = batch_script(job, folder, settings)
@@ -33,11 +35,11 @@ def submit(job: Job, output: Path | None, settings: list[str], dry_run: bool) ->
         raise InputError(f"{folder.path} is in use by {holder}. Stop it, or choose another --output.")
     folder.claim()
     folder.slurm.mkdir(exist_ok=True)
-    path = folder.slurm / "job.sbatch"
-    path.write_text(script)
-    answer = subprocess.run(["sbatch", "--parsable", str(path)], capture_output=True, text=True, check=False)
+    batch = folder.slurm / "job.sbatch"
+    batch.write_text(script)
+    answer = subprocess.run(["sbatch", "--parsable", str(batch)], capture_output=True, text=True, check=False)
     if answer.returncode:
-        raise InputError(f"{job.path}: slurm: sbatch refused {path}:\n{answer.stderr.strip()}")
+        raise InputError(f"{job.path}: slurm: sbatch refused {batch}:\n{answer.stderr.strip()}")
     number = answer.stdout.strip().partition(";")[0]
     log.info("Submitted batch job %s. Its output goes to %s.", number, folder.slurm / f"{number}.out")
     return FINISHED

@@ -23,7 +23,7 @@ class _AsWritten(GenerateJsonSchema):
         if "json_schema_input_schema" in schema or "properties" in typed:
             return typed
         # Such as a duration in words, one item for a list of one, or a range for a list of numbers.
-        shapes = ["array", "object"] if typed.get("type") == "array" else []
+        shapes = ["array", "object"] if typed.get("type") in ("array", "object") else []
         return {"anyOf": [typed, {"type": ["string", "number", *shapes]}]}
 
     def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:

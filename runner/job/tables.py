@@ -55,28 +55,43 @@ class Execution(Table):
         None,
         description="The wait before the first retry; it doubles. Default: 0.05 s, and 1 s for a licence.",
     )
-    cores: int = Field(1, ge=1, description="Cores for one simulation.")
-    memory: Megabytes | None = Field(None, gt=0, description="Memory for one simulation, asked of SLURM.")
+    cores: int = Field(1, ge=1, description="For one simulation: Flow's processes, or a function's threads.")
+    memory: Megabytes | None = Field(
+        None, gt=0, description='For one simulation, such as `"4 GB"`. It sizes the SLURM request.'
+    )
     scratch: Line | None = Field(
-        None, description='Where run folders go, such as `"$TMPDIR"`. Default: inside the output folder.'
+        None,
+        description='Where run folders go. Variables are expanded on each node: `"$TMPDIR"`. '
+        "Default: inside the output folder.",
     )
     keep_failed: int = Field(5, ge=0, description="How many of the latest failed run folders are kept.")
 
 
 class Ensemble(Table):
-    realizations: Realizations = Field((0,), description='`"1-10, 15"` or a list.')
+    realizations: Realizations = Field(
+        (0,), description='`"1-10, 15"` or a list. They fill `{realization}` in paths. Default: 0.'
+    )
     files: dict[str, str] = Field(
-        {}, description="A file's name in the deck, to the path that replaces it for each `{realization}`."
+        {},
+        description="A file's name in the deck, to the path that replaces it: "
+        '`{ "PERM.INC" = "real-{realization}/PERM.INC" }`.',
     )
     exclude: Realizations = Field((), description="Realizations to leave out.")
     weights: Weights | None = Field(
-        None, description="One for each of `realizations`, or a table by realization. Default: equal."
+        None,
+        description="One for each of `realizations`, or a table by realization. Only their ratios count. "
+        "Default: equal.",
     )
     validation: Realizations = Field(
-        (), description="Realizations that only the start and the answer run on."
+        (),
+        description="Other realizations, which the search never sees. When it ends, the start and the answer are "
+        "simulated on them, with equal weights and outside `budget.simulations`; up to half of "
+        "`budget.walltime` is kept back for that.",
     )
     max_failures: int | None = Field(
-        None, ge=0, description="How many realizations of a candidate may fail. Default: a tenth."
+        None,
+        ge=0,
+        description="How many realizations of a candidate may fail. Default: a tenth, rounded down.",
     )
 
     @property
@@ -124,12 +139,17 @@ class Ensemble(Table):
 
 class Schedule(Table):
     start: Moment | None = Field(
-        None, description="A date, or the time since START. Default: START, or the restart's date."
+        None,
+        description="A date, or the time since START. The deck's history before it stays. "
+        "Default: START, or the restart's date.",
     )
     length: Days | None = Field(None, gt=0, description="Default: to the last of `times`, or the deck's end.")
     steps: int | None = Field(None, ge=1, le=MOST_VARIABLES, description="Equal control steps. Default: 1.")
     times: tuple[Moment, ...] | None = Field(
-        None, min_length=1, description="The boundaries of the control steps: dates, or times since `start`."
+        None,
+        min_length=1,
+        description="In place of `steps`: their boundaries, as dates or times since `start`. "
+        "`[720, 1440]` and `[0, 720, 1440]` both give two steps.",
     )
     report: Days | None = Field(
         None,
@@ -173,15 +193,29 @@ class Scoring(Table):
 
 
 class Budget(Table):
-    simulations: int | None = Field(None, ge=1, description="For the whole campaign. Default: no limit.")
-    walltime: Seconds | None = Field(None, gt=0, description="Running time, over all restarts.")
+    simulations: int | None = Field(
+        None,
+        ge=1,
+        description="Over all restarts. Each plan on each realization counts once, when it finishes or finally fails. "
+        "Retries, known points and runs cut by a kill are free. Default: no limit.",
+    )
+    walltime: Seconds | None = Field(
+        None,
+        gt=0,
+        description="Running time over all restarts. A twentieth, at most a minute, is kept for writing the results. "
+        "Default: no limit.",
+    )
     drain: Seconds = Field(
         60.0, description="How long running simulations may go on after a request to stop."
     )
 
 
 class Slurm(Table):
-    tasks: int | None = Field(None, ge=1, description="Ranks. Default: one for each realization, and rank 0.")
+    tasks: int | None = Field(
+        None,
+        ge=1,
+        description="Ranks: rank 0, and one for each simulation at a time. Default: realizations + 1.",
+    )
     time: Seconds | None = Field(None, ge=60, description="For each allocation. Default: the partition's.")
     partition: Line | None = Field(None, description="The partition.")
     account: Line | None = Field(None, description="The account to charge.")
@@ -196,7 +230,9 @@ class Slurm(Table):
 class Document(Table):
     """The top level. The tables left untyped here are split between a shared model and their kind's."""
 
-    name: Annotated[Line, AfterValidator(_folder_name)] = Field(description="Default: the job file's name.")
+    name: Annotated[Line, AfterValidator(_folder_name)] = Field(
+        description="Names the output folder and the SLURM job. Default: the file's name."
+    )
     seed: int = Field(0, ge=0, description="Of the optimizer's random choices.")
     simulator: dict[str, Any]
     ensemble: Ensemble = Ensemble()

@@ -19,7 +19,9 @@ from simulators.plan import Control, Mode, Plan
 class Controls(Bounded):
     wells: Texts = Field((), description='Names or patterns, such as `"INJ*"`.')
     groups: Texts = Field((), description="Names or patterns of groups, in place of `wells`.")
-    mode: Mode = Field(description="What is controlled. `rate` is an injector's phase, a producer's liquid.")
+    mode: Mode = Field(
+        description="What is controlled. `rate` is an injector's own phase, a producer's liquid."
+    )
     bhp_limit: float | None = Field(None, gt=0, description="An injector's highest BHP, a producer's lowest.")
     rate_limit: float | None = Field(None, ge=0, description="The highest `rate`.")
 

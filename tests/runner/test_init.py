@@ -55,7 +55,7 @@ def test_the_schema_refuses_what_the_product_refuses(table):
 def test_a_driver_file_becomes_a_job_with_a_list_of_what_was_left_out(shared, tmp_path, capsys):
     driver = sorted((shared / "data" / "two_wells").glob("*.json"))[0]
     assert main(["init", str(driver)]) == 2
-    assert main(["init", str(driver), "new", "--deck", str(driver.with_name("2D2WMODEL.DATA"))]) == 0
+    assert main(["init", str(driver), "--deck", str(driver.with_name("2D2WMODEL.DATA")), "new"]) == 0
     assert "Not carried over:" in capsys.readouterr().out
     jsonschema.validate(written(tmp_path / "new"), job_schema())
 

@@ -35,6 +35,11 @@ class Objective(Table):
         return ()
 
     @property
+    def details(self) -> Sequence[str]:
+        """Lines that tell the user what was read in those files."""
+        return ()
+
+    @property
     def times(self) -> Sequence[float]:
         """Days since START, inside the schedule, at which it needs outputs. They become reports."""
         return ()

@@ -1,0 +1,11 @@
+"""`wellfleet schema`: print the job file's JSON Schema."""
+
+import sys
+
+from runner.campaign.ending import FINISHED
+from runner.job.schema import schema_text
+
+
+def schema() -> int:
+    sys.stdout.write(schema_text())
+    return FINISHED
