@@ -5,7 +5,7 @@ RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 10) + 1
 BIN := .venv/bin
 BENCHMARKS ?= builtin_accuracy builtin_speed paper_studies cluster kills data_profiles peers
 
-.PHONY: run install test lint bench
+.PHONY: run install test lint docs bench
 
 run: .venv/.installed
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m runner $(JOB)
@@ -29,6 +29,9 @@ lint: .venv/.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.installed
+	$(BIN)/python -m docs.reference
 
 bench: .venv/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'

@@ -84,8 +84,8 @@ class Ensemble(Table):
     )
     validation: Realizations = Field(
         (),
-        description="Other realizations, which the search never sees. When it ends, the start and the answer are "
-        "simulated on them, with equal weights and outside `budget.simulations`; up to half of "
+        description="Other realizations, which the search never sees. When it ends, the start and the answer "
+        "are simulated on them, with equal weights and outside `budget.simulations`; up to half of "
         "`budget.walltime` is kept back for that.",
     )
     max_failures: int | None = Field(
@@ -196,14 +196,14 @@ class Budget(Table):
     simulations: int | None = Field(
         None,
         ge=1,
-        description="Over all restarts. Each plan on each realization counts once, when it finishes or finally fails. "
-        "Retries, known points and runs cut by a kill are free. Default: no limit.",
+        description="Over all restarts. Each plan on each realization counts once, when it finishes or "
+        "finally fails. Retries, known points and runs cut by a kill are free. Default: no limit.",
     )
     walltime: Seconds | None = Field(
         None,
         gt=0,
-        description="Running time over all restarts. A twentieth, at most a minute, is kept for writing the results. "
-        "Default: no limit.",
+        description="Running time over all restarts. A twentieth, at most a minute, is kept for writing "
+        "the results. Default: no limit.",
     )
     drain: Seconds = Field(
         60.0, description="How long running simulations may go on after a request to stop."
