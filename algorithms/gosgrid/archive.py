@@ -13,8 +13,10 @@ from algorithms.gosgrid.grid import Subspace
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
 from algorithms.sequential import Steps
 
-# Points this close are the same: a stored point has been to the user's units and back.
+# Points that round to the same multiples of this are the same.
 RESOLUTION = 2.0**-36
+# An earlier case this near stands for a point: it has been rounded in the user's units.
+ROUNDING = 1e-9
 
 
 class Archive:
@@ -22,8 +24,9 @@ class Archive:
 
     def __init__(self, search: Search, earlier: Sequence[Result]) -> None:
         self.search = search
-        whole = (case for case in earlier if case.candidate.realizations is None)
-        self._earlier = {_key(case.candidate.point): case for case in whole}
+        self._earlier = [case for case in earlier if case.candidate.realizations is None]
+        self._stored = KDTree([case.candidate.point for case in self._earlier]) if self._earlier else None
+        self._best_earlier = self.best(self._earlier)
         self._visited: dict[bytes, Result] = {}
         self._left = math.inf if search.simulations is None else search.simulations // search.realizations
 
@@ -40,16 +43,18 @@ class Archive:
         return len(self._visited)
 
     def cost(self, points: Iterable[Vector]) -> int:
-        return sum(key not in self._visited and key not in self._earlier for key in map(_key, points))
+        return sum(_key(point) not in self._visited and not self._recall(point) for point in points)
 
     def simulate(self, points: Iterable[Vector]) -> Steps[list[Result]]:
         """The results at some points. Those that are not known make one batch."""
         keyed = [(_key(point), point) for point in np.clip(np.array(list(points)), 0, 1)]
         new: dict[bytes, Vector] = {}
         for key, point in keyed:
-            if case := self._earlier.pop(key, None):
+            if key in self._visited:
+                continue
+            if case := self._recall(point):
                 self._visited[key] = replace(case, candidate=replace(case.candidate, point=point))
-            elif key not in self._visited:
+            else:
                 new.setdefault(key, point)
         self._left -= len(new)
         self._visited.update(zip(new, (yield list(new.values())), strict=True))
@@ -71,10 +76,12 @@ class Archive:
 
     def inherited(self, upcoming: Iterable[Vector]) -> Evaluated | None:
         """The best result of all, if another search found it: it is neither visited nor upcoming."""
-        best = self.best([*self._visited.values(), *self._earlier.values()]) if self._earlier else None
-        if best is None or (key := _key(best.candidate.point)) in self._visited:
+        best = self._best_earlier
+        if best is None or self.best([*self._visited.values(), best]) is not best:
             return None
-        return None if key in map(_key, upcoming) else best
+        return (
+            None if any(np.abs(point - best.candidate.point).max() < ROUNDING for point in upcoming) else best
+        )
 
     def is_sound(self, result: Result) -> bool:
         return isinstance(result, Evaluated) and is_complete(result, self.search)
@@ -87,6 +94,12 @@ class Archive:
         tree = KDTree([result.candidate.point for result in self._visited.values()])
         safe: NDArray[np.bool_] = valued[tree.query(points)[1]]
         return safe
+
+    def _recall(self, point: Vector) -> Result | None:
+        if self._stored is None:
+            return None
+        distance, position = self._stored.query(point, p=np.inf, distance_upper_bound=ROUNDING)
+        return self._earlier[int(position)] if distance < ROUNDING else None
 
 
 def _key(point: Vector) -> bytes:

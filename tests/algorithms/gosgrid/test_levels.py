@@ -98,11 +98,11 @@ def test_a_budget_that_ends_inside_a_level_goes_to_the_variables_that_matter(pol
     assert drive(create(10, polish=polish), plain(valley), 60).best.value > 0.1
 
 
-@pytest.mark.parametrize("cut", [4, 20, 45, 90])
+@pytest.mark.parametrize("cut", [4, 20, 45, 60])
 def test_a_restart_retraces_the_search_without_simulating_again(cut):
     whole = drive(create(3), plain(funnel), 120)
     rounded = [
-        replace(result, candidate=replace(result.candidate, point=(result.candidate.point * 3 + 1 - 1) / 3))
+        replace(result, candidate=replace(result.candidate, point=result.candidate.point.round(10)))
         for result in whole.results[:cut]
     ]
     restarted = create(3)
