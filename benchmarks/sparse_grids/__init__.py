@@ -1,0 +1,1 @@
+"""`gosgrid` on the test problems of Delbos, Dumas and Echagüe."""
