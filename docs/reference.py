@@ -36,13 +36,18 @@ def _variants(name: str, table: Schema, definitions: Schema) -> Iterator[str]:
     if name not in VARIED_TABLES:
         return
     selector = variants_of(name).selector
+    shown: Schema = {}
     for case in table["allOf"]:
         kind = case["if"]["properties"][selector]["const"]
         own = {key: each for key, each in case["then"]["properties"].items() if each is not True}
         if own and name == "optimizer":
             yield f"[`{kind}`](methods/{kind}.md) takes {', '.join(f'`{key}`' for key in own)}.\n"
         elif own:
-            yield f'### `{selector} = "{kind}"`\n\n' + _keys(case["then"] | {"properties": own}, definitions)
+            new = {key: each for key, each in own.items() if shown.get(key) != each}
+            again = ", ".join(f"`{key}`" for key in own if key not in new)
+            yield f'### `{selector} = "{kind}"`\n' + (f"\nAs above: {again}.\n" if again else "")
+            yield _keys(case["then"] | {"properties": new}, definitions)
+            shown |= own
 
 
 def _table_in(key: Schema, definitions: Schema) -> Schema | None:

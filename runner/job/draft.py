@@ -63,6 +63,7 @@ def draft_job(name: str, deck: str, kind: str, units: str, start: datetime, foun
         "[objective]",
         f'kind = "npv"    # prices are for each {volume}',
         *(f"{key} = {_rounded(price * barrels)}" for key, price in _PRICES.items()),
+        "# gas_price = ...",
         "discount_rate = 0.08",
         "",
         "[budget]",
@@ -98,6 +99,8 @@ def _controls(
         yield f"min = {min(_rounded(low), target):.12g}"
         yield f"max = {max(_rounded(high), target):.12g}"
         yield f"start = {target:.12g}    # as in the deck"
+        if mode != "bhp" and key == "wells":
+            yield "# bhp_limit = ...    # in place of the deck's; a well on history has none that binds"
         yield ""
 
 

@@ -189,7 +189,9 @@ class Scoring(Table):
     """The keys of `[objective]` that every kind has."""
 
     kind: str = Field(description="`npv`, `weighted-sum`, `misfit` or `value`.")
-    risk: RiskTable = Field(RiskTable(kind="mean"), description="How the realizations are combined.")
+    risk: RiskTable = Field(
+        RiskTable(kind="mean"), description="How the realizations are combined. Default: `mean`."
+    )
 
 
 class Budget(Table):
@@ -206,7 +208,7 @@ class Budget(Table):
         "the results. Default: no limit.",
     )
     drain: Seconds = Field(
-        60.0, description="How long running simulations may go on after a request to stop."
+        60.0, description='How long running simulations may go on after a request to stop. Default: `"60 s"`.'
     )
 
 
