@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.cases import is_complete
-from algorithms.interface import Candidate, Evaluated, Matrix, Result, Search, Vector
+from algorithms.cases import improves, is_complete
+from algorithms.interface import Candidate, Evaluated, Matrix, Result, Search
 from algorithms.kriging.design import design, farthest
 from algorithms.kriging.options import KrigingOptions
 from algorithms.kriging.refinement import Refinement
@@ -22,10 +22,16 @@ _SQP_STARTS = 30
 _MOST_DESIGNS = 10
 # A batch is at least this share of all that went before, so that a long search needs few fits.
 _GROWTH = 0.04
+# Beyond this, the points that a fit can afford are too few for a slope and a length in each variable.
+MOST_VARIABLES = 200
 
 
 class Kriging:
     def __init__(self, search: Search, options: KrigingOptions) -> None:
+        if search.start.size > MOST_VARIABLES:
+            raise ValueError(
+                f"kriging takes at most {MOST_VARIABLES} variables, not {search.start.size}. Use ensemble-tr."
+            )
         self._search, self._options = search, options
         self._random = np.random.default_rng(search.seed)
         self._samples = Samples(search)
@@ -35,10 +41,11 @@ class Kriging:
         self._room = 1
         """The most candidates that the workers could take at once."""
         self._surrogate: Surrogate | None = None
-        self._checked: tuple[int, float] | None = None
-        """The number of the candidate that is the model's answer, and its predicted value."""
+        """The one that proposed the last batch."""
+        self._answer: Evaluated | None = None
+        """The best of the points that a model proposed."""
         self.findings: dict[str, Any] = {}
-        """The last answer that was checked, and the accuracy of the model that gave it."""
+        """What was predicted of that point, and the accuracy of the model that did so."""
         self.finished: str | None = None
 
     def warm_start(self, cases: Sequence[Result]) -> None:
@@ -61,8 +68,8 @@ class Kriging:
 
     def tell(self, result: Result) -> None:
         self._batch[result.candidate.number] = result
-        if self._checked and self._checked[0] == result.candidate.number:
-            self._note_check(result, self._checked[1])
+        if self._surrogate is not None:
+            self._note_check(result, self._surrogate)
         results = [told for told in self._batch.values() if told is not None]
         if len(results) == len(self._batch):
             self._batch = {}
@@ -78,13 +85,9 @@ class Kriging:
         if not self._designs or len(self._samples) < 2:
             return self._design()
         if self._options.refine:
-            points, surrogate = self._refinement.propose(self._batch_size())
-            answer = self._refinement.lead
+            points, self._surrogate = self._refinement.propose(self._batch_size())
         else:
-            answer, surrogate = self._one_shot()
-            points = answer[None]
-        self._surrogate = surrogate
-        self._checked = None if answer is None else (self._proposed, surrogate.value(answer))
+            points, self._surrogate = self._one_shot()
         return points
 
     def _review(self, results: list[Result]) -> None:
@@ -132,7 +135,7 @@ class Kriging:
     def _filled(self, count: int) -> int:
         return -(-count // self._room) * self._room
 
-    def _one_shot(self) -> tuple[Vector, Surrogate]:
+    def _one_shot(self) -> tuple[Matrix, Surrogate]:
         """Steps 3 and 4 of section 6."""
         search = self._search
         box = np.zeros(search.start.size), np.ones(search.start.size)
@@ -144,17 +147,17 @@ class Kriging:
             trials = search.limits.sample(_TRIAL_POINTS, self._random)
             starts = [problem.ranked(trials)[: _SQP_STARTS // 2], trials[: _SQP_STARTS // 2]]
             answer = problem.by_sqp(np.vstack([search.limits.project(box[1] / 2), *starts]))
-        return search.limits.project(surrogate.decode(answer)), surrogate
+        return search.limits.project(surrogate.decode(answer))[None], surrogate
 
-    def _note_check(self, result: Result, predicted: float) -> None:
-        assert self._surrogate is not None
-        is_whole = isinstance(result, Evaluated) and is_complete(result, self._search)
-        if not is_whole and self.findings:
+    def _note_check(self, result: Result, surrogate: Surrogate) -> None:
+        if isinstance(result, Evaluated) and improves(result, self._answer, self._search):
+            self._answer = result
+        elif self.findings:
             return
-        count, press = len(self._surrogate.objective.points), self._surrogate.press()
-        actual = result.value if is_whole and isinstance(result, Evaluated) else None
+        answer, count, press = self._answer, len(surrogate.objective.points), surrogate.press()
+        actual = answer.value if answer is not None and is_complete(answer, self._search) else None
         self.findings = {
-            "values": {"predicted": predicted, "actual": actual},
+            "values": {"predicted": surrogate.value(result.candidate.point), "actual": actual},
             "points": count,
             "rmse": math.sqrt(press / count),
             "press": press,

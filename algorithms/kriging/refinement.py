@@ -33,7 +33,7 @@ class Refinement:
         self._misses = self._strikes = 0
         self._centre: Evaluated | None = None
         self._is_walled = False
-        self.lead: Vector | None = None
+        self._lead: Vector | None = None
         """Of the last batch, in which it comes first; None if it was known already."""
         self._step = 1.0
         self.has_converged = False
@@ -51,11 +51,11 @@ class Refinement:
 
         pool = surroundings(centre, limits, _POOL + _POOL_PER_PICK * count, self._random)
         lead = self._solve(surrogate, limits, np.vstack([centre, pool]))
-        self.lead = self._outer(surrogate, lead)
-        self._step = length(region.steps(self.lead))
-        if self._samples.distance(self.lead) < _SAME * region.radius:
-            self.lead = None
-        given = np.array([] if self.lead is None else [lead]).reshape(-1, centre.size)
+        self._lead = self._outer(surrogate, lead)
+        self._step = length(region.steps(self._lead))
+        if self._samples.distance(self._lead) < _SAME * region.radius:
+            self._lead = None
+        given = np.array([] if self._lead is None else [lead]).reshape(-1, centre.size)
 
         pool = np.vstack([pool, surroundings(lead, limits, _POOL // 2, self._random)])
         pool = pool[np.abs(pool - centre).max(axis=1) > _SAME]
@@ -69,7 +69,7 @@ class Refinement:
         best, centre = self._samples.best, self._centre
         if best is None or centre is None:
             return
-        if self.lead is not None:
+        if self._lead is not None:
             lead = results[0]
             has_passed = isinstance(lead, Evaluated) and is_complete(lead, self._search)
             self._strikes = 0 if has_passed else self._strikes + 1

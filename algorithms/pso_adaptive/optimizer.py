@@ -52,7 +52,9 @@ class PsoAdaptive(Sequential):
         if self._first_tolerances.size:
             found["first_tolerance"] = float(self._first_tolerances.max())
             found["last_tolerance"] = float(swarm.tolerances.current.max())
-        return found | (asdict(measures) if (measures := swarm.measures()) else {})
+        if measures := swarm.measures():
+            found["measures"] = [{"name": name, "value": value} for name, value in asdict(measures).items()]
+        return found
 
     def _run(self, earlier: Sequence[Result]) -> Steps[str]:
         swarm = self._swarm = yield from self._launch(earlier)

@@ -86,7 +86,8 @@ def test_a_limit_on_an_output_is_modelled_from_an_infeasible_start(equality, sol
 
 
 def test_refining_finds_a_minimum_of_branin_s_function_in_fifty_simulations():
-    campaign = run(Search(np.array([0.0, 0.0]), simulations=50), plain(branin))[1]
+    optimizer, campaign = run(Search(np.array([0.0, 0.0]), simulations=50), plain(branin))
+    assert optimizer.findings["values"]["actual"] == campaign.best.value
     assert campaign.best.value == pytest.approx(0.397887, abs=1e-3)
 
 
