@@ -3,6 +3,7 @@
 import logging
 import platform
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +16,17 @@ from runner.problem.objectives.misfit import Misfit
 from runner.problem.placement.field_map import FieldMap, field_map
 from runner.problem.space import Point
 from runner.store.folder import Folder
-from runner.store.outline import Measured, Outline, Range, Sketch, Targets, Terrain, Well, write_outline
+from runner.store.outline import (
+    Limit,
+    Measured,
+    Outline,
+    Range,
+    Sketch,
+    Targets,
+    Terrain,
+    Well,
+    write_outline,
+)
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +55,8 @@ class Outliner:
             self._saved = (start, best, self.has_input)
         except Exception:
             log.debug("outline.json could not be written:", exc_info=True)
-            self._path.unlink(missing_ok=True)  # Readers do without one, and would be misled by an old one.
+            with suppress(OSError):  # Readers do without one, and would be misled by an old one.
+                self._path.unlink()
 
     @cached_property
     def _fixed(self) -> Outline:
@@ -62,6 +74,9 @@ class Outliner:
             measured=tuple(
                 Measured(each.name, each.days.tolist(), each.values.tolist(), each.errors.tolist())
                 for each in (problem.objective.series if isinstance(problem.objective, Misfit) else ())
+            ),
+            limits=tuple(
+                Limit(each.name, each.output, each.at, each.bounds.tolist()) for each in problem.output_bounds
             ),
             terrain=None if (field := field_map(problem)) is None else _terrain(field, bounds),
             versions={"Python": platform.python_version(), **libraries},

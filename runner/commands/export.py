@@ -65,6 +65,8 @@ def _write_schedules(stored: Stored, target: Path) -> None:
     for name, text in files.items():
         with replacing(target / name) as draft:
             draft.write_bytes(encode(text))
+    if files and stored.session.job.get("variables"):
+        log.info("What [[variables]] change outside the schedule is in the decks in %s.", stored.folder.best)
     if len(files) == 1:
         log.info("%s: the best schedule.", target / next(iter(files)))
     elif files:

@@ -53,7 +53,7 @@ def series_tables(stored: Stored, everything: bool = False) -> Iterator[Table]:
 def units_table(stored: Stored) -> Table:
     """Apart from the other tables, whose column names are then just the job's and the simulator's."""
     units = {"objective": stored.objective.unit, "started": "UTC", "seconds": "s", **stored.variable_units}
-    units |= {name: of_output(name, stored.session.units).unit for name in stored.cases.output_names}
+    units |= {name: of_output(name, stored.units).unit for name in stored.cases.output_names}
     return {"column": np.array([*units], object), "unit": np.array([*units.values()], object)}
 
 

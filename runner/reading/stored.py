@@ -75,8 +75,14 @@ class Stored:
         return str(self.cases.began.search.get("the method", stated) if self.cases.began else stated)
 
     @property
+    def units(self) -> str | None:
+        """The unit system of the outputs. A well test has one, though it has no deck."""
+        stated = self.session.setup.settings.get("the simulator's units", "").strip('"').upper()
+        return self.session.units or (stated if stated in SYSTEMS else None)
+
+    @property
     def objective(self) -> Quantity:
-        return of_objective(self.session.job.get("objective", {}), self.session.units)
+        return of_objective(self.session.job.get("objective", {}), self.units)
 
     @cached_property
     def variable_units(self) -> dict[str, str]:

@@ -40,7 +40,7 @@ def of_output(name: str, units: str | None) -> Quantity:
     """`units` is the deck's unit system, or None where there is no deck."""
     if (system := SYSTEMS.get(units or "")) is None:
         return Quantity(name, OWN)
-    mnemonic = name.partition(":")[0]
+    mnemonic = name.partition(":")[0].upper()
     if flow := _FLOW.fullmatch(mnemonic):
         phase, volume = _PHASES[flow[1]].capitalize(), _volume(flow[1], system)
         if flow[3] == "T":

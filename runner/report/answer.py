@@ -81,7 +81,7 @@ def _tiles(stored: Stored) -> list[Element]:
     if best is not None:
         tiles.append(tile(measure_of(stored), rounded(best), stored.objective.unit))
     if best is not None and start is not None and "best" in stored.standings:
-        difference = f"{'+' * (best > start)}{rounded(best - start)} on the start"
+        difference = f"{'+' * (best > start)}{rounded(best - start)}"
         title = "Gain" if stored.outline.maximized else "Change"
         tiles.append(tile(title, change(best, start), difference, verdict(stored, best, start)))
         before, after = (stored.standings[which].scores for which in ("start", "best"))

@@ -12,6 +12,7 @@ from runner.report.wording import MAGNITUDES, minus
 
 Vector = NDArray[np.float64]
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MARGIN = 0.05
 # Values that differ by less than this share of their size differ by rounding.
 _SAME = 1e-12
@@ -56,7 +57,11 @@ class Scale:
             return dict(self.axis.names), str(self.axis.quantity)
         if self.axis.logarithmic:
             powers = _round_values(self.low, self.high, self._ticks, whole=True)[0]
-            return {10.0**power: f"{10.0**power:g}" for power in powers}, f"{name} ({unit}, log scale)"
+            is_plain = all(-4 < power < 6 for power in powers)
+            texts = (f"{10.0**p:,g}" if is_plain else "10" + f"{p:.0f}".translate(_RAISED) for p in powers)
+            return dict(
+                zip(np.power(10.0, powers).tolist(), texts, strict=True)
+            ), f"{name} ({unit}, log scale)"
         values, step = _round_values(self.low, self.high, self._ticks, self.axis.whole)
         if self.axis.whole:
             return {value: f"{value:.0f}" for value in values}, str(self.axis.quantity)

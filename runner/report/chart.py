@@ -45,6 +45,7 @@ class Chart:
         self._size = size
         self._is_map = is_map
         self._marks: list[_Mark] = []
+        self._named: list[tuple[float, float]] = []
 
     def include(self, x: ArrayLike = np.nan, y: ArrayLike = np.nan) -> None:
         self._add(x, y, "", lambda x, y: "")
@@ -86,8 +87,13 @@ class Chart:
             x, y = np.concatenate(outlines).T
             self._add(x, y, f"box {style}", path)
 
-    def label(self, x: float, y: float, text: str, style: str = "") -> None:
+    def label(self, x: float, y: float, text: str, style: str) -> None:
+        """It is left out where it would cover an earlier one."""
+
         def draw(x: Vector, y: Vector) -> Element:
+            if any(abs(x[0] - a) < _LETTER * (len(text) + 2) and abs(y[0] - b) < 13 for a, b in self._named):
+                return tag("text")
+            self._named.append((x[0], y[0]))
             across, is_late = round(x[0]), x[0] + 10 + _LETTER * len(text) > self._size[0]
             place = {"x": across - 7 if is_late else across + 7, "y": max(12, round(y[0]) - 7)}
             return tag("text", text, css=f"name {style}", text_anchor="end" * bool(is_late), **place)
@@ -101,7 +107,7 @@ class Chart:
             for name in "xy"
         )
         tall = height - _TOP - _BOTTOM
-        y = Scale(self._axes[1], ys, tall // 32)
+        y = Scale(self._axes[1], ys, min(tall // 24, 9))
         left = 30 + round(_LETTER * max(map(len, [*y.labels()[0].values(), "000"])))
         wide = width - left - _RIGHT
         x = Scale(self._axes[0], xs, wide // 50)

@@ -46,7 +46,7 @@ def ranking(campaigns: Sequence[Stored]) -> Element:
                 stored.method or "evaluation",
                 *map(figure, [start, best]),
                 tag("b", change(best, start), css=verdict(stored, best, start)),
-                *map(figure, [*spread] * has_spread),
+                *map(rounded, [*spread] * has_spread),
                 *(f"{stored.result[key]:,}" for key in ("simulations", "failed_simulations")),
                 duration(float(stored.tally.clock.max(initial=0.0))),
             ]
@@ -89,14 +89,17 @@ def _unlike(campaigns: Sequence[Stored]) -> list[str]:
         "objectives": [each.session.job.get("objective") for each in campaigns],
         "realizations": [(each.outline.realizations, each.outline.risk.weights) for each in campaigns],
         "simulators": [each.result.get("simulator") for each in campaigns],
-        "input files": [
-            {d for f in each.session.setup.files.values() for d in f.values()} for each in campaigns
-        ],
+        "input files": [_digests(each) for each in campaigns],
         "report dates": [
             each.session.setup.settings.get("the schedule's reports (days)") for each in campaigns
         ],
     }
     return [name for name, values in aspects.items() if any(value != values[0] for value in values)]
+
+
+def _digests(stored: Stored) -> set[str]:
+    files = stored.session.setup.files
+    return {digest for each in stored.outline.realizations for digest in files.get(str(each), {}).values()}
 
 
 def _headline(named: dict[str, Stored]) -> str:

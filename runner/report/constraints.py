@@ -4,11 +4,8 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from runner.reading.stored import Stored
 from runner.reading.units import of_output
-from runner.report.chart import Chart
 from runner.report.markup import Child, grid, note, section, table, tag
 from runner.report.profiles import Profiles
 from runner.report.traces import legend_of, start_and_best
@@ -27,8 +24,8 @@ def constraints(stored: Stored) -> Element | None:
         "Constraints",
         _table(margins, stored),
         note("Each limit is shown where it is tightest. The margin is how far the value may still move."),
-        *([tag("h3", "On the validation realizations"), _table(held_out, stored)] if held_out else []),
         *_limited_outputs(stored),
+        *([tag("h3", "On the validation realizations"), _table(held_out, stored)] if held_out else []),
     )
 
 
@@ -55,34 +52,30 @@ def _state(margin: float, bound: float) -> Element:
 
 
 def _unit(name: str, stored: Stored) -> str:
+    """Empty where it is not known."""
+    outputs = {each.name: each.output for each in stored.outline.limits}
+    if name in outputs:
+        return f" ({of_output(outputs[name], stored.units).unit})" if stored.units else ""
     if name.startswith("schedule."):
         return " (days)"
-    place = re.match(r"constraints\[(\d+)\]", name)
-    if place is None or stored.session.units is None:
-        return ""
-    written = stored.session.job["constraints"][int(place[1])]
-    if "output" in written:
-        return f" ({of_output(written['output'].upper(), stored.session.units).unit})"
-    # A total is in the unit of its controls, which is known where the job's rates all have one.
+    # A plain total is in the unit of its rates, which is known where the job's rates all have one.
+    place = re.match(r"constraints\[(\d+)\]: total", name)
+    written = stored.session.job["constraints"][int(place[1])] if place else {"total": {}}
     units = {unit for variable, unit in stored.variable_units.items() if "rate[" in variable}
-    is_plain = "total" in written and "per" not in written and not isinstance(written["total"], dict)
+    is_plain = "per" not in written and not isinstance(written["total"], dict)
     return f" ({units.pop()})" if is_plain and len(units) == 1 else ""
 
 
 def _limited_outputs(stored: Stored) -> list[Element]:
     traces = [trace for trace in start_and_best(stored) if trace.standing.rows]
-    limits = [each for each in stored.session.job.get("constraints", []) if "output" in each]
-    profiles = Profiles(traces, [each["output"] for each in limits])
-    charts: dict[str, Chart] = {}
-    for limit in filter(lambda each: each["output"] in profiles.names, limits):
-        name = limit["output"]
-        chart = charts[name] = charts.get(name) or profiles.chart(name, extremes=True)
-        places = profiles.places(name)
-        for bounds in (np.array(limit[kind], float).ravel() for kind in _KINDS if kind in limit):
-            if limit.get("at") == "final":
-                chart.dots(places[-1], bounds, "limit")
-            else:
-                chart.line(places if bounds.size == 1 else places[-bounds.size :], bounds, "limit")
+    profiles = Profiles(traces, [each.output for each in stored.outline.limits])
+    charts = {name: profiles.chart(name, extremes=True) for name in profiles.names}
+    for limit in filter(lambda each: each.output in charts, stored.outline.limits):
+        chart, places = charts[limit.output], profiles.places(limit.output)
+        if limit.at == "final" or len(places) == 1:
+            chart.dots(places[-1], limit.bounds, "limit")
+        else:
+            chart.line(places[-len(limit.bounds) :] if limit.bounds[1:] else places, limit.bounds, "limit")
     if not charts:
         return []
     words = "Lines are the ensemble's median; bands reach from its lowest realization to its highest."

@@ -25,17 +25,26 @@ def controls(traces: Sequence[Trace]) -> Element | None:
             by_well.setdefault((targets.name, targets.mode), []).append((trace, targets))
     if not by_well:
         return None
+    moving = [plans for plans in by_well.values() if _has_news(plans)]
+    if not moving:
+        return section("Controls", note("The job fixes them."), _schedule(traces[-1]))
     steps = traces[-1].standing.sketch.steps
     calendar = Calendar(traces[-1].stored, steps[-1] - steps[0])
-    panels = [_panel(plans, calendar) for plans in list(by_well.values())[:_MOST_PANELS]]
+    panels = [_panel(plans, calendar) for plans in moving[:_MOST_PANELS]]
     return section(
         "Controls",
-        legend_of(traces, *[("limit thin", "Bounds")] * bool(traces[-1].stored.outline.bounds)),
+        legend_of(traces, *[("bound thin", "Bounds")] * bool(traces[-1].stored.outline.bounds)),
         grid(panels, 3),
-        left_out(len(by_well), _MOST_PANELS),
+        left_out(len(moving), _MOST_PANELS),
         note("These are targets. A well that meets one of its limits runs below its target."),
         _schedule(traces[-1]) if len({trace.stored for trace in traces}) == 1 else None,
     )
+
+
+def _has_news(plans: list[tuple[Trace, Targets]]) -> bool:
+    """One fixed value needs no chart."""
+    is_fixed = all(trace.stored.outline.fixed.issuperset(each.variables) for trace, each in plans)
+    return not is_fixed or len({value for _, each in plans for value in each.values}) > 1
 
 
 def _panel(plans: list[tuple[Trace, Targets]], calendar: Calendar) -> Element:
@@ -44,7 +53,7 @@ def _panel(plans: list[tuple[Trace, Targets]], calendar: Calendar) -> Element:
     chart = Chart(control.name, calendar.axis, Axis(quantity), THIRD)
     bounds = [last.stored.outline.bounds.get(name, Range(math.nan, math.nan)) for name in control.variables]
     for side in np.array([(each.lower, each.upper) for each in bounds]).T:
-        chart.steps(calendar(last.standing.sketch.steps), side, "limit thin")
+        chart.steps(calendar(last.standing.sketch.steps), side, "bound thin")
     for trace, targets in plans:
         chart.steps(calendar(trace.standing.sketch.steps), targets.values, trace.style)
     return chart.figure()
@@ -60,7 +69,7 @@ def _schedule(trace: Trace) -> Element | None:
         for each in sketch.controls
     ]
     shown = table(["Well or group", "Target", *heads], rows, range(2, 2 + len(heads)))
-    return folded(f"The {trace.which} schedule as a table", shown)
+    return folded(f"The {trace.which} plan's targets as a table", shown)
 
 
 def variables(traces: Sequence[Trace]) -> Element | None:
@@ -70,13 +79,14 @@ def variables(traces: Sequence[Trace]) -> Element | None:
     if not names:
         return None
     stored, rows = traces[-1].stored, []
-    fixed = {name for name, each in stored.outline.bounds.items() if each.lower == each.upper}
+    fixed = stored.outline.fixed
     for name in sorted(names, key=fixed.__contains__):
         values = [trace.standing.variables.get(name) for trace in traces]
         unit = stored.variable_units.get(name)
         cells: list[Child] = [f"{name} ({unit})" if unit else name, *map(figure, values)]
         if bounds := stored.outline.bounds.get(name):
-            cells += [figure(bounds.lower), _track(bounds, traces, values), figure(bounds.upper)]
+            cells += [figure(bounds.lower), _track(bounds, traces, values)]
+            cells.append(figure(bounds.upper) + " (log scale)" * bounds.logarithmic)
         rows.append(cells if bounds else [*cells, UNKNOWN, None, UNKNOWN])
     count = len(traces)
     heads = ["Variable", *(trace.label for trace in traces), "Min", "", "Max"]
@@ -97,4 +107,4 @@ def _track(bounds: Range, traces: Sequence[Trace], values: Sequence[float | None
         for trace, value in zip(traces, values, strict=True)
         if value is not None and bounds.lower <= value <= bounds.upper
     )
-    return tag("span", *marks, css="track", title="logarithmic scale" * bounds.logarithmic)
+    return tag("span", *marks, css="track")

@@ -26,7 +26,7 @@ def convergence(stored: Stored) -> Element | None:
         _draw(chart, stored, spent[0], "best")
         charts.append(chart.figure())
     keys = [("best", "Best so far"), ("start dashed thin", "Start"), ("dots start faint", "Other plans")]
-    words = "Only plans that ran on every realization are shown, and none that lies beyond the axis."
+    words = "Time counts from the first simulation. Dots are plans that ran on every realization."
     if stored.result.get("constraints"):
         words += " The line counts only those that keep the constraints."
     return section("Convergence", legend(*keys), grid(charts, 2), note(words))

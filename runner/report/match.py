@@ -16,6 +16,8 @@ from runner.report.wording import figure, percent
 from runner.store.outline import Measured
 
 _MOST_PANELS = 150
+# Of the measured period, on either side of it. A well test's is a small part of its run.
+_MARGIN = 0.1
 # Error bars on more measurements would hide the curves.
 _MOST_BARS = 100
 
@@ -25,11 +27,13 @@ def history_match(traces: Sequence[Trace]) -> Element | None:
     measured = traces[-1].stored.outline.measured if traces else ()
     if not measured or any(trace.stored.outline.measured != measured for trace in traces):
         return None
-    profiles = Profiles(traces, [each.name for each in measured])
+    first, last = min(each.days[0] for each in measured), max(each.days[-1] for each in measured)
+    margin = _MARGIN * (last - first) or np.inf
+    profiles = Profiles(traces, [each.name for each in measured], window=(first - margin, last + margin))
     residuals = [[_residuals(each, outputs) for each in measured] for outputs in profiles.series]
     panels = []
     for each in measured[:_MOST_PANELS]:
-        chart, x = profiles.chart(each.name), profiles.at(np.array(each.days))
+        chart, x = profiles.chart(each.name), profiles.calendar(each.days)
         if len(x) <= _MOST_BARS:
             ends = np.array(each.values)[:, None] + np.outer(each.errors, [-1, 1])
             chart.segments(np.c_[x, x], ends, "measured thin faint")
@@ -39,7 +43,7 @@ def history_match(traces: Sequence[Trace]) -> Element | None:
         "History match",
         _summary(traces, residuals),
         legend_of(traces, ("dots measured", "Measured, with its error")),
-        grid(panels, 3) if len(panels) > 2 else grid(panels, 2),
+        grid(panels, 3),
         left_out(len(measured), _MOST_PANELS),
         grid([_residual_chart(traces, residuals), _spread_chart(traces, residuals)], 2),
         note(

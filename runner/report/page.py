@@ -39,7 +39,7 @@ def campaign_page(stored: Stored) -> bytes:
     ]
     ended = stored.cases.columns["started"] + stored.cases.columns["seconds"]
     facts = [
-        counted(len(stored.session.setup.variables), "variable"),
+        counted(len(set(stored.session.setup.variables) - stored.outline.fixed), "variable"),
         counted(len(stored.outline.realizations), "realization"),
         f"simulator {stored.result.get('simulator')}",
         f"method {stored.method}" if stored.method else "an evaluation, with no search",
@@ -51,7 +51,7 @@ def campaign_page(stored: Stored) -> bytes:
 def comparison_page(campaigns: Sequence[Stored]) -> bytes:
     traces = answers(campaigns)
     # Charts that lay plans over each other need one unit system.
-    alike = traces if len({each.session.units for each in campaigns}) == 1 else []
+    alike = traces if len({each.units for each in campaigns}) == 1 else []
     sections = [
         *_drawn(campaigns, ranking),
         *_drawn(traces, compared_convergence),

@@ -6,13 +6,15 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from runner.reading.cases import Matrix
-from runner.reading.units import OWN, Quantity, of_output
+from runner.reading.units import Quantity, of_output
 from runner.report.axes import Axis, Vector
-from runner.report.chart import THIRD, Chart, Size
-from runner.report.markup import grid, left_out, note, section
+from runner.report.chart import THIRD, Chart
+from runner.report.markup import grid, left_out, note, section, table
 from runner.report.traces import Calendar, Trace, legend_of
+from runner.report.wording import figure
 
-_FIELD = ("FOPR", "FWPR", "FWIR", "FOPT", "FWPT", "FWIT", "FGPT", "FGIT", "FPR")
+_TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
+_FLOWS = ("FOPR", "FWPR", "FWIR", *_TOTALS)
 _NOT_PROFILES = ("TIME", "gradient", "hessian")
 _MOST_PANELS = 12
 
@@ -25,7 +27,7 @@ def profiles(traces: Sequence[Trace], with_bands: bool = True) -> Element | None
     is_deck, measured = stored.session.units is not None, [each.name for each in stored.outline.measured]
     names = [name for name in stored.cases.output_names if name not in (*_NOT_PROFILES, *measured)]
     if is_deck:
-        names = list(dict.fromkeys([*_FIELD, *(name for name in names if name.startswith("F"))]))
+        names = list(dict.fromkeys([*_FLOWS, *(name for name in names if name.startswith("F"))]))
     found = Profiles(traces, names, with_bands)
     names = [name for name in found.names if any(np.nan_to_num(each[name]).any() for each in found.series)]
     if not names:
@@ -33,6 +35,7 @@ def profiles(traces: Sequence[Trace], with_bands: bool = True) -> Element | None
     words = "Lines are the ensemble's median (P50)." + " Bands reach from P10 to P90." * with_bands
     return section(
         "Production" if is_deck else "Outputs",
+        _totals(traces, found, [name for name in names if name in _TOTALS]) if is_deck else None,
         legend_of(traces),
         grid((found.chart(name).figure() for name in names[:_MOST_PANELS]), 3),
         left_out(len(names), _MOST_PANELS),
@@ -45,43 +48,78 @@ def median_profiles(traces: Sequence[Trace]) -> Element | None:
     return profiles(traces, with_bands=False)
 
 
+def _totals(traces: Sequence[Trace], found: "Profiles", names: list[str]) -> Element | None:
+    """At the end of the run, as weighted means."""
+    rows = [
+        [
+            trace.label,
+            *(
+                figure(
+                    np.average(
+                        each[name][:, _length(each[name]) - 1], weights=trace.stored.outline.risk.weights
+                    )
+                )
+                for name in names
+            ),
+        ]
+        for trace, each in zip(traces, found.series, strict=True)
+        if trace.standing.objective is not None
+    ]
+    heads = ["Mean at the end" if len(traces[-1].standing.rows) > 1 else "At the end"]
+    heads += [str(of_output(name, traces[-1].stored.units)) for name in names]
+    return table(heads, rows, range(1, len(heads))) if rows and names else None
+
+
 class Profiles:
     """Some outputs of some plans, each of which has at least one simulation."""
 
-    def __init__(self, traces: Sequence[Trace], names: Sequence[str], with_bands: bool = True) -> None:
+    def __init__(
+        self,
+        traces: Sequence[Trace],
+        names: Sequence[str],
+        with_bands: bool = True,
+        window: tuple[float, float] = (-np.inf, np.inf),
+    ) -> None:
+        """Only the times inside the `window` are drawn."""
+        self._window = window
         self._traces = traces
         self._with_bands = with_bands
-        self._units = traces[-1].stored.session.units
+        self._units = traces[-1].stored.units
         self.series = [trace.stored.series(trace.which, list({"TIME", *names})) for trace in traces]
         least = 2 if self._units is None else 1  # A function's single numbers are no series.
         self.names = [name for name in names if any(_length(each[name]) >= least for each in self.series)]
         days = max(np.nanmax(each["TIME"], initial=0.0) for each in self.series)
-        self._calendar = Calendar(traces[-1].stored, float(days))
+        self.calendar = Calendar(traces[-1].stored, min(float(days), window[1] - window[0]))
 
-    def chart(self, name: str, extremes: bool = False, size: Size = THIRD) -> Chart:
+    def chart(self, name: str, extremes: bool = False) -> Chart:
         """The bands reach from P10 to P90, or between the `extremes`."""
         quantity = of_output(name, self._units)
         if self._units is not None:
             mnemonic = name.partition(":")[0]
             title = name if quantity.name == mnemonic else f"{quantity.name}, {name}"
-            chart = Chart(title, self._calendar.axis, Axis(Quantity(mnemonic, quantity.unit)), size)
+            chart = Chart(title, self.calendar.axis, Axis(Quantity(mnemonic, quantity.unit)), THIRD)
         elif self._is_timed(name):
-            chart = Chart(name, Axis(Quantity("Time", OWN), tight=True), Axis(quantity), size)
+            chart = Chart(name, self.calendar.axis, Axis(quantity), THIRD)
         else:
-            chart = Chart(name, Axis(Quantity("Element", "index"), whole=True), Axis(quantity), size)
+            chart = Chart(name, Axis(Quantity("Element", "index"), whole=True), Axis(quantity), THIRD)
         for position, (trace, outputs) in enumerate(zip(self._traces, self.series, strict=True)):
             x = self.places(name, position)
-            self._draw(chart, x, outputs[name][:, : len(x)], trace, extremes)
+            first, last = self.calendar(self._window)
+            inside = np.flatnonzero((first <= x) & (x <= last))
+            self._draw(chart, x[inside], outputs[name][:, inside], trace, extremes)
+        if self._units is not None and name in _FLOWS:
+            chart.include(y=0)
         return chart
 
     def places(self, name: str, position: int = -1) -> Vector:
         """Where one plan's values of an output lie on the chart's horizontal axis."""
         outputs = self.series[position]
         count = _length(outputs[name])
-        return self.at(outputs["TIME"][0, :count]) if self._is_timed(name) else np.arange(count, dtype=float)
-
-    def at(self, times: Vector) -> Vector:
-        return times if self._units is None else self._calendar(times)
+        return (
+            self.calendar(outputs["TIME"][0, :count])
+            if self._is_timed(name)
+            else np.arange(count, dtype=float)
+        )
 
     def _is_timed(self, name: str) -> bool:
         return all(_length(each[name]) in (0, _length(each["TIME"])) for each in self.series)

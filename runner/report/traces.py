@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from runner.reading.cases import Matrix
 from runner.reading.stored import Standing, Stored, Which
-from runner.reading.units import Quantity
+from runner.reading.units import OWN, Quantity
 from runner.report.axes import Axis, Vector
 from runner.report.markup import legend
 
@@ -72,14 +72,18 @@ class Calendar:
     def __init__(self, stored: Stored, days: float) -> None:
         """`days` is the length to show."""
         self._start = start = stored.outline.start_date
+        self._factor = (
+            24.0 if stored.units and not stored.session.units else 1.0
+        )  # A well test goes by hours.
         self._in_years = start is not None and _DAYS_FOR_YEARS < days < 365 * (9000 - start.year)
         unit = "days since the deck's START" if start is None else f"days since {start:%Y-%m-%d}"
+        unit = unit if stored.session.units else "hours" if stored.units else OWN
         quantity = Quantity("Date", "year") if self._in_years else Quantity("Time", unit)
         self.axis = Axis(quantity, whole=self._in_years, tight=True)
 
     def __call__(self, days: ArrayLike) -> Vector:
         if self._start is None or not self._in_years:
-            return np.asarray(days, float)
+            return np.asarray(days, float) * self._factor
         into_year = (self._start - self._start.replace(month=1, day=1)) / timedelta(days=1)
         years: Vector = self._start.year + (into_year + np.asarray(days, float)) / 365.2425
         return years

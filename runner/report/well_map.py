@@ -1,7 +1,8 @@
 """Where the wells are, from above and from the side."""
 
+import math
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,7 +12,7 @@ from runner.reading.cases import Matrix
 from runner.reading.units import SYSTEMS, Quantity
 from runner.report.axes import Axis
 from runner.report.chart import Chart
-from runner.report.markup import grid, legend, note, section
+from runner.report.markup import grid, legend, note, section, table
 from runner.report.traces import Trace
 from runner.report.wording import figure
 from runner.store.outline import Terrain
@@ -30,24 +31,29 @@ def well_map(traces: Sequence[Trace]) -> Element | None:
     placed = [_paths(trace) for trace in traces]
     _draw_wells(above, terrain, traces, placed, [0, 1])
     figures = [above.figure()]
-    if deep := [path for path in placed[-1].values() if np.isfinite(path).all()]:
+    deep = [path for wells in placed for path in wells.values() if np.isfinite(path).all()]
+    if deep and np.ptp(np.array(deep)[..., 2]):
         along = int(np.ptp(deep, axis=1)[:, :2].sum(axis=0).argmax())
         depth = Axis(Quantity("Depth", length), downward=True)
         side = Chart("From the side", Axis((x, y)[along].quantity), depth, _SIZE)
         _draw_wells(side, terrain, traces, placed, [along, 2])
         figures.append(side.figure())
+    figures.append(_places(traces, placed, length))
     roles = {"injector" if each.injector else "producer" for each in terrain.wells if not each.placed}
     keys = [(trace.style, trace.label) for trace in traces] + [
         (f"dots {role}", f"Fixed {role}") for role in sorted(roles)
     ]
+    classes = [
+        (f"box ground shade-{shade}", f"{figure(low, 3)} to {figure(high, 3)}")
+        for shade, (low, high) in enumerate(pairwise(levels), 1)
+        if low < high or shade == 1
+    ]
     words = (
-        "Darker ground has more flow capacity (permeability times net thickness) in realization "
-        f"{traces[-1].stored.outline.realizations[0]}, "
-        f"from {figure(levels[0], 3)} to {figure(levels[-1], 3)} mD {length}."
+        f"The ground shows flow capacity in mD {length}: permeability times net thickness, "
+        f"in realization {traces[-1].stored.outline.realizations[0]}."
     )
-    return section(
-        "Well map", legend(*keys), grid(figures, 2), note(words + " A dot marks a well's heel." * bool(deep))
-    )
+    words += " A dot marks a well's heel." * bool(deep)
+    return section("Well map", legend(*keys), grid(figures, 2), legend(*classes), note(words))
 
 
 def _paths(trace: Trace) -> dict[str, Matrix]:
@@ -61,8 +67,31 @@ def _paths(trace: Trace) -> dict[str, Matrix]:
     }
 
 
+def _places(traces: Sequence[Trace], placed: list[dict[str, Matrix]], length: str) -> Element:
+    def point(place: Matrix) -> str:
+        return ", ".join(f"{each:.0f}" for each in place[np.isfinite(place)])
+
+    rows = [
+        [
+            name,
+            trace.label,
+            point(heel),
+            *(
+                [point(toe), figure(math.dist(heel, toe), 4)]
+                if np.isfinite(toe).all()
+                else ["vertical", None]
+            ),
+        ]
+        for name in dict.fromkeys(name for wells in placed for name in wells)
+        for trace, wells in zip(traces, placed, strict=True)
+        if name in wells
+        for heel, toe in [wells[name]]
+    ]
+    return table(["Well", "Plan", f"Heel ({length})", f"Toe ({length})", f"Length ({length})"], rows, [4])
+
+
 def _draw_terrain(chart: Chart, terrain: Terrain) -> list[float]:
-    """Neighbours of one shade in a row of the grid make one polygon. Returns the least and greatest value."""
+    """Neighbours of one shade in a row of the grid make one polygon. Returns the shades' limits."""
     corners, capacity = np.stack([terrain.x, terrain.y], axis=-1), np.array(terrain.flow_capacity, float)
     known = capacity[np.isfinite(capacity)]
     edges = np.quantile(known, np.arange(1, _SHADES) / _SHADES)
@@ -75,7 +104,7 @@ def _draw_terrain(chart: Chart, terrain: Terrain) -> list[float]:
             polygons[shade].append(np.concatenate([corners[j, span], corners[j + 1, span][::-1]]))
     for shade in range(1, _SHADES + 1):
         chart.polygons(polygons[shade], f"ground shade-{shade}")
-    return [known.min(), known.max()]
+    return [known.min(), *edges, known.max()]
 
 
 def _draw_wells(
@@ -95,5 +124,5 @@ def _draw_wells(
                 chart.segments(x, y, trace.style + " thick" * (trace.style == trace.colour))
                 chart.dots(x[0], y[0], f"{trace.colour} large")
                 labels[x[0], y[0], name] = trace.colour
-    for place, style in labels.items():
+    for place, style in reversed(labels.items()):
         chart.label(*place, style)

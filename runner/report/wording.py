@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 MAGNITUDES = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+_SHORT = {"seconds": "s", "minutes": "min"}
 UNKNOWN = "\N{EN DASH}"
 
 
@@ -52,7 +53,7 @@ def time_unit(seconds: float) -> tuple[float, str]:
 
 def duration(seconds: float) -> str:
     size, unit = time_unit(seconds)
-    return f"{figure(seconds / size, 3)} {unit}"
+    return f"{figure(seconds / size, 3)} {_SHORT.get(unit, unit)}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -45,7 +45,7 @@ def workers(stored: Stored) -> Element | None:
     else:
         members = np.bincount(np.arange(len(ranks)) // share)
         _draw_shares(chart, _busy(spans, lanes, whole / size) / members[:, None], whole / size)
-        words += " Darker is busier." + f" Each lane holds {share} workers." * (share > 1)
+        words += " A stronger colour is busier." + f" Each lane holds {share} workers." * (share > 1)
     _draw(chart, spans[held_out], lanes[held_out], "held-out")
     _mark_failures(chart, spans[failed], lanes[failed], whole / size)
     keys = [("box best shade-4", "Simulating")]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -52,6 +53,18 @@ class Measured:
 
 
 @dataclass(frozen=True)
+class Limit:
+    """On an output."""
+
+    name: str
+    """As in `result.json`."""
+    output: str
+    at: str
+    bounds: list[float]
+    """One, or one for each report or element."""
+
+
+@dataclass(frozen=True)
 class Well:
     name: str
     injector: bool
@@ -88,8 +101,14 @@ class Outline:
     has_input: bool = False
     """Whether `best/` holds this best plan, and not that of an earlier session."""
     measured: tuple[Measured, ...] = ()
+    limits: tuple[Limit, ...] = ()
     terrain: Terrain | None = None
     versions: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def fixed(self) -> set[str]:
+        """The variables that cannot move."""
+        return {name for name, each in self.bounds.items() if each.lower == each.upper}
 
 
 _FORM = TypeAdapter(Outline)

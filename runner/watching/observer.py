@@ -5,6 +5,7 @@ from dataclasses import replace
 from runner.store.folder import Folder
 from runner.store.lock import is_beating
 from runner.watching.status import INTERRUPTED, QUEUED, RUNNING, Status, read_status
+from simulators.errors import InputError
 
 _NO_ENDING = (
     "It has no ending: it was killed, or its node does not answer. The same command goes on from here."
@@ -32,7 +33,16 @@ def _from_store(folder: Folder, last: Status | None) -> Status:
     """The store knows of simulations that ended after the last status was written."""
     from runner.reading.stored import Stored  # With numpy and h5py, which a live campaign's status spares.
 
-    stored = Stored(folder.path)
+    try:
+        stored = Stored(folder.path)
+    except InputError as error:
+        return replace(
+            last or Status(folder.path.name, INTERRUPTED),
+            status=INTERRUPTED,
+            reason=str(error),
+            running=0,
+            remaining=None,
+        )
     result = stored.result
     if last is None:
         last = Status(
