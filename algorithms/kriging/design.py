@@ -1,4 +1,4 @@
-"""The first points: a Latin centroidal Voronoi tessellation (Romero et al., 2006)."""
+"""The first points: a Latin centroidal Voronoi tessellation."""
 
 import numpy as np
 from scipy.spatial.distance import cdist

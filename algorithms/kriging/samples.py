@@ -14,6 +14,8 @@ _POINTS_PER_VARIABLE, _POINT_LIMITS = 15, (60, 500)
 # In radii: points farther from the centre say little about the region, if there are enough nearer.
 _REACH = 4.0
 _IMPUTER_MEMORY = 200
+# A function may return the largest float as a penalty, and a model needs its square.
+_LARGEST = 1e100
 
 
 class Samples:
@@ -49,7 +51,8 @@ class Samples:
             self._failed.append(point)
             return
         (self._failed if self._imputer.lost(result) else self._whole).append(point)
-        self._valued[point.tobytes()] = point, np.append(self._imputer.estimate(result), result.excess)
+        row = np.append(self._imputer.estimate(result), result.excess)
+        self._valued[point.tobytes()] = point, row.clip(-_LARGEST, _LARGEST)
         if improves(result, self.best, self._search):
             self.best = result
 

@@ -116,3 +116,11 @@ def test_a_warm_start_simulates_only_the_rest_of_the_design():
     earlier = [plain(bowl)(Candidate(0, point)) for point in np.random.default_rng(0).random((22, 3))]
     campaign = run(Search(np.array(START)), plain(bowl), earlier=earlier, refine=False, solver="sqp")[1]
     assert batches(campaign) == [8, 1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_largest_float_as_a_penalty_does_not_end_the_search():
+    score = plain(lambda point: np.finfo(float).max if point[0] > 0.7 else (point[0] - 0.4) ** 2)
+    optimizer, campaign = run(Search(np.array([0.9]), simulations=40), score)
+    assert campaign.best.value < 1e-6
+    json.dumps(optimizer.findings, allow_nan=False)
