@@ -71,10 +71,11 @@ class WellTestSimulator:
 
     def _simulate(self, properties: Properties) -> Outputs:
         options, factor = self._options, properties.volume_factor
-        network = build_network(properties, options.cells, UNITS[options.units.upper()])
         try:
-            series = respond(network, [factor * rate for rate in options.rates], self._elapsed)
-        except np.linalg.LinAlgError:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                network = build_network(properties, options.cells, UNITS[options.units.upper()])
+                series = respond(network, [factor * rate for rate in options.rates], self._elapsed)
+        except (np.linalg.LinAlgError, FloatingPointError):
             raise InputError(
                 "the cells' volumes and conductances differ too widely to be solved. Check their units.",
                 "simulator",

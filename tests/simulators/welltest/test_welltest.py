@@ -169,6 +169,7 @@ def test_every_key_is_part_of_the_identity():
         ({"skin": -3}, {}, "simulator.skin_radius: .* only a skin above -2.3"),
         ({"cells": 1500, "skin": [0, 0]}, {}, "simulator.cells: 2 layers of 1500"),
         ({"hours": [1, 2]}, {}, "hours: found 2. Give one for each of the 1 rates"),
+        ({"outer_radius": 1e200}, {}, "simulator: .* Check their units"),
         ({"hours": 0}, {}, "hours: found 0"),
         ({"skin": [1, True]}, {}, "not a switch"),
     ],
