@@ -129,18 +129,18 @@ def main() -> None:
     rows = [
         [
             function.thesis,
-            count(function, "derivatives", bound, leap=False),
-            *(count(function, given, bound) for given in ("derivatives", "residuals", "values")),
+            *(count(function, "derivatives", bound, leap=leap) for leap in (True, False)),
+            *(count(function, given, bound) for given in ("residuals", "values")),
         ]
         for function in FUNCTIONS
     ]
     totals = [None if None in column else sum(column) for column in zip(*rows, strict=True)]
     print(
-        "| function | the thesis | no leaps | `banana` | from residuals | from values |\n" + "|---" * 6 + "|"
+        "| function | the thesis | `banana` | no leaps | from residuals | from values |\n" + "|---" * 6 + "|"
     )
     for name, row in [*enumerate(rows, 1), ("all", totals)]:
         print(f"| {name} | " + " | ".join("unsolved" if each is None else f"{each:,}" for each in row) + " |")
-    print(f"\nAll solved within {TARGET:,}: {'yes' if totals[2] and totals[2] <= TARGET else 'no'}")
+    print(f"\nAll solved within {TARGET:,}: {'yes' if totals[1] and totals[1] <= TARGET else 'no'}")
 
 
 if __name__ == "__main__":

@@ -102,6 +102,7 @@ def run_ours(name: str, test: WellTest, **options: float) -> None:
 
 SOLVERS: dict[str, Callable[[WellTest], object]] = {
     "banana": partial(run_ours, "banana"),
+    "no leaps": partial(run_ours, "banana", leap=False),
     "dftr": partial(run_ours, "dftr"),
     "least_squares": lambda test: least_squares(test, test.start, bounds=(0, 1)),
     "DFO-LS": lambda test: dfols.solve(

@@ -138,7 +138,7 @@ def report_profiles(keep: Path | None, picture: Path | None) -> None:
             panel.grid(alpha=0.25)
     figure.supxlabel("evaluations / (variables + 1)")
     figure.supylabel("problems solved")
-    panels[0, 1].legend(frameon=False)
+    panels[1, 0].legend(frameon=False, loc="lower right")
     if picture:
         figure.savefig(picture, dpi=100)
 
@@ -147,6 +147,8 @@ def report_michalewicz(keep: Path | None) -> None:
     print(f"\nMichalewicz in five variables after 1,000 evaluations; the minimum is {MICHALEWICZ.least:.3f}")
     for name in SOLVERS:
         print(f"  {name}: " + ", ".join(f"{run[-1]:.3f}" for run in histories(name, MICHALEWICZ, 1000, keep)))
+    told = partial(run_gosgrid, polish=True, budget=1000)
+    print(f"  gosgrid, told the budget: {history(told, MICHALEWICZ, 0, 1000)[-1]:.3f}")
 
 
 def report_large_grid() -> None:
