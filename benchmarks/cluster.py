@@ -24,8 +24,10 @@ import numpy as np
 
 from benchmarks.campaigns import MPIRUN, command, function_job, print_table, ranks_in, run
 from runner.campaign.campaign import Campaign, open_campaign
-from runner.campaign.search import JournalledSearch, Strategy
+from runner.campaign.drive import Drive
+from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Requests
+from runner.campaign.strategy import Strategy
 from runner.commands.run import prepare_search
 from runner.job.loading import load_job
 from runner.store.folder import Folder
@@ -140,9 +142,9 @@ def _virtual_campaign(
     pool = VirtualPool(workers, simulate, charged=True)
     with open_campaign(prepare_search(job), Folder(folder / "out"), "run", lambda _: pool) as campaign:
         search = JournalledSearch(
-            Strategy("pso", job.method_options, 1, simulations), campaign.ledger, campaign.store.note
+            Strategy("pso", job.method_options, 1, simulations), campaign.ledger, campaign.store
         )
-        campaign.simulate([campaign.problem.space.start], Requests(), [], search)
+        Drive(campaign, [campaign.problem.space.start], Requests(), [], search).run()
     return campaign
 
 

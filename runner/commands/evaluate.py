@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from runner.campaign.campaign import open_campaign
+from runner.campaign.drive import Drive
 from runner.campaign.prepared import Prepared
 from runner.campaign.result import read_best
 from runner.commands.context import Context, announce, output_folder
@@ -37,9 +38,10 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
             *(len(problem.realizations), job.execution.kind),
         )
         campaign.ledger.forget_fatal_failures(points)
-        ending = campaign.simulate(points, context.requests, context.deadlines(campaign.pool))
+        drive = Drive(campaign, points, context.requests, context.deadlines(campaign.pool))
+        ending = drive.run()
         leave_report(folder)
-        log.info("%s", _table(campaign.result, earlier))
+        log.info("%s", _table(drive.result, earlier))
         return announce(ending, folder)
 
 

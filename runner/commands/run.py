@@ -2,8 +2,10 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from runner.campaign.campaign import Campaign, open_campaign
+from runner.campaign.drive import Drive
 from runner.campaign.ending import Ending
 from runner.campaign.opening import best_point, import_cases, read_source
 from runner.campaign.prepared import Prepared
@@ -66,10 +68,11 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
         _require_budget(campaign)
         deadlines = context.deadlines(campaign.pool) + _walltime(campaign)
         before = campaign.store.cases
-        ending = campaign.simulate([problem.space.start], context.requests, deadlines, search, carried)
+        drive = Drive(campaign, [problem.space.start], context.requests, deadlines, search)
+        ending = drive.run(carried)
         write_verdict(campaign.folder, ending, progressed=campaign.store.cases > before)
         leave_report(campaign.folder)
-        _conclude(campaign)
+        _conclude(drive.result)
         return announce(ending, campaign.folder)
 
 
@@ -140,10 +143,10 @@ def _walltime(campaign: Campaign) -> list[Deadline]:
     return [Deadline(campaign.pool.now() + left, ending, most_kept_back=walltime / 2)]
 
 
-def _conclude(campaign: Campaign) -> None:
+def _conclude(result: dict[str, Any]) -> None:
     for title, figures in (
-        ("Best objective", campaign.result),
-        ("In validation", campaign.result["validation"]),
+        ("Best objective", result),
+        ("In validation", result["validation"]),
     ):
         if figures is not None and figures["objective"] is not None:
             best, start = figures["objective"], figures["start_objective"]
@@ -156,7 +159,7 @@ def _conclude(campaign: Campaign) -> None:
             for limit in figures["constraints"]:
                 if limit["margin"] < 0 and not figures["feasible"]:
                     log.info("  It breaks %s.", Margin(**limit))
-    for name, finding in (campaign.result["optimizer"] or {}).items():
+    for name, finding in (result["optimizer"] or {}).items():
         for label, value in finding.items() if isinstance(finding, dict) else [(name, finding)]:
             if isinstance(value, int | float | str):
                 log.info(
