@@ -10,6 +10,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.campaigns import print_table
@@ -20,10 +21,13 @@ from runner.commands.context import Context
 from runner.commands.run import run
 from runner.store.folder import Folder
 from runner.workers.virtual import VirtualPool
+from simulators.interface import Failure, Outcome, Task
 
 BUDGET = 130
 METHODS = {"gosgrid": "#0072B2", "auto": "#009E73", "CMA-ES": "#D55E00"}
 _SHOWN_AFTER = (15, 30, 60, BUDGET)
+# Only the measured vectors are kept. A campaign's result also lists these, which nothing here reads.
+_UNKEPT_TOTALS = {"FWPT": np.zeros(1), "FWIT": np.zeros(1)}
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,12 @@ class Fit:
 def fit_by_campaign(study: Study, case: Case, method: str) -> Fit:
     """Through the real coordinator, with one worker."""
     job = case.job(f"optimizer.method={method}", f"budget.simulations={BUDGET}")
-    pool = VirtualPool(1, lambda task: (study.simulate(task), 0.01))
+
+    def simulate(task: Task) -> tuple[Outcome, float]:
+        outcome = study.simulate(task)
+        return outcome if isinstance(outcome, Failure) else {**_UNKEPT_TOTALS, **outcome}, 0.01
+
+    pool = VirtualPool(1, simulate)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Folder(Path(scratch) / "campaign")
         run(job, folder.path, False, Context(lambda briefing: pool, deadlines=lambda pool: []))
