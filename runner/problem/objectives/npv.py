@@ -1,49 +1,98 @@
 """`objective.kind = "npv"`."""
 
 from collections.abc import Sequence
-from typing import Self
+from datetime import datetime, timedelta
+from typing import Any, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from runner.job.quantities import YEAR_DAYS
 from runner.problem.blocks import Outlay
 from runner.problem.ground import Ground
+from runner.problem.objectives.economics import price_file
+from runner.problem.objectives.economics.cash_flow import CashFlow
+from runner.problem.objectives.economics.conversion import Conversion, yearly_rate
+from runner.problem.objectives.economics.figures import Figure, Written, read_entries, vector_name
+from runner.problem.objectives.economics.units import currencies
 from runner.problem.objectives.interface import Objective
 from simulators.errors import InputError
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
+# The vector that each key puts a price on, and whether that is income or a cost.
+_PRICED = {
+    "oil_price": ("FOPT", 1.0),
+    "gas_price": ("FGPT", 1.0),
+    "water_production_cost": ("FWPT", -1.0),
+    "water_injection_cost": ("FWIT", -1.0),
+    "gas_injection_cost": ("FGIT", -1.0),
+}
+_UNPRICED = ("fixed_cost", "investments", "discount_rate")
+_FIGURES = (*_PRICED, *_UNPRICED)
+# Enough for an objective that is not bound to a deck, if its figures are plain numbers.
+_NO_DECK = Conversion(datetime.min, "METRIC")
+
 
 class NetPresentValue(Objective):
-    """Equation 1 of Silva et al. (2022), on cumulative volumes. Prices are for each of the deck's units."""
+    """Equation 1 of Silva et al. (2022) on cumulative volumes, less fixed costs and investments."""
 
-    oil_price: float = Field(0.0, ge=0, description="Income from each unit of oil produced.")
-    gas_price: float = Field(0.0, description="Income from each unit of gas produced; negative for a cost.")
-    water_production_cost: float = Field(0.0, ge=0, description="For each unit of water produced.")
-    water_injection_cost: float = Field(0.0, ge=0, description="For each unit of water injected.")
-    gas_injection_cost: float = Field(0.0, ge=0, description="For each unit of gas injected.")
-    discount_rate: float = Field(0.0, ge=0, description="For each 365 days; 0.10 is 10%.")
+    oil_price: Written = Field(
+        0.0, description='Income from each unit of oil produced: 500, or "80 USD/bbl".'
+    )
+    gas_price: Written = Field(0.0, description="Income from each unit of gas produced; negative for a cost.")
+    water_production_cost: Written = Field(0.0, description="For each unit of water produced.")
+    water_injection_cost: Written = Field(0.0, description="For each unit of water injected.")
+    gas_injection_cost: Written = Field(0.0, description="For each unit of gas injected.")
+    vector_prices: dict[str, Written] = Field(
+        default_factory=dict,
+        description='Income from other summary vectors; negative for a cost: `{ "WWPT:P1" = "-2 USD/bbl" }`.',
+    )
+    fixed_cost: Written = Field(0.0, description='What running the field costs, like "2e6 USD/year".')
+    investments: Written = Field(0.0, description="Sums that are paid once, by date: `{ 2031-06-01 = 4e7 }`.")
+    discount_rate: Written = Field(0.0, description="For each 365 days; 0.10 is 10%.")
+    price_file: str | None = Field(
+        None, min_length=1, description="A CSV file with a column of dates, and one for any of those keys."
+    )
+
+    _bound: CashFlow | None = None
+    _file_digest: str | None = None
 
     @model_validator(mode="after")
-    def _has_sensible_prices(self) -> Self:
-        if not self._prices:
-            raise InputError("every price and cost is zero. Give at least one.", "oil_price")
-        if self.discount_rate >= 1:
-            rate = self.discount_rate
-            raise InputError(f"found {rate:g}. For {rate:g}%, write {rate / 100:g}.", "discount_rate")
+    def _has_sensible_figures(self) -> Self:
+        _require_sensible(self._figures(""), complete=self.price_file is None)
         return self
 
+    def _figures(self, table: str) -> dict[str, Figure]:
+        """Those in the job itself, each by its key or its vector."""
+        keys = (key for key in _FIGURES if key in self.model_fields_set)
+        figures = {key: Figure(table + key, read_entries(getattr(self, key))) for key in keys}
+        for name, written in self.vector_prices.items():
+            if (vector := vector_name(name)) in figures:
+                raise InputError(f"{vector} is named twice. Keep one.", f"{table}vector_prices")
+            figures[vector] = Figure(f"{table}vector_prices.{name}", read_entries(written))
+        return figures
+
+    def bind(self, ground: Ground) -> Self:
+        if ground.reservoir is None or ground.timeline is None:
+            raise InputError(
+                '"npv" needs a simulator that runs a deck. Use "value" or "weighted-sum".', "objective.kind"
+            )
+        bound, figures = self.model_copy(), self._figures("objective.")
+        start = ground.reservoir.start + timedelta(days=ground.timeline.start)
+        if self.price_file is not None:
+            if "{realization}" in self.price_file:
+                raise InputError("all realizations share one price file. Name it in full.", price_file.KEY)
+            columns = price_file.read_price_file(ground.site.path(self.price_file, 0), _FIGURES, start.year)
+            if twice := [figure.key for name, figure in figures.items() if name in columns]:
+                raise InputError(f"{self.price_file} gives it too. Keep one of the two.", twice[0])
+            figures |= columns
+            _require_sensible(figures, complete=True, key=price_file.KEY)
+            bound._file_digest = price_file.digest(columns)
+        bound._bound = _join(figures, Conversion(start, ground.reservoir.units))
+        return bound
+
     @property
-    def _prices(self) -> dict[str, float]:
-        prices = {
-            "FOPT": self.oil_price,
-            "FGPT": self.gas_price,
-            "FWPT": -self.water_production_cost,
-            "FWIT": -self.water_injection_cost,
-            "FGIT": -self.gas_injection_cost,
-        }
-        return {vector: price for vector, price in prices.items() if price}
+    def _cash_flow(self) -> CashFlow:
+        return self._bound or _join(self._figures(""), _NO_DECK)
 
     @property
     def maximized(self) -> bool:
@@ -51,26 +100,44 @@ class NetPresentValue(Objective):
 
     @property
     def required(self) -> tuple[str, ...]:
-        return tuple(self._prices)
+        return tuple(dict.fromkeys(term.vector for term in self._cash_flow.terms))
+
+    @property
+    def signature(self) -> dict[str, Any]:
+        return super().signature | ({"price_file": self._file_digest} if self._file_digest else {})
 
     def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
         assert timeline is not None
-        cash = np.sum([price * outputs[vector] for vector, price in self._prices.items()], axis=0)
-        # With history before the start, the first output is the start itself.
-        flows = np.diff(cash) if timeline.start > 0 else np.diff(cash, prepend=0.0)
-        years = (np.array(timeline.reports) - timeline.start) / YEAR_DAYS
-        return float(flows @ (1 + self.discount_rate) ** -years)
-
-    def bind(self, ground: Ground) -> Self:
-        if ground.reservoir is None:
-            raise InputError(
-                '"npv" needs a simulator that runs a deck. Use "value" or "weighted-sum".', "objective.kind"
-            )
-        return self
+        return self._cash_flow.net_present_value(outputs, timeline)
 
     def charge(self, outlays: Sequence[Outlay], timeline: Timeline | None) -> float:
         assert timeline is not None
-        growth = 1 + self.discount_rate
-        return -float(
-            sum(cost * growth ** (-max(0, day - timeline.start) / YEAR_DAYS) for day, cost in outlays)
-        )
+        return -self._cash_flow.present_value([(day - timeline.start, cost) for day, cost in outlays])
+
+
+def _join(figures: dict[str, Figure], convert: Conversion) -> CashFlow:
+    terms = [
+        convert.term(figure, *_PRICED.get(name, (name, 1.0))) for name, figure in _prices(figures).items()
+    ]
+    fixed, invested, rate = (figures.get(key, Figure(key, read_entries(0))) for key in _UNPRICED)
+    return CashFlow(terms, convert.daily_cost(fixed), convert.investments(invested), convert.rate(rate))
+
+
+def _prices(figures: dict[str, Figure]) -> dict[str, Figure]:
+    """Those on a vector, unless they are always zero."""
+    priced = {name: figure for name, figure in figures.items() if name not in _UNPRICED}
+    return {name: figure for name, figure in priced.items() if any(each.amount for each in figure.entries)}
+
+
+def _require_sensible(figures: dict[str, Figure], *, complete: bool, key: str | None = None) -> None:
+    for name, figure in figures.items():
+        for entry in figure.entries:
+            if entry.amount < 0 and name in _FIGURES and name != "gas_price":
+                raise figure.error(entry, f"found {entry.amount:g}. Write costs, too, as positive numbers.")
+            if name == "discount_rate":
+                yearly_rate(figure, entry)
+    if complete and not _prices(figures):
+        raise InputError("every price and cost is zero. Give at least one.", key or "oil_price")
+    named = currencies(entry.unit for figure in figures.values() for entry in figure.entries)
+    if len(named) > 1:
+        raise InputError(f"found amounts in {' and '.join(named)}. Convert them to one currency.", key)
