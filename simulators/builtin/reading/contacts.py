@@ -80,29 +80,35 @@ def _overlapping(near: Floats, far: Floats) -> tuple[Integers, Integers, Integer
 
 
 def _shared_area(geometry: Geometry, j: Integers, i: Integers, near: Floats, far: Floats) -> Floats:
-    """The overlap of two faces between the same two pillars, in strips on which no two edges cross."""
-    edges = np.concatenate([near, far], axis=1)
-    gaps = (near[:, :, None] - far[:, None, :]).reshape(-1, 4, 2)
-    crossing = gaps[..., 0] * gaps[..., 1] < 0
-    cuts = np.divide(gaps[..., 0], gaps[..., 0] - gaps[..., 1], out=np.ones(crossing.shape), where=crossing)
-    cuts = np.sort(cuts, axis=1)[:, : crossing.sum(axis=1).max()]
-    along = np.pad(cuts, ((0, 0), (1, 1)), constant_values=(0, 1))
+    """The overlap of two faces between the same two pillars, as a polygon of up to six corners.
 
-    near_top, near_bottom, far_top, far_bottom = np.moveaxis(
-        edges[..., :1] * (1 - along[:, None]) + edges[..., 1:] * along[:, None], 1, 0
-    )
-    top = np.maximum(near_top, far_top)
-    bottom = np.maximum(np.minimum(near_bottom, far_bottom), top)
+    Between leaning pillars the faces are curved. Like Flow, this joins the corners by straight lines.
+    """
+    (near_top, near_bottom), (far_top, far_bottom) = np.moveaxis(near, 1, 0), np.moveaxis(far, 1, 0)
+    gaps = np.array([near_bottom - far_top, far_bottom - near_top])
+    # Positions run from 0 on the first pillar to 1 on the second. The faces overlap from `start` to `end`.
+    start = np.where(gaps[..., 0] < 0, _crossing(gaps), 0.0).max(axis=0)
+    end = np.where(gaps[..., 1] < 0, _crossing(gaps), 1.0).min(axis=0)
 
-    def points(depth: Floats) -> Floats:
-        start, end = (geometry.on_pillars(j[:, [side]], i[:, [side]], depth) for side in (0, 1))
-        between: Floats = start + along[..., None] * (end - start)
-        return between
+    def outline(one: Floats, other: Floats, inner: np.ufunc) -> Floats:
+        """The points where the inner of two edges starts, changes from one to the other, and ends."""
+        along = np.column_stack([start, np.clip(_crossing(one - other), start, end), end])
+        depth = inner(*(edge[:, :1] * (1 - along) + edge[:, 1:] * along for edge in (one, other)))
+        first, second = (geometry.on_pillars(j[:, [side]], i[:, [side]], depth) for side in (0, 1))
+        points: Floats = first + along[..., None] * (second - first)
+        return points
 
-    upper, lower = points(top), points(bottom)
-    strips = _quadrilateral(upper[:, :-1], upper[:, 1:], lower[:, 1:], lower[:, :-1])
-    height = bottom - top
-    # Edges that meet at a cut leave a height of rounding error, which must not make a connection.
-    is_open = height[:, :-1] + height[:, 1:] > 1e-12 * np.abs(top[:, 1:])
-    area: Floats = (strips * is_open[..., None]).sum(axis=1)
+    upper, lower = outline(near_top, far_top, np.maximum), outline(near_bottom, far_bottom, np.minimum)
+    area: Floats = _quadrilateral(upper[:, :-1], upper[:, 1:], lower[:, 1:], lower[:, :-1]).sum(axis=1)
+    has_height = (near_bottom > near_top).any(axis=1) & (far_bottom > far_top).any(axis=1)
+    area[~(has_height & (gaps > 0).any(axis=2).all(axis=0) & (start < end))] = 0
     return area
+
+
+def _crossing(gap: Floats) -> Floats:
+    """Where a gap that is given on both pillars passes through zero; 0 if it does not."""
+    first, second = gap[..., 0], gap[..., 1]
+    position: Floats = np.divide(
+        first, first - second, out=np.zeros(first.shape), where=(first * second <= 0) & (first != second)
+    )
+    return position

@@ -100,6 +100,7 @@ GRIDS = {
     ),
     "leaning pillars": Deck(geometry=corner_points(lean=40)),
     "scissor fault": FAULTED,
+    "scissor fault on leaning pillars": Deck(geometry=corner_points(throw=2, scissors=6, lean=120)),
     "inactive cells and net-to-gross": replace(
         FAULTED,
         grid=array("NTG", _RANDOM.uniform(0.4, 1, CELLS))
@@ -118,6 +119,14 @@ GRIDS = {
         runspec=Deck.runspec + "GRIDOPTS\n NO 3 /\n",
         grid=_HALVES.format("MULTNUM")
         + "EQUALS\n MULTNUM 3 1 9 1 7 4 4 /\n/\nMULTREGT\n 1 2 0.1 XYZ NNC /\n 3 2 0.2 Z /\n 1 3 0.05 /\n/\n",
+    ),
+    "edits by region": Deck(
+        runspec=Deck.runspec + "GRIDOPTS\n NO 2 /\nREGDIMS\n 6* 2 /\n",
+        grid=_HALVES.format("MULTNUM")
+        + "EQUALS\n OPERNUM 1 /\n OPERNUM 2 1 9 1 3 1 4 /\n/\n"
+        + "MULTIREG\n PERMX 2 2 M /\n/\nADDREG\n PERMY 40 1 M /\n/\nEQUALREG\n PORO 0.3 1 M /\n/\n"
+        + "COPYREG\n PERMY PERMZ 2 M /\n/\nOPERATE\n PERMY 1 3 4* MULTX PERMX 0.5 /\n/\n"
+        + "OPERATER\n PERMX 2 MULTA PERMY 0.5 30 /\n/\nADD\n PERMZ 5 /\n/\nMINVALUE\n PERMY 90 /\n/\n",
     ),
     "edits": replace(
         FAULTED,
