@@ -11,7 +11,13 @@ from simulators.builtin.reading.geometry import Geometry, Shape, read_geometry
 from simulators.builtin.reading.multipliers import as_the_deck_has_them
 from simulators.builtin.reading.properties import MULTIPLIERS, PERMEABILITIES, Properties
 from simulators.builtin.reading.tables import read_curves, read_fluids
-from simulators.builtin.reading.transmissibility import Connections, Pinch, geometric_connections
+from simulators.builtin.reading.transmissibility import (
+    Connections,
+    Openings,
+    Pinch,
+    find_openings,
+    geometric_connections,
+)
 from simulators.builtin.reading.units import UNITS, Units
 from simulators.deck.deck import Deck
 from simulators.errors import InputError
@@ -45,9 +51,24 @@ class Model:
     saturation: Floats
 
 
-def read_model(deck: Deck, properties: Properties) -> Model:
-    units, geometry = UNITS[deck.units], read_geometry(deck)
-    active = _active_cells(deck, properties, units)
+@dataclass(frozen=True)
+class Frame:
+    """The costly part of a model. Of the arrays, it depends only on which cells are porous and active."""
+
+    geometry: Geometry
+    active: Flags
+    openings: tuple[Openings, ...]
+
+
+def read_frame(deck: Deck, properties: Properties) -> Frame:
+    geometry, active = read_geometry(deck), active_cells(deck, properties)
+    pinch = _pinch(deck, UNITS[deck.units])
+    return Frame(geometry, active, find_openings(geometry, properties["PORV"] > 0, active, pinch))
+
+
+def read_model(deck: Deck, properties: Properties, frame: Frame | None = None) -> Model:
+    frame = frame or read_frame(deck, properties)
+    units, geometry, active = UNITS[deck.units], frame.geometry, frame.active
     cells = _in_solving_order(active, geometry.shape)
     for name in ("NTG", *PERMEABILITIES, *MULTIPLIERS):
         _require(deck, name, properties, cells, geometry.shape, 0, math.inf)
@@ -71,16 +92,16 @@ def read_model(deck: Deck, properties: Properties) -> Model:
     else:
         raise InputError(f"{deck.name} has no initial state. Add EQUIL, or PRESSURE and SWAT for every cell.")
 
-    connections = geometric_connections(geometry, properties, active, _pinch(deck, units), units.darcy)
+    connections = geometric_connections(frame.openings, properties, units.darcy)
     connections = as_the_deck_has_them(connections, deck, geometry.shape, properties)
     if not (connections.transmissibility >= 0).all():
         raise InputError(f"{deck.name}: the EDIT section leaves a transmissibility below zero.")
     return Model(units, layout, rock, _faces(connections, layout, units), fluids, pressure, saturation)
 
 
-def _active_cells(deck: Deck, properties: Properties, units: Units) -> Flags:
+def active_cells(deck: Deck, properties: Properties) -> Flags:
     keyword = deck.find("MINPV") or deck.find("MINPORV")
-    least = _LEAST_PORE_VOLUME / units.volume
+    least = _LEAST_PORE_VOLUME / UNITS[deck.units].volume
     least = keyword.record.number(1, least) if keyword else least
     if (properties["PORV"] < 0).any():
         raise InputError(f"{deck.name}: some cells have a negative pore volume. Look at PORO and NTG.")

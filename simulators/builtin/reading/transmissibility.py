@@ -1,6 +1,8 @@
 """Two-point transmissibilities, by the formulas that Flow uses."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -43,30 +45,47 @@ class Pinch:
     """Whether a stack of cells that MINPV removed is bridged, however thick they are."""
 
 
-def geometric_connections(
-    geometry: Geometry, properties: Properties, active: Flags, pinch: Pinch | None, darcy: float
-) -> Connections:
-    """Every pair of active cells that touch, before any multiplier."""
+@dataclass(frozen=True)
+class Openings:
+    """The pairs of active cells that touch along one axis."""
 
+    axis: int
+    first: Integers
+    second: Integers
+    near: Floats
+    """The half-transmissibility on the side of `first`, for a conductivity of 1."""
+    far: Floats
+
+
+def find_openings(
+    geometry: Geometry, porous: Flags, active: Flags, pinch: Pinch | None
+) -> tuple[Openings, ...]:
     def half(axis: int, cells: Integers, area: Floats) -> Floats:
         reach = geometry.spans[axis, cells] / 2
-        net = properties["NTG"][cells] if axis < 2 else 1.0
-        conductivity = darcy * net * properties[PERMEABILITIES[axis]][cells]
-        return _ratio(conductivity * np.abs((area * reach).sum(axis=1)), (reach**2).sum(axis=1))
+        return _ratio(np.abs((area * reach).sum(axis=1)), (reach**2).sum(axis=1))
 
-    def in_series(axis: int, first: Integers, second: Integers, areas: tuple[Floats, Floats]) -> Connections:
-        near, far = half(axis, first, areas[0]), half(axis, second, areas[1])
-        return Connections(first, second, np.full(first.size, axis), _ratio(near * far, near + far))
+    def between(axis: int, first: Integers, second: Integers, areas: tuple[Floats, Floats]) -> Openings:
+        return Openings(axis, first, second, half(axis, first, areas[0]), half(axis, second, areas[1]))
 
-    above, below = _stacked_cells(geometry, properties["PORV"] > 0, active, pinch)
+    above, below = _stacked_cells(geometry, porous, active, pinch)
     areas = horizontal_area(geometry, above, 1), horizontal_area(geometry, below, 0)
-    connections = in_series(2, above, below, areas)
+    openings = [between(2, above, below, areas)]
     for axis in (0, 1):
         contacts = lateral_contacts(geometry, active, axis)
-        connections = connections.joined(
-            in_series(axis, contacts.first, contacts.second, (contacts.area,) * 2)
-        )
-    return connections
+        openings.append(between(axis, contacts.first, contacts.second, (contacts.area,) * 2))
+    return tuple(openings)
+
+
+def geometric_connections(openings: Iterable[Openings], properties: Properties, darcy: float) -> Connections:
+    """Before any multiplier."""
+
+    def in_series(along: Openings) -> Connections:
+        axis, first, second = along.axis, along.first, along.second
+        conductivity = darcy * (properties["NTG"] if axis < 2 else 1.0) * properties[PERMEABILITIES[axis]]
+        near, far = conductivity[first] * along.near, conductivity[second] * along.far
+        return Connections(first, second, np.full(first.size, axis), _ratio(near * far, near + far))
+
+    return reduce(Connections.joined, map(in_series, openings))
 
 
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:
