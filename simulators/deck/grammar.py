@@ -39,7 +39,8 @@ _NAMES = {
         PATHS DATES WELSPECS WELSPECL COMPDAT COMPDATL COMPORD COMPLUMP WCONPROD WCONINJE WCONHIST
         WCONINJH WELOPEN WELTARG WELCNTL WTMULT WLIST WECON WECONINJ CECON WTEST WEFAC WPIMULT WGRUPCON
         WCUTBACK WRFTPLT GRUPTREE GCONPROD GCONINJE GRUPTARG GTMULT GECON GEFAC ACTIONX UDQ
-        EQUALS COPY ADD MULTIPLY OPERATE MINVALUE MAXVALUE EQUALREG FAULTS MULTFLT
+        EQUALS COPY ADD MULTIPLY OPERATE MINVALUE MAXVALUE FAULTS MULTFLT MULTREGT NNC EDITNNC
+        EQUALREG ADDREG MULTIREG COPYREG OPERATER
     """,
 }
 _SHAPES = (
@@ -67,3 +68,8 @@ def shape_of(name: str, section: str) -> Shape:
 def is_listed(name: str) -> bool:
     """Whether `name` is surely a keyword."""
     return name in _SHAPES
+
+
+def names_wells(section: str) -> bool:
+    """Whether a section's records begin with the user's names, which may look like keywords or numbers."""
+    return section in ("SUMMARY", "SCHEDULE")

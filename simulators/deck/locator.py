@@ -19,7 +19,7 @@ def path_items(keyword: Keyword) -> list[list[str]]:
     for line in keyword.text.split("\n")[1:]:
         for token in _PATH_TOKEN.finditer(line):
             bare = token[3] or ""
-            after_quote = line[: token.start()].endswith(("'", '"'))
+            after_quote = line.endswith(("'", '"'), 0, token.start())
             if bare == "/" or bare.startswith("/--") or (after_quote and bare.startswith("/")):
                 records.append([])
                 break

@@ -1,15 +1,17 @@
 """Reads a deck, following the files that it names."""
 
 import hashlib
+import math
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from simulators.deck.deck import Deck, Include
 from simulators.deck.files import Stamp, TextFile, clean, encode, file_digest, read_text_file, stamp_of
 from simulators.deck.keywords import Keyword
 from simulators.deck.locator import Locator, path_items
+from simulators.deck.records import as_number
 from simulators.deck.scanner import Scanner
 from simulators.errors import InputError
 
@@ -17,6 +19,8 @@ from simulators.errors import InputError
 MAX_INCLUDE_DEPTH = 50
 MAX_INCLUDES = 20_000
 MAX_KEYWORDS = 2_000_000
+# Or as many as the grid has corners, if that is more.
+MAX_REPEATS = 10_000_000
 
 # The text that the cache of included files may hold. Arrays stay on disk and do not count.
 _CACHE_BYTES = 32 * 2**20
@@ -89,6 +93,7 @@ class _Reading:
         self._attachments: dict[Keyword, Path] = {}
         self._paths = list(self.open_files)
         self._include_count = 0
+        self._most_repeats = MAX_REPEATS
         self._ended = False
 
     @property
@@ -107,16 +112,12 @@ class _Reading:
     def follow(self, scanner: Scanner) -> bool:
         """Take in a file; returns whether all its keywords were kept."""
         whole = True
-        for keyword in self._scan(scanner):
+        while not self._ended and (keyword := scanner.next_keyword(self._section, self._most_repeats)):
             whole = whole and keyword.name not in _RESOLVED
             if keyword.name == "ENDINC":
                 break
             self._take(keyword)
         return whole
-
-    def _scan(self, scanner: Scanner) -> Iterator[Keyword]:
-        while not self._ended and (keywords := scanner.next_keywords(self._section)):
-            yield from keywords
 
     def _take(self, keyword: Keyword) -> None:
         match keyword.name:
@@ -129,8 +130,16 @@ class _Reading:
             case name if name in _UNSUPPORTED:
                 raise InputError(f"{keyword.place}: {_UNSUPPORTED[name]}")
             case _:
-                self._attach(keyword)
-                self._keywords.append(keyword)
+                self._keep(keyword)
+
+    def _keep(self, keyword: Keyword) -> None:
+        if len(self._keywords) == MAX_KEYWORDS:
+            raise InputError(f"{keyword.place}: a deck may have {MAX_KEYWORDS:,} keywords.")
+        if keyword.name == "DIMENS":
+            cells = math.prod(int(as_number(size) or 1) for size in keyword.record.items[:3])
+            self._most_repeats = max(MAX_REPEATS, 8 * cells)
+        self._attach(keyword)
+        self._keywords.append(keyword)
 
     def _attach(self, keyword: Keyword) -> None:
         if keyword.name == "IMPORT":
@@ -165,8 +174,9 @@ class _Reading:
         file, content = read_text_file(path)
         section, first = self._section, len(self._keywords)
         self.open_files.append(path.resolve())
-        if self.follow(Scanner(content, str(path), file)):
-            self._includes.append(Include(file, tuple(self._keywords[first:])))
+        if self.follow(scanner := Scanner(content, str(path), file)):
+            checked = replace(file, plain=file.plain and not scanner.has_mended)
+            self._includes.append(Include(checked, tuple(self._keywords[first:])))
             _CACHE.put(self._includes[-1], section)
         self.open_files.pop()
         return file
@@ -177,10 +187,8 @@ class _Reading:
             raise InputError(f"{keyword.place}: {path.name} includes itself, here or through other files.")
         if len(self.open_files) > MAX_INCLUDE_DEPTH:
             raise InputError(f"{keyword.place}: files are nested more than {MAX_INCLUDE_DEPTH} deep.")
-        if self._include_count > MAX_INCLUDES or len(self._keywords) > MAX_KEYWORDS:
-            raise InputError(
-                f"{keyword.place}: a deck may have {MAX_INCLUDES:,} includes and {MAX_KEYWORDS:,} keywords."
-            )
+        if self._include_count > MAX_INCLUDES:
+            raise InputError(f"{keyword.place}: a deck may have {MAX_INCLUDES:,} includes.")
 
 
 def restart_step(restart: Keyword) -> int:

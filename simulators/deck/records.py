@@ -9,8 +9,10 @@ from simulators.errors import InputError
 
 # Only the short keywords are split. The longest, TSTEP, would reach this with daily steps for 270 years.
 MAX_ITEMS = 100_000
+# Decks write 1e20 for "no limit". The cube of this is still finite.
+_LARGEST_NUMBER = 1e100
 
-_TOKEN = re.compile(
+TOKEN = re.compile(
     r"""--[^\n]*
       | (?P<slash>/)[^\n]*
       | (?:(?P<count>[0-9]+)\*)?(?:'(?P<single>[^'\n]*)'|"(?P<double>[^"\n]*)"|(?P<bare>(?:(?!--)[^\s,/'"])+))
@@ -18,7 +20,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _DEFAULTS = re.compile(r"[0-9]*\*")
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eEdD][-+]?[0-9]+)?")
 
 Item = str | None
 """An item's text without its quotes; None where it is defaulted."""
@@ -46,6 +48,8 @@ class Record:
         value = as_number(text)
         if value is None:
             raise self.error(f"item {number} must be a number, but is {text or 'missing'}.")
+        if abs(value) > _LARGEST_NUMBER:
+            raise self.error(f"item {number} is {value:g}, which is too large to compute with.")
         return value
 
     def error(self, problem: str) -> InputError:
@@ -65,7 +69,7 @@ def split_records(body: str, file: str, line: int, keyword: str) -> Iterator[Rec
     items: list[Item] = []
     position, place = 0, ""
     line += 1
-    for token in _TOKEN.finditer(body):
+    for token in TOKEN.finditer(body):
         if token.lastgroup is None:
             continue
         if not items:
@@ -77,13 +81,14 @@ def split_records(body: str, file: str, line: int, keyword: str) -> Iterator[Rec
         elif token["stray"]:
             raise InputError(f"{place}: a quote is not closed on its line.")
         else:
-            count, item = _repeated_item(token)
+            count, item = repeated_item(token)
             if not 0 < count <= MAX_ITEMS - len(items):
                 raise InputError(f"{place}: '{token[0][:30]}' must give a record 1 to {MAX_ITEMS:,} items.")
             items += [item] * count
 
 
-def _repeated_item(token: re.Match[str]) -> tuple[int, Item]:
+def repeated_item(token: re.Match[str]) -> tuple[int, Item]:
+    """How many items a `TOKEN` stands for, and their text."""
     count, item = token["count"], token["bare"]
     if item is None:
         item = (token["single"] or token["double"] or "").strip()

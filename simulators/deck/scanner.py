@@ -1,16 +1,21 @@
 """Finds the keywords in one file. It leaps from slash to slash, so an array costs one search."""
 
 import re
+from string import digits
 
 from simulators.deck.files import TextFile, decode
-from simulators.deck.grammar import FILE_KEYWORDS, SECTIONS, Shape, is_listed, shape_of
+from simulators.deck.grammar import FILE_KEYWORDS, SECTIONS, Shape, is_listed, names_wells, shape_of
 from simulators.deck.keywords import Keyword, Span
+from simulators.deck.spelling import has_words, respelled
 from simulators.errors import InputError
 
 # A longer keyword is an array: its text stays on disk, except in the schedule, which every run rewrites.
 _KEPT_BYTES = 16_384
 
 _FILLER = re.compile(rb"(?:\s++|(?:--|==)[^\n]*+)*+")
+_RULED = re.compile(rb"^[ \t]*==", re.MULTILINE)
+_NUMBER_FIRST = re.compile(rb"[ \t]*[-+.]?[0-9]")
+_RATIO = re.compile(rb"\w/[A-Za-z]")
 _HEADER = re.compile(rb"([A-Za-z][A-Za-z0-9_+-]*?)(?=\s|--|==|/\s*?(?:\n|\Z)|\Z)([^\n]*)\n?")
 _TO_SLASH = re.compile(rb"""(?:'[^'\n]*+'|"[^"\n]*+"|(?!--)[^/\n])*+/""")
 # In a file name without quotes, a slash that has a name after it divides folders.
@@ -21,11 +26,12 @@ _NEVER_DATA = re.compile(
     rb"|WCON(?:PROD|INJE|HIST|INJH)|WELTARG|WELOPEN|COMPDAT)[ \t=]*(?:--[^\n]*)?\n",
     re.IGNORECASE,
 )
-_ENDS = ("INCLUDE", "END", "ENDINC")
+# The star of a repeat count of ten million or more. Looking for the star first is what makes it fast.
+_LONG_REPEAT = re.compile(rb"\*(?<=[0-9]{8}\*)")
 
 
 class Scanner:
-    """Reads a cleaned file piece by piece, since an included file may change the section."""
+    """Reads a cleaned file keyword by keyword, since an included file may change the section."""
 
     def __init__(self, content: bytes, name: str, file: TextFile | None) -> None:
         self._content = content
@@ -33,20 +39,27 @@ class Scanner:
         self._file = file
         self._position = 0
         self._counted, self._line = 0, 1
+        self.has_mended = False
+        """Whether the keywords so far say anything more clearly than the file does."""
 
-    def next_keywords(self, section: str) -> list[Keyword]:
-        """The keywords up to and with the next INCLUDE, END or ENDINC; none at the end of the file."""
-        keywords = []
-        while header := self._next_header():
-            name = header[1].decode().upper()
-            section = name if name in SECTIONS else section
-            keywords.append(self._keyword(header, name, section))
-            if name in _ENDS:
-                break
-        return keywords
+    def next_keyword(self, section: str, most_repeats: int) -> Keyword | None:
+        """None at the end of the file. `section` is that of the keyword before."""
+        if (header := self._next_header()) is None:
+            return None
+        name, start = header[1].decode().upper(), header.start()
+        section, line = name if name in SECTIONS else section, self._line_at(start)
+        try:
+            self._position = end = self._data_end(header, name, section)
+            if not has_words(name):
+                self._refuse_repeats(header.end(), end, most_repeats)
+        except _MalformedError as error:
+            raise InputError(f"{self._name}, line {line}, {name}: {error}") from None
+        return Keyword(name, section, self._source(name, section, start, end), self._name, line)
 
     def _next_header(self) -> re.Match[bytes] | None:
         while (start := self._skip_filler(self._position)) < len(self._content):
+            if _RULED.search(self._content, self._position, start):
+                self.has_mended = True
             if header := _HEADER.match(self._content, start):
                 return header
             if not self._content.startswith(b"/", start):
@@ -55,31 +68,44 @@ class Scanner:
                     f"{self._name}, line {self._line_at(start)}: expected a keyword, but found {found!r}. "
                     "Look for a slash too many above it, or start a comment with --."
                 )
-            self._position = self._line_end(start)
+            self._position, self.has_mended = self._line_end(start), True
         return None
 
-    def _keyword(self, header: re.Match[bytes], name: str, section: str) -> Keyword:
-        start, line = header.start(), self._line_at(header.start())
-        try:
-            self._position = end = self._data_end(header, name, shape_of(name, section))
-        except _MalformedError as error:
-            raise InputError(f"{self._name}, line {line}, {name}: {error}") from None
-        if self._file and end - start > _KEPT_BYTES and section != "SCHEDULE":
-            return Keyword(name, section, Span(self._file, start, end), self._name, line)
-        return Keyword(name, section, decode(self._content[start:end]), self._name, line)
+    def _source(self, name: str, section: str, start: int, end: int) -> str | Span:
+        is_long = end - start > _KEPT_BYTES
+        span = Span(self._file, start, end) if self._file and is_long and section != "SCHEDULE" else None
+        if span and not has_words(name):
+            return span
+        written = decode(self._content[start:end])
+        if (text := respelled(written, name, section)) == written:
+            return span or written
+        self.has_mended = True
+        return text
 
-    def _data_end(self, header: re.Match[bytes], name: str, shape: Shape) -> int:
-        position = header.end()
+    def _refuse_repeats(self, start: int, end: int, most: int) -> None:
+        """A simulator would fill the memory before it found that the array is too long."""
+        if (first := self._content.find(b"*", start, end)) < 0:
+            return
+        for star in _LONG_REPEAT.finditer(self._content, max(start, first - 8), end):
+            before = self._content[max(start, star.start() - 200) : star.start()].rpartition(b"\n")[2]
+            count = before[len(before.rstrip(digits.encode())) :]
+            if int(count) > most and b"--" not in before and b"/" not in before:
+                raise _MalformedError(
+                    f"the repeat count {decode(count[:30])}* is above {most:,}, the limit for this grid."
+                )
+
+    def _data_end(self, header: re.Match[bytes], name: str, section: str) -> int:
+        position, shape = header.end(), shape_of(name, section)
         if shape is Shape.NONE:
             return position
         if shape is Shape.LINE:
             return self._title_end(position)
-        if shape is Shape.UNKNOWN:
-            while not self._keyword_or_end_at(start := self._skip_filler(position)):
-                position = self._record_end(start, name)
-            return position
-        if header[2].partition(b"--")[0].rstrip().endswith(b"/"):
+        beside = header[2].partition(b"--")[0].rstrip()
+        is_sure = shape is not Shape.UNKNOWN or (not names_wells(section) and _NUMBER_FIRST.match(beside))
+        if beside.endswith(b"/") and is_sure:
             raise _MalformedError("simulators ignore data on a keyword's own line. Move it to the next line.")
+        if shape is Shape.UNKNOWN:
+            return self._guessed_end(position, name, section)
         if shape is Shape.RECORD:
             return self._record_end(self._skip_filler(position), name)
         return self._list_end(position, name)
@@ -99,13 +125,18 @@ class Scanner:
             position = self._record_end(start, name)
         return self._line_end(start)
 
-    def _keyword_or_end_at(self, position: int) -> bool:
-        """Guess whether what follows a record of unknown shape is no longer its data."""
-        header = _HEADER.match(self._content, position)
-        if header is None:
-            return position == len(self._content)
-        # `PROD1 5 /` is a record, but `GRID  and/or rock` and `TSTEP 5 /` are keywords.
-        return is_listed(header[1].decode().upper()) or not _TO_SLASH.match(header[2])
+    def _guessed_end(self, position: int, name: str, section: str) -> int:
+        """The end of the last record that may belong to a keyword of unknown shape."""
+        has_numbers = False
+        while (start := self._skip_filler(position)) < len(self._content):
+            if header := _HEADER.match(self._content, start):
+                # `PROD1 5 /` is a record, unless it follows numbers; `PORO  in m3/m3` is a keyword.
+                is_record = _TO_SLASH.match(_RATIO.sub(b"", header[2]))
+                if has_numbers or not is_record or is_listed(header[1].decode().upper()):
+                    break
+            has_numbers = not names_wells(section) and bool(_NUMBER_FIRST.match(self._content, start))
+            position = self._record_end(start, name)
+        return position
 
     def _record_end(self, start: int, name: str) -> int:
         """The end of the line that has the record's slash: what follows a slash is a comment."""

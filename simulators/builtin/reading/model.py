@@ -67,7 +67,17 @@ def read_frame(deck: Deck, properties: Properties) -> Frame:
 
 
 def read_model(deck: Deck, properties: Properties, frame: Frame | None = None) -> Model:
-    frame = frame or read_frame(deck, properties)
+    try:
+        with np.errstate(over="raise"):
+            return _read_model(deck, properties, frame or read_frame(deck, properties))
+    except FloatingPointError:
+        raise InputError(
+            f"{deck.name}: a value is too large to compute with. Look at the exponents in the grid's arrays, "
+            "the fluid tables and EQUIL."
+        ) from None
+
+
+def _read_model(deck: Deck, properties: Properties, frame: Frame) -> Model:
     units, geometry, active = UNITS[deck.units], frame.geometry, frame.active
     cells = _in_solving_order(active, geometry.shape)
     for name in ("NTG", *PERMEABILITIES, *MULTIPLIERS):

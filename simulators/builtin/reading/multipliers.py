@@ -14,6 +14,7 @@ from simulators.builtin.reading.properties import MULTIPLIERS, Properties
 from simulators.builtin.reading.transmissibility import NO_AXIS, Connections
 from simulators.deck.deck import Deck
 from simulators.deck.records import Record
+from simulators.errors import suggestion
 
 Box = tuple[slice, ...]
 """Indexes an array of the grid's shape."""
@@ -95,7 +96,8 @@ def _fault_factors(deck: Deck, faults: set[str]) -> dict[str, float]:
         for record in keyword.records if keyword.name == "MULTFLT" else ():
             named = [fault for fault in faults if fnmatchcase(fault, record.item(1) or "")]
             if not named:
-                raise record.error(f"FAULTS defines no fault '{record.item(1)}'.")
+                advice = suggestion(record.item(1) or "", sorted(faults))
+                raise record.error(f"FAULTS defines no fault '{record.item(1)}'. {advice}")
             # Releases of Flow differ on whether the second replaces the first or multiplies it.
             if any(sections.setdefault(fault, keyword.section) != keyword.section for fault in named):
                 raise unsupported(record.place, "a fault with MULTFLT in both GRID and EDIT")

@@ -54,11 +54,11 @@ def read_full_array(keyword: Keyword, size: int) -> Floats:
 
 def read_columns(record: Record, width: int) -> Floats:
     """A table's columns. The first must rise; defaults in the others are interpolated."""
+    values = [record.number(item, math.nan) for item in range(1, len(record.items) + 1)]
     if len(record.items) % width or len(record.items) < 2 * width:
         raise record.error(
             f"expected two or more rows of {width} values, but found {len(record.items)} values."
         )
-    values = [record.number(item, math.nan) for item in range(1, len(record.items) + 1)]
     columns = np.array(values).reshape(-1, width).T
     if np.isnan(columns[:, [0, -1]]).any():
         raise record.error("the first and last rows cannot have defaults. Give their values.")

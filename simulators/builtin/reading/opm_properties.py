@@ -4,7 +4,6 @@ import math
 import re
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from itertools import accumulate
 from typing import Any
 
@@ -79,11 +78,7 @@ def _keywords(deck: Deck, size: int) -> Iterator[Keyword]:
             numbers = "\n".join(map(str, range(1, size + 1)))
             yield Keyword(_CELL_NUMBERS, section, f"{_CELL_NUMBERS}\n{numbers} /\n")
         for keyword in deck.section(section):
-            if keyword.name in OPERATIONS:
-                # `opm` knows arrays by their names in capitals only.
-                records = ([item and item.upper() for item in record.items] for record in keyword.records)
-                yield replace(keyword, source=make_keyword(keyword.name, section, records).source)
-            elif keyword.name in _HANDED_OVER:
+            if keyword.name in _HANDED_OVER:
                 yield keyword
 
 

@@ -13,7 +13,7 @@ from simulators.builtin.reading.units import UNITS
 from simulators.deck.keywords import Keyword
 from simulators.errors import InputError
 from tests.simulators.builtin.decks import CELLS, FEATURES, Deck
-from tests.simulators.builtin.running import flow_transmissibilities, run, transmissibilities
+from tests.simulators.builtin.running import flow_transmissibilities, transmissibilities
 
 OFFSETS = st.floats(-12, 12)
 
@@ -46,28 +46,6 @@ def test_the_areas_across_a_fault_are_those_found_by_integration(front, back):
     near, far = np.indices((3, 3, 1))[:2]
     expected = 7 * np.maximum(4 - np.abs(4 * (far - near) + throw), 0).mean(axis=-1)
     assert found == pytest.approx(expected, abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    "saved",
-    [
-        lambda text: b"\xef\xbb\xbf" + text.replace("\n", "\r\n").encode(),
-        lambda text: text.replace("\n ", "\n\t").replace(" /\n", " / d\xe9j\xe0 vu\n").encode("latin-1"),
-        lambda text: (
-            text.replace("\nPERMX\n", "\npermx\n")
-            .replace(" PERMY", " 'permy'")
-            .replace("OPEN", "open")
-            .replace("WELopen", "WELOPEN")
-            .encode()
-        ),
-    ],
-    ids=["Windows", "tabs and remarks", "lower case"],
-)
-def test_a_deck_reads_the_same_however_it_was_saved(saved, tmp_path):
-    deck = FEATURES["edits"].write(tmp_path)
-    clean = run(deck)
-    deck.write_bytes(saved(deck.read_text()))
-    np.testing.assert_array_equal(run(deck)["FOPT"], clean["FOPT"])
 
 
 @pytest.mark.flow

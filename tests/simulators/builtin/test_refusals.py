@@ -51,6 +51,7 @@ MISTAKES = {
     "has no DENSITY": Deck(pvt=PVT.replace("DENSITY\n 850 1030 1 /\n", "")),
     "has no initial state": Deck(solution=""),
     "has no active cell": Deck(grid="MINPV\n 1e9 /\n"),
+    "too large to compute with": Deck(grid="EQUALS\n PERMY 1e308 /\n/\n"),
     "has no time step": Deck(schedule=""),
     "expected 252 values, but found 251": Deck(geometry=BLOCKS.replace(f"{CELLS}*40", "251*40")),
     "line 20, DY: the grid's arrays cannot be read": Deck(geometry=BLOCKS.replace("*40", "*4O")),

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from simulators.deck import reader
 from simulators.deck.deck import flatten
 from simulators.deck.field import final_field
 from simulators.deck.keywords import Span
@@ -56,6 +57,9 @@ SAVED = {
     "slash against the data": CLEAN.replace(" /\n", "/\n"),
     "text after a slash": CLEAN.replace(" /\n", " / it's DATES / 2\n"),
     "slash in a comment": CLEAN.replace("PORO\n", "PORO -- m3/m3\n-- a / b\n"),
+    "remarks beside keywords": CLEAN.replace("PORO\n", "PORO  pores / bulk\n").replace(
+        "DX\n", "DX  m/cell\n"
+    ),
     "ruled headings": CLEAN.replace("PROPS\n", "======\nPROPS =======\n"),
     "SKIP": CLEAN.replace("TSTEP\n", "SKIP\nINCLUDE\n gone /\nSKIP300\nEND\nendskip\nTSTEP\n"),
     "SKIP300": CLEAN.replace("TSTEP\n", "SKIP300\nTSTEP\n") + "ENDSKIP\n",
@@ -78,7 +82,11 @@ BROKEN = {
     "RPTSCHED: its data does not end": CLEAN + "RPTSCHED\n FIP\nTSTEP\n 5 /\n",
     "DATES: its list is not closed": CLEAN.replace("FEB 2030 /\n/", "FEB 2030 /"),
     "keyword's own line": CLEAN + "TSTEP 5 /\n",
+    "MINPV: simulators ignore data": CLEAN.replace("PROPS\n", "MINPV 500 /\nPROPS\n"),
     "100,000 items": CLEAN + "TSTEP\n 99999999999999999999*1 /\n",
+    r"PERMX: the repeat count 999999999\* is above 10,000,000": CLEAN.replace(
+        "PROPS\n", "PERMX\n-- 888888888*\n 1 999999999*5 /\nPROPS\n"
+    ),
     "1 to 100,000": CLEAN + "TSTEP\n 0*1 /\n",
     "200,000 report steps": CLEAN + "TSTEP\n 90000*1 /\n" * 3,
     "'30 FEB 2030' is not a date": CLEAN.replace("1 FEB", "30 FEB"),
@@ -173,6 +181,11 @@ def test_an_include_is_found_however_it_is_named(tmp_path, name):
     assert deck.find("PORO").place.endswith("poro.inc, line 2, PORO")
 
 
+def test_a_well_named_like_a_number_does_not_end_a_keyword_that_is_passed_on():
+    deck = parse_deck(CLEAN + "WVFPEXP\n 7A IMP /\nP2 1* /\n/\n")
+    assert [record.item(1) for record in deck.find("WVFPEXP").records] == ["7A", "P2", None]
+
+
 def test_a_name_with_accents_is_found_from_a_latin_1_deck(tmp_path):
     main = "RUNSPEC\nINCLUDE\n 'r\xe9s 1.inc' /\n".encode("latin-1")
     assert read_deck(write(tmp_path, {"A.DATA": main, "r\xe9s 1.inc": "FIELD\n"})).units == "FIELD"
@@ -200,6 +213,34 @@ def test_include_loops_and_explosions_are_refused(tmp_path):
     wide = {f"wide{level}": f"INCLUDE\n wide{level + 1} /\n" * 200 for level in range(4)}
     with pytest.raises(InputError, match="20,000 includes"):
         read_deck(write(tmp_path, wide | {"wide4": "OIL\n"}))
+
+
+def test_too_large_a_file_and_too_many_keywords_are_refused(tmp_path, monkeypatch):
+    with (tmp_path / "sparse").open("wb") as file:
+        file.truncate(9 * 2**30)
+    with pytest.raises(InputError, match="sparse is larger than 8 GiB"):
+        read_deck(write(tmp_path, {"A.DATA": "RUNSPEC\nINCLUDE\n sparse /\n"}))
+    monkeypatch.setattr(reader, "MAX_KEYWORDS", 50)
+    with pytest.raises(InputError, match="line 51, ECHO: a deck may have 50 keywords"):
+        parse_deck("RUNSPEC\n" + "ECHO\n" * 60 + "1 this is not reached")
+
+
+def test_a_large_grid_may_repeat_a_value_for_each_of_its_corners():
+    deck = parse_deck("RUNSPEC\nDIMENS\n 500 500 100 /\nGRID\nZCORN\n 200000000*1 /\n")
+    assert deck.find("ZCORN").line == 5
+
+
+def test_the_formats_words_go_into_capitals_and_the_users_names_do_not():
+    text = (
+        "runspec\ntitle\n my \"field\"\nsatopts\n 'hyster' / it's on\ngrid\nfaults\n west 6*1 x /\n/\n"
+        'multiply\n "permx" {k} -- twice\n /\n/\n'
+        'schedule\nwconprod\n "p 1" open orat 1e3 /\n p2 1* bhp /\n/\n'
+    )
+    assert flatten(parse_deck(text).keywords) == (
+        "RUNSPEC\ntitle\n my \"field\"\nSATOPTS\n 'HYSTER' / it's on\nGRID\nFAULTS\n west 6*1 X /\n/\n"
+        "MULTIPLY\n 'PERMX' {k} -- twice\n /\n/\n"
+        "SCHEDULE\nWCONPROD\n 'p 1' OPEN ORAT 1e3 /\n p2 1* BHP /\n/\n"
+    )
 
 
 @pytest.fixture
