@@ -55,6 +55,7 @@ class NetPresentValue(Objective):
 
     _bound: CashFlow | None = None
     _file_digest: str | None = None
+    _currency: str = ""
 
     @model_validator(mode="after")
     def _has_sensible_figures(self) -> Self:
@@ -88,11 +89,17 @@ class NetPresentValue(Objective):
             _require_sensible(figures, complete=True, key=price_file.KEY)
             bound._file_digest = price_file.digest(columns)
         bound._bound = _join(figures, Conversion(start, ground.reservoir.units))
+        bound._currency = "".join(_currencies(figures))
         return bound
 
     @property
     def _cash_flow(self) -> CashFlow:
         return self._bound or _join(self._figures(""), _NO_DECK)
+
+    @property
+    def currency(self) -> str:
+        """Such as `USD` or `$`; empty if no figure names one."""
+        return self._currency
 
     @property
     def maximized(self) -> bool:
@@ -129,6 +136,10 @@ def _prices(figures: dict[str, Figure]) -> dict[str, Figure]:
     return {name: figure for name, figure in priced.items() if any(each.amount for each in figure.entries)}
 
 
+def _currencies(figures: dict[str, Figure]) -> list[str]:
+    return currencies(entry.unit for figure in figures.values() for entry in figure.entries)
+
+
 def _require_sensible(figures: dict[str, Figure], *, complete: bool, key: str | None = None) -> None:
     for name, figure in figures.items():
         for entry in figure.entries:
@@ -138,6 +149,5 @@ def _require_sensible(figures: dict[str, Figure], *, complete: bool, key: str | 
                 yearly_rate(figure, entry)
     if complete and not _prices(figures):
         raise InputError("every price and cost is zero. Give at least one.", key or "oil_price")
-    named = currencies(entry.unit for figure in figures.values() for entry in figure.entries)
-    if len(named) > 1:
+    if len(named := _currencies(figures)) > 1:
         raise InputError(f"found amounts in {' and '.join(named)}. Convert them to one currency.", key)

@@ -108,7 +108,7 @@ def from_job(folder, keys, sheet=None):
 
 def test_inline_economics_give_the_worked_case(tmp_path):
     npv = from_job(tmp_path, INLINE)
-    assert set(npv.required) == set(OUTPUTS)
+    assert (set(npv.required), npv.currency) == (set(OUTPUTS), "USD")
     assert npv.score(OUTPUTS, YEARS) == pytest.approx(worked_case(), rel=1e-6)
 
 
