@@ -18,10 +18,12 @@ from algorithms.polytope import Polytope
 
 # Of thousands of sides few bind, so they join as they are broken: so many at a time, in so many rounds.
 BATCH, ROUNDS = 30, 4
-# In radii. A side nearer than the first is active, and one broken by less than the second is kept.
-ACTIVE, PRECISION = 1e-2, 1e-5
+# In radii. A side nearer than the first is active. SLSQP works to the second.
+ACTIVE, PRECISION = 1e-2, 1e-7
 # The penalty is exact from the largest multiplier on, and the models' multipliers are only estimates.
 SAFETY = 2.0
+# With a steeper slope than this, SLSQP's line search fails on rounding errors.
+STEEPEST = 100.0
 # Broken limits are mended in at most so many groups, each in proportion.
 GROUPS = 20
 
@@ -100,13 +102,15 @@ class Limited:
         """Where the solver has stopped short, the step is drawn back to `safe` until it promises a gain."""
         levels, slopes = outputs.linearized(step, chosen)
         multipliers = _balance(self.subproblem.merit(step)[1], step, polytope, levels, slopes)[0]
-        by_limit = np.bincount(outputs.sides.owners[chosen], multipliers)
-        price = SAFETY * by_limit.max() * self.subproblem.unit or math.inf
+        by_limit = np.abs(
+            np.bincount(outputs.sides.owners[chosen], outputs.sides.signs[chosen] * multipliers)
+        )
+        least = SAFETY * by_limit.max() * self.subproblem.unit or math.inf
         table, ways = outputs.sides.shares(outputs.excesses(step))
         pulls = (multipliers * _norms(slopes)) @ np.abs(table[ways[chosen]])
         before = self._at_incumbent
         for share in (1.0, 0.5, 0.1, 0.0):
-            after = self.score(tried := safe + share * (step - safe))
+            after, price = self.score(tried := safe + share * (step - safe)), least
             if after.violation < before.violation:
                 price = max(price, SAFETY * after.value / (before.violation - after.violation))
             if before.gain(after, price) > 0:
@@ -118,7 +122,7 @@ class Limited:
         slope = self.subproblem.merit(start)[1]
         levels, slopes = sides(start) if sides else (np.zeros(0), np.zeros((0, start.size)))
         along = _balance(slope, start, polytope, levels, slopes)[1]
-        scale = max(np.abs(along).max(), 0.01 * self.subproblem.radius * np.abs(slope).max())
+        scale = max(np.abs(along).max(), np.abs(slope).max() / STEEPEST)
         if not scale > 0:
             return start
         found = _slsqp(lambda step: self.subproblem.merit(step, scale), start, polytope, sides)

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from algorithms.ensemble_tr.archive import Archive, Site
+from algorithms.ensemble_tr.archive import Archive, Site, excesses_of
 from algorithms.ensemble_tr.errands import Errand, Probe, Trial
 from algorithms.ensemble_tr.hazards import Hazards
 from algorithms.ensemble_tr.merit import Margin
@@ -227,8 +227,8 @@ class EnsembleTr:
             if trial.point is not self._search.start or self._archive.incumbent is None:
                 self._rota.probes_due = 0
         elif trial.is_open and site.is_complete:
-            if trial.outlook and trial.outlook.keeps_limits:
-                self._margin.note_trial(self._archive.score(site).violation > 0)
+            if trial.outlook and trial.outlook.tests_margin:
+                self._margin.note_trial(self._archive.sides.breaks_inequality(excesses_of(site)))
             self._close(trial, self._ratio(trial, site))
 
     def _ratio(self, trial: Trial, site: Site) -> float | None:

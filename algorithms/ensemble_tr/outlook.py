@@ -49,9 +49,10 @@ class Outlook:
         return self.doubt.point
 
     @property
-    def keeps_limits(self) -> bool:
-        """Whether the lead is expected to."""
-        return self.models is not None and not self.models.score(self.step).violation
+    def tests_margin(self) -> bool:
+        """Whether there are output limits, and the lead is expected to keep them."""
+        outputs = self.models.outputs if self.models else None
+        return outputs is not None and not outputs.sides.breaks_inequality(outputs.excesses(self.step))
 
     def gain(self, point: Vector) -> float:
         """How much better than the incumbent a point is expected to be, as `Score.gain` counts it."""

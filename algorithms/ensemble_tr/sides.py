@@ -59,6 +59,9 @@ class Sides:
         worst: Vector = np.maximum.reduceat(levels, np.flatnonzero(np.diff(self.owners, prepend=-1)))
         return worst
 
+    def breaks_inequality(self, excesses: Matrix) -> bool:
+        return bool((self.levels(excesses)[~self.are_equalities] > 0).any())
+
     def violation(self, excesses: Matrix) -> float:
         """As `Search.violation` counts it."""
         return float(np.maximum(self.worst(self.levels(excesses)), 0.0).sum())

@@ -31,7 +31,7 @@ class Subproblem:
     def __init__(self, surrogate: Surrogate, region: Region, risk: Risk, levels: Vector) -> None:
         """`levels` are the incumbent's values."""
         self._surrogate, self._region, self._risk = surrogate, region, risk
-        self.radius, self.unit = region.radius, surrogate.window.unit
+        self.unit = surrogate.window.unit
         self._levels = (levels - risk(levels)) / self.unit
         self._caution = CAUTION * min(1.0, FULL_CAUTION_UP_TO / levels.size)
         self._blur = np.zeros((1, levels.size))
