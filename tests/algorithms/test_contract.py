@@ -38,13 +38,14 @@ def known(points, function=bowl):
 def test_the_function_job_is_solved_within_its_budget(name, workers):
     score = ensemble(lambda point: np.array([np.sum((4 * point - 2 - r / 10) ** 2) for r in (1, 2, 3)]), 3)
     optimizer = create(name, [0.875] * 3, realizations=3, seed=workers)
-    campaign = drive(optimizer, score, CANDIDATES[name], workers, realizations=3)
+    campaign = drive(optimizer, score, CANDIDATES[name], workers, realizations=3, enough=0.0209)
     assert campaign.best.value == pytest.approx(0.02, abs=0.001)
 
 
 @pytest.mark.parametrize("start", [[0, 0, 0], [1, 0, 1], [0.5, 1, 0.5]])
 def test_a_minimum_on_the_bounds_is_found_without_leaving_the_box(new, start):
-    campaign = drive(new(start), plain(lambda point: np.sum((point - [1.5, -0.5, 0.3]) ** 2)), BUDGET, 4)
+    score = plain(lambda point: np.sum((point - [1.5, -0.5, 0.3]) ** 2))
+    campaign = drive(new(start), score, BUDGET, 4, enough=0.5 + 1e-6)
     assert campaign.points.min() >= 0
     assert campaign.points.max() <= 1
     assert campaign.best.candidate.point == pytest.approx([1, 0, 0.3], abs=0.01)
@@ -99,22 +100,24 @@ def test_scaling_the_objective_changes_no_point(new):
 
 def test_random_failures_do_not_stop_convergence(new):
     score = plain(lambda point: None if chance(point) < 0.1 else bowl(point))
-    assert drive(new(START), score, BUDGET, workers=4).best.value < 1e-5
+    assert drive(new(START), score, BUDGET, workers=4, enough=9e-6).best.value < 1e-5
 
 
 def test_a_region_of_failure_in_the_way_is_passed(new):
     score = plain(lambda point: None if np.linalg.norm(point - 0.65) < 0.2 else bowl(point))
-    assert drive(new(START), score, BUDGET, workers=4).best.value < 1e-5
+    assert drive(new(START), score, BUDGET, workers=4, enough=9e-6).best.value < 1e-5
 
 
 def test_a_failed_start_is_left_behind(new):
     score = plain(lambda point: None if point[0] > 0.8 else bowl(point))
-    assert drive(new(START), score, BUDGET, workers=4).best.value < 1e-5
+    assert drive(new(START), score, BUDGET, workers=4, enough=9e-6).best.value < 1e-5
 
 
 def test_a_minimum_on_the_edge_of_a_region_of_failure_is_approached(new):
     score = plain(lambda point: None if point[0] < 0.6 else np.sum((point - CENTRE) ** 2))
-    assert drive(new(START), score, BUDGET).best.value == pytest.approx(0.3**2, abs=2e-3)
+    assert drive(new(START), score, BUDGET, enough=0.3**2 + 1.9e-3).best.value == pytest.approx(
+        0.3**2, abs=2e-3
+    )
 
 
 def test_fifty_realizations_that_fail_two_times_in_a_hundred_converge(new):
@@ -179,7 +182,7 @@ def test_a_warm_start_goes_on_from_the_best_case(new):
 def test_a_warm_start_at_another_objective_s_minimum_still_converges(new):
     optimizer = new(START)
     optimizer.warm_start(known(0.7 + np.random.default_rng(0).uniform(-1e-7, 1e-7, (50, 3))))
-    assert drive(optimizer, plain(bowl), BUDGET).best.value < 1e-4
+    assert drive(optimizer, plain(bowl), BUDGET, enough=9e-5).best.value < 1e-4
 
 
 @pytest.mark.parametrize(
@@ -193,7 +196,7 @@ def test_a_warm_start_at_another_objective_s_minimum_still_converges(new):
 def test_a_warm_start_that_teaches_little_does_no_harm(new, cases):
     optimizer = new(START)
     optimizer.warm_start(cases)
-    assert drive(optimizer, plain(bowl), BUDGET).best.value < 1e-5
+    assert drive(optimizer, plain(bowl), BUDGET, enough=9e-6).best.value < 1e-5
 
 
 @pytest.mark.parametrize("name", METHODS)
