@@ -1,17 +1,26 @@
 """The models of the realizations, read again only as far as a task's variables change them."""
 
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
 from simulators.builtin.reading.binary import with_binary_arrays
-from simulators.builtin.reading.coverage import require_covered
-from simulators.builtin.reading.model import Model, read_model
+from simulators.builtin.reading.coverage import GEOMETRY, GRID_ARRAYS, OPERATIONS, require_covered
+from simulators.builtin.reading.model import Model, active_cells, read_frame, read_model
 from simulators.builtin.reading.opm_properties import is_evaluated, read_properties
 from simulators.builtin.reading.properties import Properties
 from simulators.builtin.reading.units import UNITS
 from simulators.builtin.store import Store
 from simulators.deck.deck import Deck
+from simulators.deck.keywords import Keyword
 from simulators.interface import Task
 from simulators.parameters.variation import Variation, fingerprint
+from simulators.plan import Plan
 from simulators.source import DeckSource
 
+_KEPT_BINARY_FILES = 8
 _WITH_A_SOURCE = {"COPY", "COPYREG", "OPERATE", "OPERATER"}
 
 
@@ -19,28 +28,49 @@ class Models:
     def __init__(self, source: DeckSource, store: Store) -> None:
         self._source = source
         self._store = store
+        self._arrays = lru_cache(maxsize=_KEPT_BINARY_FILES)(_binary_arrays)
 
     def get(self, task: Task) -> Model:
+        read = self._read_from_kept_parts if task.plan.parameters else self.read
         version = self._source.variation(task).version
-        return self._store.get(("model", task.realization), lambda: self._read(task, keep=True), version)
+        return self._store.get(("model", task.realization), lambda: read(task), version)
 
     def read(self, task: Task) -> Model:
         """Without keeping anything."""
-        return self._read(task, keep=False)
+        deck = covered(self._source.variation(task).deck)
+        return read_model(deck, self._source.generated_properties(task) or _properties(deck))
 
-    def _read(self, task: Task, *, keep: bool) -> Model:
+    def _read_from_kept_parts(self, task: Task) -> Model:
         variation = self._source.variation(task)
-        deck = covered(variation.deck)
-        if (properties := self._source.generated_properties(task)) is not None:
-            return read_model(deck, properties)
-        if not (keep and task.plan.parameters) or _feeds_on_scaled_arrays(variation):
-            return read_model(deck, _properties(deck))
+        if _feeds_on_scaled_arrays(variation):
+            return self.read(task)
+        deck = covered(self._with_kept_arrays(variation.deck))
         unscaled = self._store.get(
             ("properties", task.realization),
-            lambda: _properties(with_binary_arrays(variation.unscaled)),
+            lambda: (
+                self._source.generated_properties(Task(Plan(), task.realization))
+                or _properties(with_binary_arrays(variation.unscaled))
+            ),
             fingerprint(filter(is_evaluated, variation.filled)),
         )
-        return read_model(deck, variation.scaled(unscaled))
+        properties = variation.scaled(unscaled)
+        version = (
+            fingerprint(filter(_may_shape_cells, variation.filled)),
+            np.packbits([properties["PORV"] > 0, active_cells(deck, properties)]).tobytes(),
+        )
+        frame = self._store.get(("frame", task.realization), lambda: read_frame(deck, properties), version)
+        return read_model(deck, properties, frame)
+
+    def _with_kept_arrays(self, deck: Deck) -> Deck:
+        keywords: list[Keyword] = []
+        for keyword in deck.keywords:
+            path = deck.attachments.get(keyword)
+            keywords += self._arrays(keyword, path) if path else [keyword]
+        return replace(deck, keywords=tuple(keywords))
+
+
+def _binary_arrays(keyword: Keyword, path: Path) -> tuple[Keyword, ...]:
+    return with_binary_arrays(Deck(keyword.file, (keyword,), {}, (), (), {keyword: path})).keywords
 
 
 def covered(deck: Deck) -> Deck:
@@ -51,6 +81,16 @@ def covered(deck: Deck) -> Deck:
 
 def _properties(deck: Deck) -> Properties:
     return read_properties(deck, UNITS[deck.units])
+
+
+def _may_shape_cells(keyword: Keyword) -> bool:
+    if keyword.name in OPERATIONS:
+        return any((item or "").upper() in GEOMETRY for record in keyword.records for item in record.items)
+    return keyword.section in ("RUNSPEC", "GRID") and keyword.name not in {
+        *GRID_ARRAYS,
+        "MULTFLT",
+        "MULTREGT",
+    }
 
 
 def _feeds_on_scaled_arrays(variation: Variation) -> bool:

@@ -158,6 +158,34 @@ def test_builtin_reads_the_arrays_again_only_for_a_placeholder_in_them(tmp_path,
     assert counts == [1, 0, 0, 1, 1]
 
 
+def test_builtin_follows_variables_that_reshape_the_grid_or_remove_cells(tmp_path):
+    deck = Deck(geometry=Deck.geometry.replace("*5 /", "*{dz} /"), grid="MINPV\n 500 /\nPINCH\n 0.1 /\n")
+    path = str(deck.write(tmp_path))
+    builtin, sizes = simulator(deck=path), []
+    for dz, v in [(5, 1), (5, 0.01), (7, 0.01), (7, 1)]:
+        multipliers = (Multiplier("v", "pore-volume", layers=(2,)),)
+        varied = Plan(parameters={"dz": dz, "v": v}, multipliers=multipliers)
+        builtin.write_input(Task(varied, 0), best := tmp_path / f"best{len(sizes)}")
+        model = builtin.model(0, varied)
+        assert by_pair(model) == pytest.approx(by_pair(simulator(deck=str(best / "CASE.DATA")).model(0)))
+        sizes.append(model.pressure.size // COLUMNS)
+    assert sizes == [4, 3, 3, 4]
+
+
+def test_arrays_in_a_binary_file_take_multipliers_and_give_regions(tmp_path):
+    imported = [("MULTNUM ", ZONES.ravel().astype(np.int32)), ("MULTX   ", np.full(ZONES.size, 0.5))]
+    resfo.write(tmp_path / "ARRAYS.BIN", imported)
+    builtin = simulator(deck=str(Deck(grid="IMPORT\n 'ARRAYS.BIN' /\n").write(tmp_path)))
+    varied = plan(Multiplier("t", "transmissibility", "X", regions=(2,), region_array="MULTNUM"))
+    builtin.write_input(Task(varied, 0), tmp_path / "best")
+    before, zones = by_pair(builtin.model(0)), ZONES.ravel()
+    expected = {
+        (a, b): value * (3 if b == a + 1 and zones[a] == 2 else 1) for (a, b), value in before.items()
+    }
+    assert by_pair(builtin.model(0, varied)) == pytest.approx(expected)
+    assert by_pair(simulator(deck=str(tmp_path / "best/CASE.DATA")).model(0)) == pytest.approx(expected)
+
+
 def test_an_array_that_is_made_from_a_scaled_one_follows_it(tmp_path):
     deck = Deck(solution="PRESSURE\n 252*200 /\nOPERATE\n SWAT 1 9 1 7 1 4 MULTA PERMZ 1e-4 0.2 /\n/\n")
     model = simulator(deck=str(deck.write(tmp_path))).model(0, plan(Multiplier("k", "permeability")))
@@ -180,6 +208,7 @@ def test_a_generated_model_takes_multipliers_like_its_deck(tmp_path):
         (Deck(), Multiplier("k", "permeability", layers=(5,)), "outside the grid of 9 x 7 x 4"),
         (Deck(), Multiplier("k", "permeability", box=(1, 2, 1, 8, 1, 1)), "outside the grid"),
         (Deck(), Multiplier("k", "permeability", layers=(2,), box=(1, 2, 1, 2, 1, 1)), "reaches no cell"),
+        (Deck(), Multiplier("t", "transmissibility", "Z", layers=(4,)), "changes nothing"),
         (Deck(), Multiplier("k", "permeability", regions=(1,)), "gives no FIPNUM"),
         (ZONED, Multiplier("k", "permeability", regions=(4,)), "region 4, but .* from 1 to 3"),
         (
