@@ -48,7 +48,7 @@ class Swarm:
         self.memory, self._violations = first, tolerances.violations(first.excess)
         swapped = self._remember(twins)
         self._positions: Matrix = np.where(swapped[:, None], first.points, twins.points)
-        self._velocities = np.zeros_like(first.points)
+        self._velocities: Matrix = np.zeros_like(first.points)
         self._order = self._ranking()
         self._history: deque[tuple[Matrix, Vector, int]] = deque(maxlen=WINDOW + 1)
         self.steps = 0
@@ -74,7 +74,7 @@ class Swarm:
         self._positions = positions + self._velocities
         if self.memory.faults[self._order[-1]] == np.inf:
             self._scatter(self.memory.faults == np.inf)
-        return self._positions
+        return np.asarray(self._positions)
 
     def learn(self, scored: Scored, progress: float) -> None:
         """Take what the last move found."""
