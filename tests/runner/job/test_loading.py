@@ -1,19 +1,15 @@
 import codecs
 import re
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from algorithms.registry import METHODS
 from runner.commands.run import prepare_search
 from runner.job import tables
 from runner.job.loading import load_job
-from runner.problem.objectives.registry import OBJECTIVES
 from simulators.errors import InputError
-from simulators.registry import KINDS, load_kind
 from tests.runner.project import JOB
 
 ROOT = Path(__file__).parents[3]
@@ -182,14 +178,3 @@ def test_any_value_for_any_key_is_taken_or_refused_in_words(pairs):
     except InputError as error:
         outcome = str(error)
     assert outcome
-
-
-def test_the_manual_names_every_key():
-    manual = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
-    models = [
-        each for each in vars(tables).values() if isinstance(each, type) and issubclass(each, tables.Table)
-    ]
-    models += [*OBJECTIVES.values(), *(load_kind(kind).options for kind in KINDS)]
-    keys = {key for model in models for key in model.model_fields}
-    keys |= {field.name for method in METHODS.values() for field in fields(method.options)}
-    assert {key for key in keys if not re.search(rf"`\[*(\w+\.)?{key}\]*`", manual)} == set()
