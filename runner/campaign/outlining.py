@@ -13,6 +13,7 @@ import scipy
 
 from runner.campaign.prepared import Prepared
 from runner.problem.objectives.misfit import Misfit
+from runner.problem.objectives.npv import NetPresentValue
 from runner.problem.placement.field_map import FieldMap, field_map
 from runner.problem.space import Point
 from runner.store.folder import Folder
@@ -48,10 +49,8 @@ class Outliner:
         if self._saved == (start, best, self.has_input):
             return
         try:
-            plans = self._sketch(start), None if best is None else self._sketch(best)
-            write_outline(
-                self._path, replace(self._fixed, start=plans[0], best=plans[1], has_input=self.has_input)
-            )
+            outline = replace(self._fixed, start=self._sketch(start), has_input=self.has_input)
+            write_outline(self._path, outline if best is None else replace(outline, best=self._sketch(best)))
             self._saved = (start, best, self.has_input)
         except Exception:
             log.debug("outline.json could not be written:", exc_info=True)
@@ -79,6 +78,7 @@ class Outliner:
                 Limit(each.name, each.output, each.at, each.bounds.tolist()) for each in problem.output_bounds
             ),
             terrain=None if (field := field_map(problem)) is None else _terrain(field, bounds),
+            currency=problem.objective.currency if isinstance(problem.objective, NetPresentValue) else "",
             versions={"Python": platform.python_version(), **libraries},
         )
 

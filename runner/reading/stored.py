@@ -82,7 +82,7 @@ class Stored:
 
     @property
     def objective(self) -> Quantity:
-        return of_objective(self.session.job.get("objective", {}), self.units)
+        return of_objective(self.session.job.get("objective", {}), self.units, self.outline.currency)
 
     @cached_property
     def variable_units(self) -> dict[str, str]:

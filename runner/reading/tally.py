@@ -44,13 +44,17 @@ class Tally:
         return paid.cumsum(), len(failures)
 
     @cached_property
+    def sessions(self) -> list[Rows]:
+        """The rows that each start of the program added."""
+        numbers = np.searchsorted(np.sort(self._cases.restarts), self._columns["number"], side="right")
+        return [np.flatnonzero(self.is_own & (numbers == each)) for each in np.unique(numbers[self.is_own])]
+
+    @cached_property
     def beginnings(self) -> Vector:
         """When each simulation began, in seconds of running time, without the pauses between sessions."""
         started, seconds = self._columns["started"], self._columns["seconds"]
-        sessions = np.searchsorted(np.sort(self._cases.restarts), self._columns["number"], side="right")
-        own, times, spent = self.is_own, np.zeros(len(started)), 0.0
-        for session in np.unique(sessions[own]):
-            rows = own & (sessions == session)
+        times, spent = np.zeros(len(started)), 0.0
+        for rows in self.sessions:
             times[rows] = started[rows] - started[rows].min() + spent
             spent = (times + seconds)[rows].max()
         return times

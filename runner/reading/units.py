@@ -71,11 +71,11 @@ def of_control(mode: str, units: str | None, may_be_gas: bool = False) -> Quanti
     return Quantity(mode.replace("-", " ").capitalize(), unit)
 
 
-def of_objective(table: dict[str, object], units: str | None) -> Quantity:
+def of_objective(table: dict[str, object], units: str | None, currency: str) -> Quantity:
     """`table` is the job's `[objective]`."""
     match str(table.get("kind")).lower():
         case "npv":
-            return Quantity("NPV", "currency of the prices")
+            return Quantity("NPV", currency or "currency of the prices")
         case "misfit":
             return Quantity("Misfit", "dimensionless")
         case "weighted-sum":

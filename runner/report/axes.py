@@ -64,7 +64,9 @@ class Scale:
             ), f"{name} ({unit}, log scale)"
         values, step = _round_values(self.low, self.high, self._ticks, self.axis.whole)
         if self.axis.whole:
-            return {value: f"{value:.0f}" for value in values}, str(self.axis.quantity)
+            return {value: f"{value:{',' * (self.high >= 1e4)}.0f}" for value in values}, str(
+                self.axis.quantity
+            )
         size = max(abs(self.low), abs(self.high))
         if not 1e-3 <= size < 1e15:
             digits = max(0, math.floor(math.log10(size)) - math.floor(math.log10(step)))

@@ -50,12 +50,14 @@ def campaign_page(stored: Stored) -> bytes:
 
 def comparison_page(campaigns: Sequence[Stored]) -> bytes:
     traces = answers(campaigns)
-    # Charts that lay plans over each other need one unit system.
-    alike = traces if len({each.units for each in campaigns}) == 1 else []
+    # Charts that lay plans over each other need the same units on their axes.
+    alike = traces if len({(each.units, each.outline.start_date) for each in campaigns}) == 1 else []
+    scored_alike = traces if len({each.objective for each in campaigns}) == 1 else []
     sections = [
         *_drawn(campaigns, ranking),
         *_drawn(traces, compared_convergence),
-        *_drawn(alike, well_map, history_match, controls, variables, median_profiles, realizations),
+        *_drawn(alike, well_map, history_match, controls, variables, median_profiles),
+        *_drawn(scored_alike, realizations),
         *_drawn(campaigns, differences),
     ]
     return _page(f"{len(campaigns)} campaigns compared", listed(labels(campaigns)), sections)

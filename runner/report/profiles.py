@@ -50,21 +50,12 @@ def median_profiles(traces: Sequence[Trace]) -> Element | None:
 
 def _totals(traces: Sequence[Trace], found: "Profiles", names: list[str]) -> Element | None:
     """At the end of the run, as weighted means."""
-    rows = [
-        [
-            trace.label,
-            *(
-                figure(
-                    np.average(
-                        each[name][:, _length(each[name]) - 1], weights=trace.stored.outline.risk.weights
-                    )
-                )
-                for name in names
-            ),
-        ]
-        for trace, each in zip(traces, found.series, strict=True)
-        if trace.standing.objective is not None
-    ]
+    rows = []
+    for trace, outputs in zip(traces, found.series, strict=True):
+        if trace.standing.objective is not None:
+            last = [outputs[name][:, _length(outputs[name]) - 1] for name in names]
+            means = (np.average(each, weights=trace.stored.outline.risk.weights) for each in last)
+            rows.append([trace.label, *(figure(mean, 4) for mean in means)])
     heads = ["Mean at the end" if len(traces[-1].standing.rows) > 1 else "At the end"]
     heads += [str(of_output(name, traces[-1].stored.units)) for name in names]
     return table(heads, rows, range(1, len(heads))) if rows and names else None

@@ -12,6 +12,7 @@ from runner.report.chart import WIDE, Chart
 from runner.report.markup import legend, note, section, tag
 from runner.report.wording import counted, duration, percent, time_unit
 from runner.store.records import VALIDATION
+from runner.watching.status import read_status
 
 # Up to this many simulations a worker, each is a box. With more, a box is a share of busy time.
 _MOST_BOXES_A_LANE = 250
@@ -48,18 +49,31 @@ def workers(stored: Stored) -> Element | None:
         words += " A stronger colour is busier." + f" Each lane holds {share} workers." * (share > 1)
     _draw(chart, spans[held_out], lanes[held_out], "held-out")
     _mark_failures(chart, spans[failed], lanes[failed], whole / size)
-    keys = [("box best shade-4", "Simulating")]
-    keys += [("box held-out", "Validation")] * bool(held_out.any()) + [("box failed", "Failed")] * bool(
-        failed.any()
+    kinds = {
+        "box best shade-4": ("Simulating", own),
+        "box held-out": ("Validation", held_out),
+        "box failed": ("Failed", failed),
+    }
+    keys = legend(*((style, text) for style, (text, rows) in kinds.items() if rows.any()))
+    return section("Workers", tag("p", _summary(stored)), keys, chart.figure(), note(words))
+
+
+def _summary(stored: Stored) -> str:
+    tally, ranks = stored.tally, stored.cases.columns["worker"]
+    seconds, count = stored.cases.columns["seconds"][tally.is_own], len(np.unique(ranks[tally.is_own]))
+    # Each session may have had other workers.
+    offered = sum(
+        len(np.unique(ranks[rows])) * (tally.clock[rows].max() - tally.beginnings[rows].min())
+        for rows in tally.sessions
     )
-    seconds = columns["seconds"][own]
-    busy = min(1.0, seconds.sum() / len(ranks) / whole)
-    summary = (
-        f"{counted(len(ranks), 'worker')} simulated for {percent(busy)} of the time. "
-        f"The median simulation took {duration(float(np.median(seconds)))}, "
-        f"and the longest {duration(seconds.max())}."
+    status = read_status(stored.folder.status)
+    unused = (status.workers or 0) - count if status else 0
+    return (
+        f"{counted(count, 'worker')} simulated for {percent(min(1.0, seconds.sum() / offered))} of the time"
+        + (f", and {unused:,} more finished no simulation. " if unused > 0 else ". ")
+        + f"The median simulation took {duration(float(np.median(seconds)))}, "
+        + f"and the longest {duration(seconds.max())}."
     )
-    return section("Workers", tag("p", summary), legend(*keys), chart.figure(), note(words))
 
 
 def _draw(chart: Chart, spans: Matrix, lanes: Rows, style: str) -> None:

@@ -96,6 +96,8 @@ class Outline:
     bounds: dict[str, Range] = field(default_factory=dict)
     start_date: datetime | None = None
     """The deck's START."""
+    currency: str = ""
+    """Of an NPV, if a price names one."""
     start: Sketch | None = None
     best: Sketch | None = None
     has_input: bool = False

@@ -44,7 +44,7 @@ max = 400
 
 [objective]
 kind = "npv"
-oil_price = 10
+oil_price = "10 EUR/Sm3"
 
 [optimizer]
 method = "dftr"

@@ -1,7 +1,10 @@
+import re
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
+from runner.campaign import triage
 from runner.commands import report as command
 from runner.commands.report import report
 from runner.report import page
@@ -43,6 +46,7 @@ def test_controls_realizations_and_margins_are_listed_with_their_units(flood):
     shown = Page(flood.folder.report)
     assert shown.rows("Controls")[1] == ["I1", "Rate (Sm³/day)", "300", "300"]
     assert shown.axes("Controls") == ["Date (year)", "Rate (Sm³/day)"]
+    assert "NPV (million EUR)" in shown.axes("Convergence")
     assert "FOPT (million Sm³)" in shown.axes("Production")
     for realization in (2, 7):
         row = [str(realization), *numbers(realization * UNIT, 2 * realization * UNIT), "+100.0%"]
@@ -74,7 +78,7 @@ def test_cases_h5_alone_gives_the_answer_and_the_controls(tmp_path):
     project = campaigns.waterflood(tmp_path / "project", "constraints=[]")
     report([shutil.copy(project.folder.cases, tmp_path) and tmp_path], None)
     alone, whole = Page(tmp_path / "report.html"), Page(project.folder.report)
-    assert alone.rows("Answer") == whole.rows("Answer")
+    assert alone.rows("Answer")[1:] == whole.rows("Answer")[1:]
     assert alone.rows("Controls")[1] == whole.rows("Controls")[1]
 
 
@@ -162,3 +166,16 @@ def test_a_wrong_folder_or_file_is_refused(flood):
         report([flood.path], None)
     with pytest.raises(InputError, match=r"ends in \.html"):
         report([flood.folder.path], flood.folder.cases)
+
+
+def test_the_workers_share_leaves_out_pauses_and_follows_each_sessions_size(project, monkeypatch):
+    night = [0.0]
+    monkeypatch.setattr(triage, "time", SimpleNamespace(time=lambda: night[0] + project.pool.now()))
+    project.run_virtually("budget.simulations=3", workers=1, seconds=lambda task: 20.0)
+    night[0] = 40_000.0
+    project.run_virtually("budget.simulations=6", workers=5, seconds=lambda task: 10.0 * task.realization)
+    shown = Page(project.folder.report)
+    # 60 of 60 seconds on one worker, then 60 of 3 x 30.
+    share = re.search(r"3 workers simulated for ([\d.]+)% of the time, and 2 more", shown.text("Workers"))
+    assert float(share[1]) == pytest.approx(80, abs=0.5)
+    assert re.search(r"Running time 90(\.\d)? s", shown.text("Answer"))
