@@ -2,26 +2,50 @@
 
 import resource
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from algorithms import Candidate, EnsembleTr, EnsembleTrOptions, Evaluated, Search
 from algorithms.interface import Vector
+from algorithms.limits import LinearLimits, OutputLimit
 
-SIZES = ((40, 10, 1000), (200, 100, 1000), (200, 100, 50_000))
+# Variables, realizations, simulations, and whether there are limits.
+SIZES = (
+    (40, 10, 1000, False),
+    (200, 100, 1000, False),
+    (40, 10, 1000, True),
+    (200, 100, 1000, True),
+    (200, 100, 50_000, False),
+)
+OUTPUTS = 300
 WORKERS = 63
 
 
-def measure(variables: int, realizations: int, simulations: int) -> tuple[float, float, float]:
+def rows(variables: int) -> LinearLimits:
+    """For series of five steps: a narrow window on each step's total, and a largest change between steps."""
+    totals, changes = (
+        np.tile(np.eye(5), variables // 5),
+        np.kron(np.eye(variables // 5), np.diff(np.eye(5)).T),
+    )
+    matrix = np.vstack([totals, -totals, changes, -changes])
+    return LinearLimits(matrix, matrix.sum(axis=1) / 2 + 0.02)
+
+
+def measure(variables: int, realizations: int, simulations: int, limited: bool) -> tuple[float, float, float]:
     """CPU seconds of a restart's first fit, which is the longest; of its longest piece; and of one task."""
     random = np.random.default_rng(0)
     aims = random.random((realizations, variables))
     series = tuple(tuple(range(first, first + 5)) for first in range(0, variables, 5))
     search = Search(np.full(variables, 0.5), realizations, series=series)
+    if limited:
+        search = replace(search, linear=rows(variables), outputs=(OutputLimit(),) * OUTPUTS)
+    slopes = random.normal(size=(len(search.outputs), variables)) / np.sqrt(variables)
 
     def result(point: Vector, subset: tuple[int, ...]) -> Evaluated:
         values = {each: float(np.cosh(point - aims[each]).sum()) for each in subset}
-        return Evaluated(Candidate(0, point, subset), 0.0, values)
+        excesses = {each: np.expm1(slopes @ (point - 0.5)) * (1 + aims[each, 0]) - 0.01 for each in subset}
+        return Evaluated(Candidate(0, point, subset), 0.0, values, excesses=excesses)
 
     cases = [result(search.start, tuple(range(realizations)))]
     cases += [
@@ -37,13 +61,14 @@ def measure(variables: int, realizations: int, simulations: int) -> tuple[float,
 
 
 def main() -> None:
-    print("| variables | realizations | simulations | fit | longest piece | a task | peak memory |")
-    print("|---" * 7 + "|")
+    print("| variables | realizations | simulations | limits | fit | longest piece | a task | peak memory |")
+    print("|---" * 8 + "|")
     for size in SIZES:
         fit, piece, task = measure(*size)
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         cells = [
-            *(f"{number:,}" for number in size),
+            *(f"{number:,}" for number in size[:3]),
+            f"{len(rows(size[0]))} linear, {OUTPUTS} outputs" if size[3] else "none",
             f"{fit:.2f} s",
             f"{piece:.2f} s",
             f"{1e3 * task:.1f} ms",

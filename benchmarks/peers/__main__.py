@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.peers.plots import plot
-from benchmarks.peers.problems import cases
+from benchmarks.peers.problems import Case, cases
 from benchmarks.peers.report import OURS, Comparison, table, targets
-from benchmarks.peers.runs import MANY_WORKERS, SEEDS, Bench, Run
+from benchmarks.peers.runs import FINISHED, MANY_WORKERS, SEEDS, Bench, Run
 from benchmarks.peers.solvers import PEERS
+from benchmarks.peers.traces import Shelf
 
 # A third of the 140 simulation times in which `dftr` spends its budget on 10 workers.
 DFTR_HORIZON = 47.0
@@ -17,13 +18,30 @@ DFTR_HORIZON = 47.0
 
 def runs_of(name: str) -> Iterator[Run]:
     yield from (Run(OURS, seed) for seed in SEEDS)
-    yield Run("dftr", SEEDS[0])
+    yield (slow := Run("dftr", SEEDS[0]))
     for method, peer in PEERS.items():
         yield from (Run(method, seed) for seed in (SEEDS if peer.random else SEEDS[:1]))
     if name == "egg":
         yield from (Run(OURS, seed, MANY_WORKERS, horizon=6.0) for seed in SEEDS)
     if name != "large":
-        yield from (Run("dftr", seed, MANY_WORKERS, DFTR_HORIZON, budget=3000) for seed in SEEDS)
+        yield from (Run("dftr", seed, MANY_WORKERS, DFTR_HORIZON, 3000, slow) for seed in SEEDS)
+
+
+def complete(case: Case, runs: list[Run], again: list[str], cache: Path) -> Shelf:
+    bench = Bench(case, cache)
+    for run in runs:
+        if run.method in again or bench.shelf.read(run.name) is None:
+            print(f"{case.name}: {run.name}", file=sys.stderr)
+            bench.make(run)
+    return bench.shelf
+
+
+def fullest(case: Case) -> Shelf:
+    """Runs on different versions of the simulator are never mixed. These need not be of today's."""
+    folders = sorted(FINISHED.glob(f"{case.name}-*"))
+    folder = max(folders, key=lambda each: len(list(each.iterdir())), default=FINISHED)
+    print(f"{case.name}: the runs in {folder}", file=sys.stderr)
+    return Shelf(folder)
 
 
 def main() -> None:
@@ -36,12 +54,12 @@ def main() -> None:
         "--cache",
         type=Path,
         default=Path.home() / ".cache" / "wellfleet-peers",
-        help="where finished runs are kept",
+        help="where simulations are kept",
     )
     parser.add_argument(
         "--again", metavar="METHOD", action="append", default=[], help="repeat its runs, after a change to it"
     )
-    parser.add_argument("--report", action="store_true", help="run nothing, and report what the cache has")
+    parser.add_argument("--report", action="store_true", help="run nothing, and report the finished runs")
     parser.add_argument("--plot", type=Path, help="an image to write")
     arguments = parser.parse_args()
     known = {case.name: case for case in cases(arguments.shared)}
@@ -49,13 +67,10 @@ def main() -> None:
         parser.error(f"no job is named {unknown.pop()}; choose from {', '.join(known)}")
     comparisons = []
     for name in arguments.jobs or known:
-        bench, runs = Bench(known[name], arguments.cache), list(runs_of(name))
-        for run in () if arguments.report else runs:
-            if run.method in arguments.again or bench.shelf.read(run.name) is None:
-                print(f"{name}: {run.name}", file=sys.stderr)
-                bench.make(run)
-        if any((traces := {run: bench.shelf.read(run.name) for run in runs}).values()):
-            comparisons.append(Comparison(known[name], traces))
+        case, runs = known[name], list(runs_of(name))
+        shelf = fullest(case) if arguments.report else complete(case, runs, arguments.again, arguments.cache)
+        if any((traces := {run: shelf.read(run.name) for run in runs}).values()):
+            comparisons.append(Comparison(case, traces))
             print(*table(comparisons[-1]), sep="\n", end="\n\n")
     print(*targets(comparisons), sep="\n")
     if arguments.plot and comparisons:

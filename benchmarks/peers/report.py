@@ -123,7 +123,7 @@ def _clock_targets(comparison: Comparison) -> Iterator[Verdict]:
             f"{_shown(time, '.1f')}; {runs}",
             time <= 6,
         )
-        busy = _median(timed, lambda trace: trace.busy)
+        busy = _median(timed, lambda trace: trace.busy or 0.0)
         yield f"{MANY_WORKERS} workers: at least 90% busy", f"{busy:.1%}; {runs}", busy >= 0.9
     elif any(run.horizon and run.method == OURS for run in comparison.runs):
         yield f"{MANY_WORKERS} workers: 95% within 6 simulation times, 90% busy", "not run", None

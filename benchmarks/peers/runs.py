@@ -4,6 +4,7 @@ import json
 import math
 import random
 import tempfile
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,17 @@ import numpy as np
 from algorithms.interface import Vector
 from benchmarks.peers.problems import Case
 from benchmarks.peers.solvers import PEERS, Ensemble
-from benchmarks.peers.traces import Shelf, Trace
+from benchmarks.peers.traces import Shelf, Trace, remembering
 from runner.campaign.ending import Ending
-from runner.campaign.stopping import Deadline
+from runner.campaign.stopping import Deadline, Requests
 from runner.commands.context import Context
 from runner.commands.run import run
 from runner.store.folder import Folder
 from runner.workers.virtual import VirtualPool
 from simulators.interface import Failure, Outcome, Task
 
+# The traces are few and small, and cost hours, so they are kept with the code.
+FINISHED = Path(__file__).with_name("finished")
 BUDGET = 1000
 SEEDS = (1, 2, 3)
 FEW_WORKERS, MANY_WORKERS = 10, 63
@@ -38,6 +41,8 @@ class Run:
     """For a timed run, the mean simulation times in which it hands out tasks. The coordinator's and the
     optimizer's own time then passes on the virtual clock too."""
     budget: int = BUDGET
+    chases: "Run | None" = None
+    """An earlier run. This one ends once it has matched that one's best."""
 
     @property
     def name(self) -> str:
@@ -45,13 +50,29 @@ class Run:
         return f"{self.method}{pool}, seed {self.seed}"
 
 
+class Finish:
+    """Asks a campaign to stop once the simulations under way will give it a plan that reaches `goal`."""
+
+    def __init__(self, case: Case, goal: float) -> None:
+        self.requests = Requests()
+        self._problem, self._goal = case.prepared.checked.problem, goal
+        self._scores: dict[str, list[float]] = defaultdict(list)
+
+    def note(self, task: Task, outcome: Outcome) -> None:
+        if not isinstance(outcome, Failure):
+            scores = self._scores[repr(task.plan)]
+            scores.append(self._problem.score(outcome))
+            if len(scores) == len(self._problem.realizations) and np.mean(scores) >= self._goal:
+                self.requests.ending = Ending("budget", "The goal is reached.")
+
+
 class Bench:
     """Makes the runs of one job, or finds them on the shelf."""
 
     def __init__(self, case: Case, cache: Path) -> None:
         self.case = case
-        self.shelf = Shelf(cache / f"{case.name}-{case.identity}")
-        self._simulate = self.shelf.remembering(case.simulate)
+        self.shelf = Shelf(FINISHED / f"{case.name}-{case.identity}")
+        self._simulate = remembering(case.simulate, cache / f"{case.name}-{case.identity}")
 
     def make(self, wanted: Run) -> None:
         self.shelf.write(
@@ -79,13 +100,16 @@ class Bench:
         draw = random.Random(wanted.seed)
         # Where time does not count, it need not be ticked away either.
         pace = 1.0 if wanted.horizon else 1e-3
+        chased = self.shelf.read(wanted.chases.name) if wanted.chases else None
+        finish = Finish(self.case, chased.objectives[-1] if chased else math.inf)
 
         def simulate(task: Task) -> tuple[Outcome, float]:
             durations.append(pace * draw.uniform(*SECONDS))
-            return self._simulate(task), durations[-1]
+            finish.note(task, outcome := self._simulate(task))
+            return outcome, durations[-1]
 
         pool = VirtualPool(wanted.workers, simulate, charged=bool(wanted.horizon))
-        result = self._run_on(pool, wanted)
+        result = self._run_on(pool, wanted, finish.requests)
         counts, objectives = zip(*result["history"], strict=True)
         starts = np.array(pool.starts)
         ends = starts + durations
@@ -93,16 +117,20 @@ class Bench:
         busy = (np.minimum(ends, starts[-1]) - starts).sum() / (wanted.workers * starts[-1])
         return Trace(list(objectives), list(counts), result["simulations"], times.tolist(), float(busy))
 
-    def _run_on(self, pool: VirtualPool, wanted: Run) -> dict[str, Any]:
+    def _run_on(self, pool: VirtualPool, wanted: Run, requests: Requests) -> dict[str, Any]:
         job = self.case.job(
-            f"optimizer.method={wanted.method}", f"seed={wanted.seed}", f"budget.simulations={wanted.budget}"
+            f"optimizer.method={wanted.method}",
+            f"seed={wanted.seed}",
+            f"budget.simulations={wanted.budget}",
+            f"budget.drain={max(SECONDS):g} s",
         )
         # No task begins that might not end by the deadline.
         last = (wanted.horizon or math.inf) * MEAN_SECONDS + max(SECONDS)
         deadlines = [Deadline(last, Ending("budget", "The time is up."))] if wanted.horizon else []
         with tempfile.TemporaryDirectory() as scratch:
             folder = Folder(Path(scratch) / "campaign")
-            run(job, folder.path, False, Context(lambda briefing: pool, deadlines=lambda pool: deadlines))
+            context = Context(lambda briefing: pool, requests, deadlines=lambda pool: deadlines)
+            run(job, folder.path, False, context)
             result: dict[str, Any] = json.loads(folder.result.read_text())
         if result["status"] not in ("budget", "converged"):
             raise RuntimeError(f"{wanted.name}: {result['reason']}")

@@ -22,7 +22,7 @@ class Trace:
     spent: int
     times: list[float] = field(default_factory=list)
     """Of the improvements, in mean simulation times, for a run on the virtual clock."""
-    busy: float = math.nan
+    busy: float | None = None
     """The share of the workers' time that was used."""
 
     def after(self, simulations: float) -> float:
@@ -43,10 +43,9 @@ class Trace:
 
 
 class Shelf:
-    """The traces and the simulations of one problem on one version of the simulator."""
+    """The traces of one problem on one version of the simulator."""
 
     def __init__(self, folder: Path) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
 
     def read(self, name: str) -> Trace | None:
@@ -54,26 +53,30 @@ class Shelf:
         return Trace(**json.loads(path.read_text())) if path.exists() else None
 
     def write(self, name: str, trace: Trace) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
         draft = self._folder / f"{name}.draft"
-        draft.write_text(json.dumps(asdict(trace)))
+        kept = asdict(trace) | {"times": np.round(trace.times, 3).tolist()}
+        draft.write_text(json.dumps(kept, separators=(",", ":")) + "\n")
         draft.replace(self._folder / f"{name}.json")
 
-    def remembering(self, simulate: Callable[[Task], Outcome]) -> Callable[[Task], Outcome]:
-        """Methods share many of their first points, and a run that was interrupted repeats its own."""
-        table = sqlite3.connect(self._folder / "simulations.sqlite", isolation_level=None)
-        table.execute("pragma synchronous = off")
-        table.execute("create table if not exists known (task text primary key, outputs text)")
 
-        def remembered(task: Task) -> Outcome:
-            key = hashlib.sha256(repr(task).encode()).hexdigest()
-            if row := table.execute("select outputs from known where task = ?", [key]).fetchone():
-                return {name: np.array(values) for name, values in json.loads(row[0]).items()}
-            outcome = simulate(task)
-            if isinstance(outcome, Failure):
-                return outcome
-            outputs = {name: outcome[name] for name in ("TIME", *task.required)}
-            text = json.dumps({name: values.tolist() for name, values in outputs.items()})
-            table.execute("insert or replace into known values (?, ?)", [key, text])
-            return outputs
+def remembering(simulate: Callable[[Task], Outcome], folder: Path) -> Callable[[Task], Outcome]:
+    """Methods share many of their first points, and a run that was interrupted repeats its own."""
+    folder.mkdir(parents=True, exist_ok=True)
+    table = sqlite3.connect(folder / "simulations.sqlite", isolation_level=None)
+    table.execute("pragma synchronous = off")
+    table.execute("create table if not exists known (task text primary key, outputs text)")
 
-        return remembered
+    def remembered(task: Task) -> Outcome:
+        key = hashlib.sha256(repr(task).encode()).hexdigest()
+        if row := table.execute("select outputs from known where task = ?", [key]).fetchone():
+            return {name: np.array(values) for name, values in json.loads(row[0]).items()}
+        outcome = simulate(task)
+        if isinstance(outcome, Failure):
+            return outcome
+        outputs = {name: outcome[name] for name in ("TIME", *task.required)}
+        text = json.dumps({name: values.tolist() for name, values in outputs.items()})
+        table.execute("insert or replace into known values (?, ?)", [key, text])
+        return outputs
+
+    return remembered
