@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers.problems import Case
-from benchmarks.peers.traces import Shelf
+from benchmarks.peers.traces import remembering
 from runner.problem.problem import Problem
 from runner.problem.space import Point, to_point
 from simulators.interface import Failure, Outcome, Outputs, Task
@@ -66,8 +66,7 @@ class Study:
         self._write_job(deck)
         self._write_observations(f"{vector},{date},1,1" for vector in _VECTORS for date in _DATES)
         self._case = self._read_job()
-        self.shelf = Shelf(cache / self._case.identity)
-        self.simulate = self.shelf.remembering(self._run)
+        self.simulate = remembering(self._run, cache / self._case.identity)
 
     def outputs(self, problem: Problem, point: Point) -> Outputs:
         outcome = self.simulate(problem.task(problem.plan(point), 0))
