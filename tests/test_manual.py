@@ -57,7 +57,7 @@ def test_the_readme_links_every_page():
 
 
 @pytest.mark.flow
-@pytest.mark.parametrize("page", filter(commands, PAGES), ids=named)
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=named)
 def test_a_pages_commands_run_in_its_order(page, tmp_path):
     """As they are written, but on three ranks and with small budgets, and with nothing sent to a queue."""
     environment = without_launcher(os.environ)
