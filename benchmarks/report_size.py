@@ -38,7 +38,7 @@ def build(folder: Path, simulations: int) -> None:
 
     def simulate(task: Task) -> tuple[Outcome, float]:
         assert task.plan.timeline is not None
-        seconds = int(random.integers(4, 12)) / 16  # Results that come together share a sync.
+        seconds = random.uniform(0.2, 0.6)
         if random.random() < _FAILING and len(pool.starts) > 10:
             return Failure(
                 FailureKind.CONVERGENCE, f"no convergence in cell {random.integers(10**5)}"

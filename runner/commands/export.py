@@ -9,6 +9,7 @@ from runner.export.schedule import schedule_files
 from runner.export.spreadsheet import write_csv
 from runner.export.tables import cases_table, series_tables, units_table
 from runner.reading.stored import Stored
+from runner.report.wording import counted
 from runner.store.disk import replacing
 from simulators.deck.files import encode
 from simulators.errors import InputError
@@ -43,7 +44,7 @@ def _write_tables(stored: Stored, target: Path, everything: bool) -> None:
     }
     for name, (blocks, words) in tables.items():
         rows = write_csv(target / name, blocks)
-        log.info("%s: %s rows, %s.", target / name, f"{rows:,}", words)
+        log.info("%s: %s, %s.", target / name, counted(rows, "row"), words)
         if rows > _SPREADSHEET_ROWS:
             log.warning("Warning: a spreadsheet shows only the first %s.", f"{_SPREADSHEET_ROWS:,}")
     if unscored := len(stored.cases) - stored.cases.published:

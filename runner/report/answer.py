@@ -43,7 +43,7 @@ def cautions(stored: Stored) -> list[str]:
     result = stored.result
     found = {
         None: ["No ending is recorded: the campaign is running, or was killed. This is its state so far."],
-        "stopped": ["The campaign stopped early. The same command goes on from here."],
+        "stopped": ["The campaign stopped early. Run the job again to go on."],
         "failed": ["The campaign failed."],
     }.get(result["status"], [])
     if result["feasible"] is False:

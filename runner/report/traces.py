@@ -82,8 +82,8 @@ class Calendar:
         self.axis = Axis(quantity, whole=self._in_years, tight=True)
 
     def __call__(self, days: ArrayLike) -> Vector:
-        if self._start is None or not self._in_years:
-            return np.asarray(days, float) * self._factor
-        into_year = (self._start - self._start.replace(month=1, day=1)) / timedelta(days=1)
-        years: Vector = self._start.year + (into_year + np.asarray(days, float)) / 365.2425
-        return years
+        times: Vector = np.asarray(days, float) * self._factor
+        if self._start is not None and self._in_years:
+            into_year = (self._start - self._start.replace(month=1, day=1)) / timedelta(days=1)
+            times = self._start.year + (into_year + times) / 365.2425
+        return times

@@ -7,9 +7,7 @@ from runner.store.lock import is_beating
 from runner.watching.status import INTERRUPTED, QUEUED, RUNNING, Status, read_status
 from simulators.errors import InputError
 
-_NO_ENDING = (
-    "It has no ending: it was killed, or its node does not answer. The same command goes on from here."
-)
+_NO_ENDING = "It has no ending: it was killed, or its node does not answer. Run the job again to go on."
 
 
 def observe(folder: Folder) -> Status:
@@ -48,7 +46,7 @@ def _from_store(folder: Folder, last: Status | None) -> Status:
         last = Status(
             name=stored.name,
             status=result["status"] or INTERRUPTED,
-            reason=result["reason"] or "Its ending is not recorded. The same command goes on from here.",
+            reason=result["reason"] or "Its ending is not recorded. Run the job again to go on.",
             objective=result["objective"],
             start_objective=result["start_objective"],
             feasible=result["feasible"],
