@@ -3,7 +3,9 @@ JOB ?= jobs/quickstart.toml
 # One worker for each core, and rank 0, which mostly sleeps. The quick start can use ten workers.
 RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 10) + 1)")
 BIN := .venv/bin
-BENCHMARKS ?= builtin_accuracy builtin_speed paper_studies cluster kills data_profiles peers
+BENCHMARKS ?= builtin_accuracy builtin_speed deck_reading cluster kills report_size choice ensemble_fit \
+	data_profiles least_squares g_suite sparse_grids banana_functions well_tests \
+	paper_studies waterflood placement punq peers
 
 .PHONY: run install test lint docs bench
 
