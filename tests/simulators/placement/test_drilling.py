@@ -11,6 +11,8 @@ from simulators.interface import Site, Task
 from simulators.plan import Control, PlacedWell, Plan, Timeline
 from simulators.registry import load_kind
 from tests.simulators.deck.small_field import CONTROLS, STATIC, deck_text
+from tests.simulators.external.running import flow_on
+from tests.simulators.external.test_field_models import full_deck, restarted, run_history
 
 TIMELINE = Timeline((0.0,), (50.0, 100.0, 150.0, 200.0))
 NEW = PlacedWell("N1", (210, 120, 2003), (380, 260, 2008), 0.2, role="producer")
@@ -135,3 +137,15 @@ def test_a_deck_without_wells_or_steps_takes_new_ones(tmp_path):
 def test_what_cannot_be_drilled_is_refused(tmp_path, well, schedule, words):
     with pytest.raises(InputError, match=words):
         written(tmp_path, task(well), deck_text(schedule + "TSTEP\n 200 /\n"))
+
+
+@pytest.mark.flow
+@pytest.mark.parametrize("skiprest", [True, False])
+def test_a_new_well_joins_a_restarted_run_whose_own_wells_cannot_move(tmp_path, skiprest):
+    run_history(tmp_path / "history", full_deck(0))
+    flow = flow_on(restarted(full_deck(0), skiprest), tmp_path, files={"BASE": "history/PAST"})
+    timeline = Timeline((100.0,), (150.0,))
+    outputs = flow.run(task(NEW, controls=[RUN_NEW], timeline=timeline), tmp_path / "run")
+    assert outputs["WOPT:N1"][-1] == pytest.approx(2000, rel=1e-3)
+    with pytest.raises(InputError, match="change the field's history"):
+        flow.check(task(P1_AS_IT_IS, timeline=timeline))

@@ -264,3 +264,15 @@ def test_the_example_improves_within_its_limits_and_its_coordinator_loads_no_com
         f"Prepared.of(load_job(pathlib.Path({str(example)!r}))); sys.exit('numba' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_connections_follow_a_variable_that_changes_the_rock(tmp_path):
+    variable = '[[variables]]\nname = "k"\nmin = 100\nmax = 400\nstart = 200\n'
+    problem = prepare(tmp_path, variable + VERTICAL + RUN, deck_text().replace("81*200 ", "81*{k} ")).problem
+    simulator, factors = Prepared.of(load_job(tmp_path / "job.toml")).simulator, []
+    for permeability in (200, 400):
+        plan = problem.plan(to_point([permeability, 380, 75, 150]))
+        simulator.write_input(problem.task(plan, 0), folder := tmp_path / str(permeability))
+        lines = next(folder.glob("*.DATA")).read_text().splitlines()
+        factors += [float(line.split()[7]) for line in lines if "'N2'" in line and "'Z'" in line]
+    assert factors[1] == pytest.approx(2 * factors[0])
