@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simulators.builtin import simulator as simulator_module
+from simulators.builtin import models
 from simulators.builtin.store import Store
 from simulators.interface import FailureKind, Task
 from simulators.plan import Control, Plan, Timeline
@@ -59,8 +59,8 @@ def test_a_run_does_not_depend_on_the_runs_before_it():
 
 def test_a_realization_is_read_once(tmp_path, monkeypatch):
     readings = []
-    read = simulator_module.read_model
-    monkeypatch.setattr(simulator_module, "read_model", lambda *parts: readings.append(1) or read(*parts))
+    read = models.read_model
+    monkeypatch.setattr(models, "read_model", lambda *parts: readings.append(1) or read(*parts))
     builtin = simulator(deck=str(Deck().write(tmp_path)))
     for _ in range(3):
         builtin.run(Task(Plan(), 0), Path())
