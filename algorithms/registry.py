@@ -15,6 +15,7 @@ from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
 from algorithms.pso_adaptive import PsoAdaptive, PsoAdaptiveOptions
 from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
+from algorithms.restarts import Restarts, RestartsOptions
 
 # With one realization, the two trust-region methods break even here (benchmarks/choice.py).
 FEW_VARIABLES = 20
@@ -64,6 +65,7 @@ METHODS: dict[str, Method] = {
     "apps": Method(AppsOptions, Apps, linear=True, workers=_stencil),
     "banana": Method(BananaOptions, Banana, derivatives=True),
     "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True),
+    "dftr-restarts": Method(RestartsOptions, Restarts, linear=True, outputs=True),
     "ensemble-tr": Method(
         EnsembleTrOptions, EnsembleTr, replayed=False, linear=True, outputs=True, workers=_trial_and_probes
     ),
@@ -77,7 +79,9 @@ METHODS: dict[str, Method] = {
 }
 
 
-def choose_method(variables: int, realizations: int, least_squares: bool = False) -> tuple[str, str]:
+def choose_method(
+    variables: int, realizations: int, least_squares: bool = False, rough: bool = False
+) -> tuple[str, str]:
     """The method for a problem of this size, and the reason. docs/choosing.md has the evidence."""
     if least_squares:
         return "dftr", "it models each residual, so a few simulations for each variable fit them"
@@ -88,4 +92,6 @@ def choose_method(variables: int, realizations: int, least_squares: bool = False
         )
     if variables > FEW_VARIABLES:
         return "ensemble-tr", f"with {variables} variables its model needs the fewest simulations"
+    if rough:
+        return "dftr-restarts", "the objective has many small optima, and `dftr` would stop at the first"
     return "dftr", f"with one realization and up to {FEW_VARIABLES} variables it needs the fewest simulations"

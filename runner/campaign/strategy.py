@@ -25,8 +25,9 @@ class Strategy:
 def choose_strategy(job: Job, problem: Problem) -> Strategy:
     method, options, reason = job.searching.method, job.method_options, ""
     if method == "auto":
+        rough = any(block.is_rough for block in problem.blocks)
         method, reason = choose_method(
-            problem.space.dimension, len(problem.realizations), problem.least_squares
+            problem.space.dimension, len(problem.realizations), problem.least_squares, rough
         )
         options = METHODS[method].options()
     return Strategy(method, options, job.document.seed, job.document.budget.simulations, reason)

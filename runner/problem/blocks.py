@@ -39,6 +39,11 @@ class Block(ABC):
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
         """The plan with this block's values added."""
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether the objective has many small optima in these variables."""
+        return False
+
     def new_wells(self) -> tuple[str, ...]:
         """The wells that it adds to the deck's."""
         return ()

@@ -32,6 +32,10 @@ class PlacementBlock(Block):
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
         return replace(plan, wells=tuple(map(Lot.placed, self.layout.lots, self._placement(values))))
 
+    @property
+    def is_rough(self) -> bool:
+        return any(lot.free.any() for lot in self.layout.lots)
+
     def new_wells(self) -> tuple[str, ...]:
         return tuple(lot.well.name for lot in self.layout.lots)
 

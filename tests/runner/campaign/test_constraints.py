@@ -7,7 +7,15 @@ from simulators.errors import InputError
 LINEAR = [name for name, method in METHODS.items() if method.linear]
 OUTPUTS = [name for name, method in METHODS.items() if method.outputs]
 # Simulations that each is given for two variables on three realizations.
-BUDGETS = {"dftr": 240, "ensemble-tr": 200, "kriging": 120, "apps": 450, "pso": 900, "pso-adaptive": 900}
+BUDGETS = {
+    "dftr": 240,
+    "dftr-restarts": 300,
+    "ensemble-tr": 200,
+    "kriging": 120,
+    "apps": 450,
+    "pso": 900,
+    "pso-adaptive": 900,
+}
 
 
 def x_of(task):
