@@ -29,6 +29,11 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
     points = [problem.space.start]
     if earlier is not None:
         points = [_point(earlier[key], problem.space, job) for key in ("start_variables", "variables")]
+        if breaches := [each for point in points for each in problem.plans.breaches(point)]:
+            raise InputError(
+                f"{job.path}: a plan of {source} does not fit this job. {breaches[0]} "
+                "Use the job that the campaign was run with."
+            )
     folder = output_folder(job, output, "-evaluate")
     with open_campaign(prepared, folder, "evaluate", context.make_pool) as campaign:
         log.info(

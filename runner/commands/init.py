@@ -10,7 +10,7 @@ from runner.campaign.ending import FINISHED
 from runner.commands.run import prepare_search
 from runner.examples import description, examples
 from runner.fieldopt import convert_driver
-from runner.job.draft import draft_job
+from runner.job.draft import draft_job, varies
 from runner.job.loading import load_job
 from simulators.deck.reader import read_deck
 from simulators.deck.schedule import read_schedule
@@ -93,5 +93,13 @@ def _from_deck(path: Path, folder: Path) -> None:
                 log.warning("Warning: %s", error)
         else:
             break
+    if changing := [each.name for each in found.wells or found.groups if varies(each)]:
+        log.warning(
+            "Warning: the deck changes the control of %s over time. The job starts from the mean in each "
+            "step, so gains are not measured against the deck's own plan. That has the NPV of: "
+            "wellfleet evaluate %s --set 'controls=[]'",
+            ", ".join(changing),
+            shlex.quote(str(job)),
+        )
     controlled = f"{len(found.wells)} wells" if found.wells else f"{len(found.groups)} groups"
     log.info("%s: %s units, %s to control, simulator %s.", path.name, deck.units, controlled, kind)

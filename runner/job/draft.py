@@ -3,6 +3,7 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from glob import escape
 
@@ -53,7 +54,7 @@ def draft_job(name: str, deck: str, kind: str, units: str, start: datetime, foun
         *_schedule(start, found),
         f"steps = {steps}    # each control takes a new value in each step",
         "",
-        *_controls(controlled, "wells" if found.wells else "groups", found.pressure, atmosphere),
+        *_controls(found, steps, atmosphere),
         *_left_alone(found.others if found.wells else {}),
         "# A limit of the facilities:",
         "# [[constraints]]",
@@ -85,23 +86,40 @@ def _schedule(start: datetime, found: Survey) -> Iterator[str]:
         yield f'length = "{_FORECAST_YEARS * YEAR_DAYS:g} days"    # the deck has no forecast'
 
 
-def _controls(
-    controlled: list[Present], key: str, pressure: float | None, atmosphere: float
-) -> Iterator[str]:
-    alike = defaultdict(list)
-    for each in controlled:
-        alike[each.injects, each.mode, each.target].append(each)
-    for (injects, mode, target), members in alike.items():
-        low, high = _bounds(members[0], pressure, atmosphere)
+def _controls(found: Survey, steps: int, atmosphere: float) -> Iterator[str]:
+    key, alike = "wells" if found.wells else "groups", defaultdict(list)
+    for each in found.wells or found.groups:
+        alike[each.injects, each.mode, _starts(each, found, steps)].append(each)
+    for (injects, mode, starts), members in alike.items():
+        ranges = [_bounds(replace(members[0], target=start), found.pressure, atmosphere) for start in starts]
+        low, high = min(low for low, _ in ranges), max(high for _, high in ranges)
         yield f"[[controls]]    # {'injection' if injects else 'production'}"
         yield f"{key} = [{', '.join(toml_value(escape(each.name)) for each in members)}]"
         yield f'mode = "{mode}"'
-        yield f"min = {min(_rounded(low), target):.12g}"
-        yield f"max = {max(_rounded(high), target):.12g}"
-        yield f"start = {target:.12g}    # as in the deck"
+        yield f"min = {min(_rounded(low), *starts):.12g}"
+        yield f"max = {max(_rounded(high), *starts):.12g}"
+        listed = ", ".join(f"{start:.12g}" for start in starts)
+        source = "the deck's mean in each step" if any(map(varies, members)) else "as in the deck"
+        yield f"start = {listed if len(starts) == 1 else f'[{listed}]'}    # {source}"
         if mode != "bhp" and key == "wells":
             yield "# bhp_limit = ...    # in place of the deck's; a well on history has none that binds"
         yield ""
+
+
+def varies(present: Present) -> bool:
+    return len(present.course) > 1
+
+
+def _starts(present: Present, found: Survey, steps: int) -> tuple[float, ...]:
+    """One for each step, or one for all."""
+    if not varies(present):
+        return (present.target,)
+    length = (found.end - found.forecast) / steps
+    means = (
+        present.mean(found.forecast + at * length, found.forecast + (at + 1) * length) for at in range(steps)
+    )
+    starts = tuple(present.target if mean is None else float(f"{mean:.6g}") for mean in means)
+    return starts if len(set(starts)) > 1 else starts[:1]
 
 
 def _bounds(present: Present, pressure: float | None, atmosphere: float) -> tuple[float, float]:

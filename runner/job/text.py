@@ -43,8 +43,11 @@ def _parse(text: str) -> dict[str, Any]:
     """A Windows path means what it says, not what TOML's escapes would make of it."""
     if '"""' in text or "'''" in text:  # Inside those, quotes are the user's text.
         return tomllib.loads(text)
-    lines = (line if "'" in line else _WINDOWS_PATH.sub(r"\1'\2'", line) for line in text.split("\n"))
-    return tomllib.loads("\n".join(lines))
+    # What follows an apostrophe may be in single quotes already.
+    lines = (line.partition("'") for line in text.split("\n"))
+    return tomllib.loads(
+        "\n".join(_WINDOWS_PATH.sub(r"\1'\2'", head) + mark + rest for head, mark, rest in lines)
+    )
 
 
 def _in_lower_case(value: Any, key: str, depth: int) -> Any:

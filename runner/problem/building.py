@@ -1,5 +1,6 @@
 """Joining a job with its decks, and refusing what does not fit before anything is simulated."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,6 @@ from runner.problem.timeline import build_timeline, with_reports
 from runner.store.records import Setup
 from simulators.errors import InputError, InputErrors
 from simulators.interface import Description, Simulator, Site
-from simulators.plan import Timeline
 
 _MOST_FAULTS = 10
 # Each kind of variable, by its key in the job. Parameters can shape the grid, and controls name new wells.
@@ -46,7 +46,7 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
     document, realizations = job.document, job.document.ensemble.members + job.document.ensemble.validation
     identity = simulator.identity()
     first = simulator.describe(realizations[0])
-    problem = _state_problem(job, Ground(site, simulator, realizations, first.reservoir, None))
+    problem, ground = _state_problem(job, Ground(site, simulator, realizations, first.reservoir, None))
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
     warnings = dict.fromkeys(filter(None, [*problem.objective.warnings, problem.plans.start_repair()]))
@@ -60,8 +60,9 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
             warnings |= dict.fromkeys(simulator.check(problem.task(plan, realization)))
         except InputError as error:
             # Every realization would repeat a fault of the job, but each may have its own.
-            if faults.setdefault(str(error), error) is not error or len(faults) == _MOST_FAULTS:
+            if str(error) in faults or len(faults) == _MOST_FAULTS:
                 break
+            faults[str(error)] = _with_key(error, problem)
     if faults:
         raise InputErrors(faults.values()) from next(iter(faults.values()))
     if any(each.amount for each in problem.plans.outlays(problem.space.start)) and job.scoring.kind != "npv":
@@ -78,44 +79,57 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
             realizations=held_out,
             tolerated_failures=len(held_out),
             risk=replace(problem.risk, weights=None),
-            output_bounds=_output_bounds(job, problem.timeline, None),
+            output_bounds=_output_bounds(job, ground, problem.blocks, None),
         )
     return Checked(problem, validation, Setup(problem.space.names, settings, files), list(warnings))
 
 
-def _state_problem(job: Job, ground: Ground) -> Problem:
+def _with_key(error: InputError, problem: Problem) -> InputError:
+    """A simulator that refuses an output knows its name, but not the key that asked for it."""
+    keys = {
+        bound.output: f"{bound.name.partition(':')[0]}.output" for bound in reversed(problem.output_bounds)
+    }
+    for name, key in (keys | dict.fromkeys(problem.objective.required, "objective")).items():
+        if error.key is None and re.match(rf"'?{re.escape(name)}[': ]", error.message):
+            return InputError(error.message, key)
+    return error
+
+
+def _state_problem(job: Job, ground: Ground) -> tuple[Problem, Ground]:
     document, ensemble, reservoir = job.document, job.document.ensemble, ground.reservoir
     if reservoir is None and document.schedule is not None:
         raise InputError("this simulator runs no deck. Remove the table.", "schedule")
     timeline = build_timeline(document.schedule, reservoir) if reservoir else None
     objective = job.objective.bind(replace(ground, timeline=timeline))
     timeline = timeline and with_reports(timeline, objective.times)
-    blocks = _blocks(job, replace(ground, timeline=timeline))
+    blocks, ground = _blocks(job, replace(ground, timeline=timeline))
     risk = job.scoring.risk.measure(objective.maximized, ensemble.member_weights)
     units = reservoir.units if reservoir else None
-    totals = Totals(blocks)
+    totals = Totals(blocks, ground.reservoir.wells if ground.reservoir else ())
     limits = [
         limit
         for position, table in enumerate(document.constraints)
         for limit in totals.limits(table, f"constraints[{position}]")
     ]
-    bounds = _output_bounds(job, timeline, ensemble.member_weights)
+    bounds = _output_bounds(job, ground, blocks, ensemble.member_weights)
     plans = Plans(blocks, limits, timeline)
-    return Problem(plans, objective, ensemble.members, ensemble.tolerated_failures, units, risk, bounds)
+    problem = Problem(plans, objective, ensemble.members, ensemble.tolerated_failures, units, risk, bounds)
+    return problem, ground
 
 
 def _output_bounds(
-    job: Job, timeline: Timeline | None, weights: tuple[float, ...] | None
+    job: Job, ground: Ground, blocks: list[Block], weights: tuple[float, ...] | None
 ) -> list[OutputBound]:
+    shortest = next((block.shortest for block in blocks if isinstance(block, SwitchBlock)), None)
     return [
         bound
         for position, table in enumerate(job.document.constraints)
-        for bound in output_bounds(table, f"constraints[{position}]", timeline, weights)
+        for bound in output_bounds(table, f"constraints[{position}]", ground, shortest, weights)
     ]
 
 
-def _blocks(job: Job, ground: Ground) -> list[Block]:
-    """In the order in which the job declares them."""
+def _blocks(job: Job, ground: Ground) -> tuple[list[Block], Ground]:
+    """In the order in which the job declares them; and the ground with what they add."""
     made: dict[str, list[Block]] = {}
     for key, make in BLOCK_MAKERS.items():
         made[key] = list(make(getattr(job.document, key), ground))
@@ -131,7 +145,7 @@ def _blocks(job: Job, ground: Ground) -> list[Block]:
         blocks.append(switch_block(ground.timeline, schedule.shortest))
     if (count := sum(len(block.variables) for block in blocks)) > MOST_VARIABLES:
         raise InputError(f"the job has {count:,} variables; the most is {MOST_VARIABLES:,}. Use fewer steps.")
-    return blocks
+    return blocks, ground
 
 
 def _refuse_unlike(first: Description, other: Description, one: int, another: int, own_dates: bool) -> None:

@@ -1,7 +1,7 @@
 """One linear limit on named variables, in physical units."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 
@@ -58,8 +58,8 @@ class InputLimit:
             return sum(factor * values[name] for name, factor in terms.items())
 
         divisor = total(self.per) if self.per else 1.0
-        if divisor <= 0:
-            return Margin(self.name, self.where, self.kind, None, self.bound, 0.0)
+        if divisor <= 0:  # There is no ratio, and the total itself must keep a bound of 0.
+            return replace(replace(self, per=None, bound=0.0).margin(values), value=None, bound=self.bound)
         # A limit that is kept but for rounding shows no negative margin.
         size = sum(abs(factor * values[name]) for name, factor in self.terms.items()) / divisor
         value = total(self.terms) / divisor

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
+from simulators.interface import Reservoir
+
 
 def matching(pattern: str, known: Sequence[str]) -> list[str]:
     """The name itself, or else what the pattern matches; in any letter case only if nothing does."""
@@ -12,3 +14,13 @@ def matching(pattern: str, known: Sequence[str]) -> list[str]:
         or [name for name in known if fnmatchcase(name, pattern)]
         or [name for name in known if name.upper() == loose or fnmatchcase(name.upper(), loose)]
     )
+
+
+def vector_name(written: str, reservoir: Reservoir | None = None) -> str:
+    """A summary vector in capitals, with its well or group as the deck spells it."""
+    mnemonic, *parts = (part.strip() for part in written.split(":"))
+    owners = (*reservoir.wells, *reservoir.groups) if reservoir else ()
+    if parts and parts[0] not in owners:
+        alike = {owner for owner in owners if owner.upper() == parts[0].upper()}
+        parts[0] = alike.pop() if len(alike) == 1 else parts[0]
+    return ":".join([mnemonic.upper(), *parts])

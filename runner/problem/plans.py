@@ -43,8 +43,7 @@ class Plans:
     def start_repair(self) -> str | None:
         """A sentence on how the start was moved, if it broke a limit."""
         written, start = self.space.named(self._written), self.space.named(self.space.start)
-        broken = [f"It breaks {limit}." for limit in self.limits if limit.margin(written).margin < 0]
-        causes = [*self._faults(self._written), *broken]
+        causes = self.breaches(self._written, relaxable=True)
         moves = [
             f"{name} from {written[name]:g} to {start[name]:g}"
             for name in start
@@ -57,6 +56,15 @@ class Plans:
             f"the start was moved to the nearest plan that keeps the limits: "
             f"{', '.join(moves[:_MOVES_SHOWN])}{more}. {causes[0]}"
         )
+
+    def breaches(self, point: Point, relaxable: bool = False) -> list[str]:
+        """A sentence for each limit that the point breaks, besides its bounds; `relaxable` ones if asked."""
+        values = self.space.named(point)
+        limits = (limit for limit in self.limits if relaxable or not limit.relaxable)
+        return [
+            *self._faults(point),
+            *(f"It breaks {each}." for each in limits if each.margin(values).margin < 0),
+        ]
 
     def plan(self, point: Point) -> Plan:
         plan = Plan(self.timeline)

@@ -19,6 +19,7 @@ class SwitchBlock(Block):
 
     variables: Sequence[Variable]
     shortest: float
+    length: float
 
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
         assert plan.timeline is not None
@@ -27,12 +28,13 @@ class SwitchBlock(Block):
         return replace(plan, timeline=replace(plan.timeline, switches=switches))
 
     def limits(self) -> list[InputLimit]:
-        """The bounds see to the first step and the last."""
-        name = "schedule.shortest: length of a step"
-        return [
-            InputLimit(name, f"step {step}", "min", self.shortest, {later.name: 1.0, earlier.name: -1.0})
-            for step, (earlier, later) in enumerate(pairwise(self.variables), 1)
+        name, names = "schedule.shortest: length of a step", [variable.name for variable in self.variables]
+        steps = [{names[0]: 1.0}, *({later: 1.0, earlier: -1.0} for earlier, later in pairwise(names))]
+        limits = [
+            InputLimit(name, f"step {at}", "min", self.shortest, terms) for at, terms in enumerate(steps)
         ]
+        last = "schedule.shortest: beginning of the last step"
+        return [*limits, InputLimit(last, "", "max", self.length - self.shortest, {names[-1]: 1.0})]
 
 
 def switch_block(timeline: Timeline, shortest: float | None) -> SwitchBlock:
@@ -50,4 +52,4 @@ def switch_block(timeline: Timeline, shortest: float | None) -> SwitchBlock:
         lower = step * shortest
         upper = max(lower, length - (steps - step) * shortest)
         variables.append(Variable(f"switch[{step}]", lower, upper, time - timeline.start))
-    return SwitchBlock(variables, shortest)
+    return SwitchBlock(variables, shortest, length)

@@ -57,7 +57,7 @@ def simulate(simulator: Simulator, task: Task, folder: Path) -> Series | Failure
     for name in task.required:
         if name not in outcome or not outcome[name].size:
             found = ", ".join(list(outcome)[:10]) or "nothing"
-            return Failure(FailureKind.ERROR, f"the objective needs '{name}', but the results hold {found}")
+            return Failure(FailureKind.ERROR, f"the job needs '{name}', but the results hold {found}")
         if not np.isfinite(outcome[name]).all():
             return Failure(FailureKind.NAN, f"'{name}' is NaN or infinite")
     return Series.pack(outcome)

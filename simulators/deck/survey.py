@@ -1,6 +1,7 @@
 """How a deck runs its wells, as a start for a job."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import fmean
 
 from simulators.deck.deck import Deck
 from simulators.deck.field import Well, follow
@@ -28,6 +29,18 @@ class Present:
     injects: bool
     mode: Mode
     target: float
+    course: tuple[tuple[float, float | None], ...] = ()
+    """Each day on which the target changes, with the new one: None while it is shut or in another mode."""
+
+    def mean(self, first: float, last: float) -> float | None:
+        """Of the target between two days, while there is one."""
+        ends = [time for time, _ in self.course[1:]] + [last]
+        spans = [
+            (target, min(end, last) - max(time, first))
+            for (time, target), end in zip(self.course, ends, strict=True)
+        ]
+        known = [(target, days) for target, days in spans if target is not None and days > 0]
+        return fmean(*zip(*known, strict=True)) if known else None
 
 
 @dataclass(frozen=True)
@@ -48,23 +61,37 @@ def survey(deck: Deck, schedule: Schedule) -> Survey:
     wells: dict[str, Present] = {}
     groups: dict[str, Present] = {}
     others: dict[str, str] = {}
+    roles: dict[str, set[bool]] = {}
     for step, field in follow(schedule):
         if step.time < forecast:
             continue
         for name, well in field.wells.items():
-            if name in wells:
-                continue
-            if well.setting and well.status == "OPEN" and (present := _present(name, well.setting)):
-                wells[name] = present
-                others.pop(name, None)
-            else:
-                others[name] = _why_not(well)
-        for (name, _), setting in field.group_settings.items():
-            if name not in groups and (present := _present(name, setting)):
-                groups[name] = present
+            _follow(wells, name, well.setting if well.status == "OPEN" else None, step.time)
+            others[name] = _why_not(well)
+            if well.setting:
+                roles.setdefault(name, set()).add(bool(well.setting.phase))
+        first_sides = {name: setting for (name, _), setting in reversed(field.group_settings.items())}
+        for name, setting in first_sides.items():
+            _follow(groups, name, setting, step.time)
+    for name in (name for name, both in roles.items() if len(both) > 1):
+        wells.pop(name, None)
+        others[name] = "both produces and injects"
+    others = {name: why for name, why in others.items() if name not in wells}
     equilibrium = deck.find("EQUIL") if forecast == 0 else None
     pressure = as_number(equilibrium.records[0].item(2)) if equilibrium and equilibrium.records else None
     return Survey(forecast, end, list(wells.values()), list(groups.values()), others, pressure)
+
+
+def _follow(found: dict[str, Present], name: str, setting: Setting | None, time: float) -> None:
+    now = _present(name, setting) if setting else None
+    if name not in found:
+        if now is not None and now.target > 0:
+            found[name] = replace(now, course=((time, now.target),))
+        return
+    first = found[name]
+    target = now.target if now and (now.mode, now.injects) == (first.mode, first.injects) else None
+    if target != first.course[-1][1]:
+        found[name] = replace(first, course=(*first.course, (time, target)))
 
 
 def _end_of_history(schedule: Schedule) -> float:
@@ -87,7 +114,7 @@ def _present(name: str, setting: Setting) -> Present | None:
             "LRAT",
             sum(as_number(setting.values.get(each)) or 0.0 for each in ("ORAT", "WRAT")),
         )
-    if quantity not in _MODES or not target or not 0 < target < 1e15:
+    if quantity not in _MODES or target is None or not 0 <= target < 1e15:
         return None
     return Present(name, bool(setting.phase), _MODES[quantity], target)
 

@@ -124,7 +124,12 @@ def test_names_in_another_case_and_windows_paths_read_like_the_clean_file(projec
     (project.path / "model.py").rename(project.path / "new" / "toy.py")
     project.job.write_text(JOB.replace("model.py", "new/toy.py"))
     clean = load_job(project.job)
-    text = JOB.replace("model.py", ".\\new\\Toy.py").replace('"dftr"', '"DFTR"').replace('"value"', '"Value"')
+    text = (
+        JOB.replace("model.py", ".\\new\\Toy.py")
+        .replace('"dftr"', '"DFTR"')
+        .replace(':simulate"', ":simulate\" # Bob's")
+        .replace('"value"', '"Value"')
+    )
     project.job.write_text(re.sub(r"(?m)^(\[+\w+|\w+ =)", lambda found: found[0].title(), text))
     job = load_job(project.job, ["BUDGET.simulations=60"])
     assert (job.searching, job.objective, job.scoring) == (clean.searching, clean.objective, clean.scoring)

@@ -84,6 +84,17 @@ def test_a_decks_job_starts_from_its_controls_and_runs_as_it_is(tmp_path):
     assert main(["study/job.toml", "--set", "budget.simulations=3"]) == 0
 
 
+def test_the_start_is_the_decks_mean_target_and_a_converted_well_is_left_alone(tmp_path, capsys):
+    head = GeneratedModel(cells=(10, 8, 1), producers=2, injectors=1).deck_text(1).partition("TSTEP")[0]
+    change = "WELTARG\n P1 BHP 100 /\n/\nWCONINJE\n P2 WATER OPEN BHP 2* 300 /\n/\n"
+    (tmp_path / "A.DATA").write_text(f"{head}TSTEP\n 150 /\n{change}TSTEP\n 250 /\nEND\n")
+    assert main(["init", "A.DATA"]) == 0
+    starts = {table["wells"][0]: table["start"] for table in written(tmp_path)["controls"]}
+    assert starts == {"P1": [145, 122.5, 100, 100], "I1": 300}
+    assert "changes the control of P1 over time" in capsys.readouterr().out
+    assert main(["check", "job.toml"]) == 0
+
+
 @pytest.mark.flow
 @pytest.mark.parametrize(
     ("deck", "kind", "wells"),

@@ -1,7 +1,9 @@
 """Limits on what a simulation gives."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -11,12 +13,19 @@ from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
 from runner.job.bounds import spread
 from runner.problem.constraints.table import Constraint, Side
+from runner.problem.ground import Ground
 from runner.problem.linear import Margin, stated
+from runner.problem.names import vector_name
+from simulators.errors import InputError
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
 # Of an equality, as in the constrained test problems of the literature (Liang et al., 2006).
 _DEFAULT_TOLERANCE = 1e-4
+# The share of a bound that rounding may add: summary files hold seven digits, and a function sixteen.
+_SUMMARY_ROUNDING, _FUNCTION_ROUNDING = 1e-6, 1e-13
+_CUMULATIVE = re.compile(r"[FWGC][OWGLV][PI]T(:|$)")
+_SAME_DAYS = 2e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +68,27 @@ class OutputBound:
         if self.size not in (None, values.size):
             raise ValueError(f"'{self.output}' has {values.size} numbers, and its limit {self.size}")
         excess: Vector = self.bounds - values if self.kind == "min" else values - self.bounds
-        return excess
+        return excess - self._allowance
 
     def limits(self, size: int) -> list[OutputLimit]:
         scales = np.where(self.bounds == 0, 1.0, np.abs(self.bounds)) * np.ones(size)
         return [OutputLimit(self.risk, self._tolerance(scale), scale) for scale in scales.tolist()]
 
     def margins(self, excess: Vector) -> Iterator[Margin]:
-        bounds = np.broadcast_to(self.bounds, excess.shape).tolist()
+        bounds, beyond = np.broadcast_to(self.bounds, excess.shape).tolist(), excess + self._allowance
         for index, limit in enumerate(self.limits(excess.size)):
-            value = bounds[index] + float(-excess[index] if self.kind == "min" else excess[index])
+            value = bounds[index] + float(-beyond[index] if self.kind == "min" else beyond[index])
             margin = 0.0 - float(limit.beyond(excess[index])) * limit.scale
             yield Margin(self.name, self._where(index, excess.size), self.kind, value, bounds[index], margin)
+
+    @cached_property
+    def _allowance(self) -> Vector:
+        """By how much an inequality may be missed."""
+        if self.kind == "equals":
+            return np.zeros_like(self.bounds)
+        if self.tolerance is not None:
+            return np.full_like(self.bounds, self.tolerance)
+        return np.abs(self.bounds) * (_SUMMARY_ROUNDING if self.timeline else _FUNCTION_ROUNDING)
 
     def _tolerance(self, scale: float) -> float | None:
         return (self.tolerance or _DEFAULT_TOLERANCE * scale) if self.kind == "equals" else None
@@ -84,11 +102,16 @@ class OutputBound:
 
 
 def output_bounds(
-    table: Constraint, key: str, timeline: Timeline | None, weights: tuple[float, ...] | None
+    table: Constraint, key: str, ground: Ground, shortest: float | None, weights: tuple[float, ...] | None
 ) -> Iterator[OutputBound]:
+    """`shortest` is the least length of a control step, if the steps can move."""
     if table.output is None:
         return
-    output = table.output if timeline is None else _vector_name(table.output)
+    timeline, output = ground.timeline, table.output
+    if timeline is not None:
+        output = vector_name(output, ground.reservoir)
+        if table.at != "final" and not _CUMULATIVE.match(output):
+            _require_a_report_in_each_step(timeline, shortest, f"{key}.output")
     for side, numbers in table.bounds():
         count = 1 if table.at != "each" else len(timeline.reports) if timeline else len(numbers)
         bounds = np.array(spread(numbers, count, f"{key}.{side}"))
@@ -96,9 +119,21 @@ def output_bounds(
         yield OutputBound(f"{key}: {output}", output, table.at, side, bounds, table.tolerance, risk, timeline)
 
 
-def _vector_name(written: str) -> str:
-    mnemonic, colon, subject = written.strip().partition(":")
-    return mnemonic.upper() + colon + subject
+def _require_a_report_in_each_step(timeline: Timeline, shortest: float | None, key: str) -> None:
+    """An optimizer would find the steps that no report sees, and break the limit there."""
+    reports = np.array([timeline.start, *timeline.reports])
+    if shortest is None:
+        ends = np.array([*timeline.switches, timeline.end])
+        unseen = (np.diff(np.searchsorted(reports, ends + _SAME_DAYS)) == 0).any()
+        shortest = float(np.diff(ends).min())
+    else:
+        unseen = np.diff(reports).max() > shortest + _SAME_DAYS
+    if unseen:
+        raise InputError(
+            "a control step could pass without a report, and this limit would not see it. "
+            f'Set schedule.report to "{shortest:g} days" or less, or make the shortest step longer.',
+            key,
+        )
 
 
 class Gauge:

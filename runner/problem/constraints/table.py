@@ -49,8 +49,8 @@ class Constraint(Table):
     tolerance: float | None = Field(
         None,
         gt=0,
-        description="How far from `equals` is near enough. Default: a total is exact, and an output "
-        "within 1e-4 of the value (or of 1, for 0).",
+        description="How far from `equals`, or beyond an output's `min` or `max`, is near enough. "
+        "Default: see [constraints](constraints.md).",
     )
     at: Literal["each", "peak", "final"] = Field(
         "each", description="Which of an output's values: at `each` report, its `peak`, or the `final` one."
@@ -77,8 +77,8 @@ class Constraint(Table):
             raise InputError("give max." if self.change else "give min, max or equals.", "max")
         if self.equals is not None and (self.min or self.max):
             raise InputError("give either equals, or min and max.", "equals")
-        if self.tolerance is not None and self.equals is None:
-            raise InputError("it goes with `equals` only. Remove it.", "tolerance")
+        if self.tolerance is not None and self.equals is None and not self.output:
+            raise InputError("on a total it goes with `equals` only. Remove it.", "tolerance")
         if self.change and self.max and min(self.max) < 0:
             raise InputError("it limits a change either way, so it cannot be negative.", "max")
         return self

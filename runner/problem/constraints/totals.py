@@ -33,7 +33,8 @@ class _Total:
 class Totals:
     """Reads limits against a problem's variables."""
 
-    def __init__(self, blocks: Sequence[Block]) -> None:
+    def __init__(self, blocks: Sequence[Block], wells: Sequence[str]) -> None:
+        self._wells = wells
         self._controls = [block for block in blocks if isinstance(block, ControlBlock)]
         self._variables: dict[str, Variable] = {
             variable.name: variable for block in blocks for variable in block.variables
@@ -46,10 +47,10 @@ class Totals:
             yield from self._on_change(table.change, table.max, table.relaxable, key)
 
     def _on_total(self, table: Constraint, written: Written, key: str) -> Iterator[InputLimit]:
-        total, name = self._total(written, f"{key}.total"), f"{key}: total of {_spelled(written)}"
+        total, name = self._sum(written, f"{key}.total"), f"{key}: total of {_spelled(written)}"
         per = None
         if table.per is not None:
-            per, name = self._total(table.per, f"{key}.per"), f"{name} per {_spelled(table.per)}"
+            per, name = self._sum(table.per, f"{key}.per"), f"{name} per {_spelled(table.per)}"
         controls = total.controls + (per.controls if per else [])
         steps = len(controls[0][0].variables) if controls else 1
         for side, numbers in table.bounds():
@@ -87,14 +88,34 @@ class Totals:
                 fresh = [singles.setdefault(name, factor) == factor for name in self._named(pattern, key)]
             if not all(fresh):
                 raise InputError(f"'{pattern}' names something that has another factor already.", key)
-        total = _Total([(self._controls[position], factor) for position, factor in controls.items()], singles)
-        pressures = [block.control.name for block, _ in total.controls if block.control.mode == "bhp"]
-        if pressures and not isinstance(written, Mapping):
+        return _Total([(self._controls[position], factor) for position, factor in controls.items()], singles)
+
+    def _sum(self, written: Written, key: str) -> _Total:
+        """A total that means what it seems to: of all the wells that it names, and of one quantity."""
+        total = self._total(written, key)
+        controlled = {block.control.name for block, _ in total.controls}
+        for pattern in written:
+            wells = matching(pattern, self._wells)
+            if controlled.intersection(wells) and (
+                others := [name for name in wells if name not in controlled]
+            ):
+                raise InputError(
+                    f"'{pattern}' also matches {', '.join(others)}, which the job does not control and "
+                    'this total would leave out. Name the controlled wells, or limit an output like "FLPR".',
+                    key,
+                )
+        modes = {block.control.mode: block.control.name for block, _ in total.controls}
+        if isinstance(written, Mapping):
+            return total
+        if "bhp" in modes:
             raise InputError(
-                f"{pressures[0]} is controlled by pressure, so its rate is known only from a simulation. "
+                f"{modes['bhp']} is controlled by pressure, so its rate is known only from a simulation. "
                 'Limit an output, such as output = "FLPR". To add up pressures, give each name a factor.',
                 key,
             )
+        if len(modes) > 1 and set(modes) not in ({"rate", "liquid-rate"}, {"rate", "water-rate"}):
+            found = " and ".join(f"{name} has the mode {mode}" for mode, name in modes.items())
+            raise InputError(f"{found}. To add up different quantities, give each name a factor.", key)
         return total
 
     def _matching_controls(self, pattern: str, key: str) -> list[int]:

@@ -8,10 +8,11 @@ from pydantic import Field, model_validator
 
 from runner.problem.blocks import Outlay
 from runner.problem.ground import Ground
+from runner.problem.names import vector_name
 from runner.problem.objectives.economics import price_file
 from runner.problem.objectives.economics.cash_flow import CashFlow
 from runner.problem.objectives.economics.conversion import Conversion, yearly_rate
-from runner.problem.objectives.economics.figures import Figure, Written, read_entries, vector_name
+from runner.problem.objectives.economics.figures import Figure, Written, read_entries
 from runner.problem.objectives.economics.units import currencies
 from runner.problem.objectives.interface import Objective
 from simulators.errors import InputError
@@ -88,7 +89,15 @@ class NetPresentValue(Objective):
             figures |= columns
             _require_sensible(figures, complete=True, key=price_file.KEY)
             bound._file_digest = price_file.digest(columns)
-        bound._bound = _join(figures, Conversion(start, ground.reservoir.units))
+        spelled = {
+            key if key in _FIGURES else vector_name(key, ground.reservoir): each
+            for key, each in figures.items()
+        }
+        if len(spelled) < len(figures):
+            raise InputError(
+                "a vector is named twice, in two spellings. Keep one.", "objective.vector_prices"
+            )
+        bound._bound = _join(spelled, Conversion(start, ground.reservoir.units))
         bound._currency = "".join(_currencies(figures))
         return bound
 

@@ -1,10 +1,14 @@
 """`objective.kind = "weighted-sum"`."""
 
 import re
+from typing import Self
 
 from pydantic import Field, field_validator
 
+from runner.problem.ground import Ground
+from runner.problem.names import vector_name
 from runner.problem.objectives.interface import Objective, Sense
+from simulators.errors import InputError
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
@@ -23,6 +27,14 @@ class WeightedSum(Objective):
         if blank := [name for name in weights if not re.search(r"\w", name)]:
             raise ValueError(f"'{blank[0]}' is not the name of an output.")
         return weights
+
+    def bind(self, ground: Ground) -> Self:
+        if ground.reservoir is None:
+            return self
+        weights = {vector_name(name, ground.reservoir): weight for name, weight in self.weights.items()}
+        if len(weights) < len(self.weights):
+            raise InputError("a vector is named twice, in two spellings. Keep one.", "objective.weights")
+        return self.model_copy(update={"weights": weights})
 
     @property
     def maximized(self) -> bool:

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from algorithms.registry import METHODS
+from runner.commands.context import Context
+from runner.commands.evaluate import evaluate
+from runner.job.loading import load_job
 from simulators.errors import InputError
 
 LINEAR = [name for name, method in METHODS.items() if method.linear]
@@ -127,3 +130,10 @@ def test_derivatives_that_a_function_returns_save_the_finite_differences(project
     project.run_virtually("optimizer.method=banana", "objective.sense=maximize", simulate=smooth)
     assert list(project.result["variables"].values()) == pytest.approx([0.2] * 3)
     assert project.result["history"][1][0] <= 2 * 3
+
+
+def test_evaluate_refuses_a_campaigns_plan_that_breaks_this_jobs_limit(project):
+    solve(project, "", "budget.simulations=9")
+    job = load_job(project.job, ["variables.0.size=2", 'constraints=[{ total = "x", max = 1 }]'])
+    with pytest.raises(InputError, match=r"It breaks constraints\[0\]: total of x at most 1"):
+        evaluate(job, project.path / "again", project.folder.path, Context())

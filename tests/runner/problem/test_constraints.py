@@ -149,6 +149,40 @@ def test_a_limit_that_makes_no_sense_is_refused(checked, constraints, words):
         checked(constraints)
 
 
+@pytest.mark.parametrize(
+    ("constraints", "setting", "words"),
+    [
+        ('{ total = "P*", max = 100 }', 'controls.0.wells=["P1", "P3"]', "'P.' also matches P2"),
+        ('{ output = "FWIR", max = 1 }', "schedule.report=450", 'schedule.report to "300 days" or less'),
+        ('{ output = "FWIR", max = 1 }', "schedule.variable=true", 'schedule.report to "30 days" or less'),
+        ('{ output = "FWRP", max = 1 }', "seed=1", r"constraints\[0\].output: .*FWRP"),
+    ],
+)
+def test_a_limit_that_would_miss_a_part_of_what_it_names_is_refused(checked, constraints, setting, words):
+    with pytest.raises(InputError, match=words):
+        checked(constraints, setting)
+
+
+def test_a_target_that_comes_back_in_single_precision_keeps_a_limit_of_the_same_value(checked):
+    gauge = Gauge(checked('{ output = "wwir:i1", max = 200.1 }').problem.output_bounds)
+    excess = gauge.read({"WWIR:I1": np.array([np.float32(200.1), 200.1, 200.11], float)})
+    assert (excess > 0).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("constraints", "settings"),
+    [
+        ('{ total = "I*", per = { "P1" = 1 }, max = 1.1 }', ["controls.0.start=0", "constraints.0.total=I1"]),
+        ("", ["schedule={ times = [10, 450], length = 900, variable = true }"]),
+    ],
+)
+def test_a_start_is_never_moved_without_a_word(checked, constraints, settings):
+    injector = '{ wells = "I1", mode = "rate", min = 0, max = 100, start = 50 }'
+    producer = '{ wells = "P1", mode = "rate", min = 0, max = 100 }'
+    found = checked(constraints, f"controls=[{producer}, {injector}]", *settings)
+    assert "the start was moved" in found.warnings[0]
+
+
 def test_pressures_are_not_added_up_as_if_they_were_rates(checked):
     with pytest.raises(InputError, match="controlled by pressure"):
         checked('{ total = "P*", max = 100 }', "controls.0.mode=bhp")
@@ -175,7 +209,9 @@ def test_switching_times_add_a_variable_between_steps_and_keep_the_shortest_step
 )
 def test_an_output_is_limited_after_the_schedules_start_only(checked, keys, excess):
     problem = checked(f'{{ output = "fwpr", {keys} }}', "schedule.start=100").problem
-    assert Gauge(problem.output_bounds).read({"FWPR": np.array([99.0, 1, 5, 2])}).tolist() == excess
+    assert Gauge(problem.output_bounds).read({"FWPR": np.array([99.0, 1, 5, 2])}) == pytest.approx(
+        excess, abs=1e-5
+    )
 
 
 @given(st.integers(0, 10**6))

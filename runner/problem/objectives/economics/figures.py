@@ -47,12 +47,6 @@ def new_year(text: str) -> datetime | None:
     return datetime(int(text), 1, 1) if _YEAR.fullmatch(text) else None
 
 
-def vector_name(written: str) -> str:
-    """In capitals, but wells and groups keep their letter case."""
-    mnemonic, colon, subject = written.partition(":")
-    return mnemonic.strip().upper() + colon + subject.strip()
-
-
 def read_entries(written: object) -> tuple[Entry, ...]:
     """Raises ValueError, saying how to write it."""
     if not isinstance(written, dict):

@@ -7,7 +7,8 @@ from datetime import datetime
 from pathlib import Path
 
 from runner.job.spreadsheet import Row, Sheet, read_sheet
-from runner.problem.objectives.economics.figures import Entry, Figure, new_year, vector_name
+from runner.problem.names import vector_name
+from runner.problem.objectives.economics.figures import Entry, Figure, new_year
 from runner.problem.objectives.economics.units import Unit, read_unit
 from simulators.errors import suggestion
 
