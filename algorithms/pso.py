@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.cases import improves, ranked
+from algorithms.hypercube import latin_hypercube
 from algorithms.interface import Candidate, Evaluated, Result, Search, Vector
 from algorithms.options import Options, option
 
@@ -87,9 +88,7 @@ class Pso:
 
     def _first_positions(self) -> list[Vector]:
         """The start, and a Latin hypercube."""
-        others, size = self._options.swarm - 1, self._search.start.size
-        strata = self._random.permuted(np.tile(np.arange(others), (size, 1)), axis=1).T
-        hypercube = (strata + self._random.random((others, size))) / others
+        hypercube = latin_hypercube(self._options.swarm - 1, self._search.start.size, self._random)
         return [self._search.start, *map(self._search.limits.project, hypercube)]
 
     def _launch(self, position: Vector) -> Particle:

@@ -9,7 +9,6 @@ from typing import Self
 import pydantic
 
 from simulators.builtin.reading.properties import Properties, generated_properties
-from simulators.builtin.store import Store
 from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
 from simulators.deck.field import Field, declared_field
@@ -22,6 +21,7 @@ from simulators.deck.writer import write_deck
 from simulators.errors import InputError
 from simulators.generated import GeneratedModel
 from simulators.interface import Description, Reservoir, Site, Table, Task
+from simulators.memory import Store
 from simulators.parameters.multiplier import Multiplier
 from simulators.parameters.variation import Editor, Variation
 from simulators.placement.grid import Grid, read_grid

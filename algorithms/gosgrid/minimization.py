@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 
 from algorithms.gosgrid.grid import Box
 from algorithms.gosgrid.model import Model
+from algorithms.hypercube import latin_hypercube
 from algorithms.interface import Matrix, Vector
 
 STARTS_PER_VARIABLE = 10
@@ -25,9 +26,8 @@ def multistart(
     is_safe: Callable[[Matrix], NDArray[np.bool_]],
 ) -> Vector:
     """The least of the minima reached from a Latin hypercube and from `known`; a safe one if there is any."""
-    count, size = STARTS_PER_VARIABLE * known.size, known.size
-    strata = random.permuted(np.tile(np.arange(count), (size, 1)), axis=1).T
-    hypercube = box.lower + (box.upper - box.lower) * (strata + random.random((count, size))) / count
+    unit = latin_hypercube(STARTS_PER_VARIABLE * known.size, known.size, random)
+    hypercube = box.lower + (box.upper - box.lower) * unit
     points = np.vstack([np.clip(known, box.lower, box.upper), hypercube])
     for _ in range(HALVINGS):
         points, values = _slide(model, box, points)

@@ -12,9 +12,9 @@ from runner.examples import description, examples
 from runner.fieldopt import convert_driver
 from runner.job.draft import draft_job, varies
 from runner.job.loading import load_job
+from simulators.deck.forecast import read_forecast
 from simulators.deck.reader import read_deck
 from simulators.deck.schedule import read_schedule
-from simulators.deck.survey import survey
 from simulators.errors import InputError, suggestion
 
 log = logging.getLogger(__name__)
@@ -73,7 +73,7 @@ def _from_driver(driver: Path, deck: Path, folder: Path) -> None:
 def _from_deck(path: Path, folder: Path) -> None:
     """On the built-in simulator if that can run the job, and else on Flow."""
     deck = read_deck(path, {})
-    found = survey(deck, read_schedule(deck))
+    found = read_forecast(deck, read_schedule(deck))
     if not found.wells and not found.groups:
         raise InputError(
             f"{path} opens no well on a rate or a pressure, so there is no control to start from. "

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from runner.job.saved import decoded, read_saved
 from simulators.errors import InputError, suggestion
 
-_LARGEST_BYTES = 10 << 20
+_MOST_MEGABYTES = 10
 _LARGEST_NUMBER = 1e15
 
 Tables = dict[str, Any]
@@ -114,17 +115,7 @@ def _is_a(value: Any, kind: type) -> bool:
 
 
 def read_driver(path: Path) -> Section:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}.") from None
-    if len(data) > _LARGEST_BYTES:
-        raise InputError(f"it is larger than {_LARGEST_BYTES >> 20} MB. Is it a driver file?")
-    try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = decoded(read_saved(path, _MOST_MEGABYTES, "Is it a driver file?"))
     try:
         content = json.loads(text.rstrip("\x1a"), parse_int=float)
     except (json.JSONDecodeError, RecursionError) as error:

@@ -9,7 +9,7 @@ from glob import escape
 
 from runner.job.quantities import YEAR_DAYS
 from runner.job.spelling import toml_value
-from simulators.deck.survey import Present, Survey
+from simulators.deck.forecast import Forecast, Present
 
 _FORECAST_YEARS = 10
 _STEPS = 4
@@ -26,7 +26,7 @@ _UNITS = {
 _PRICES = {"oil_price": 70.0, "water_production_cost": 5.0, "water_injection_cost": 3.0}
 
 
-def draft_job(name: str, deck: str, kind: str, units: str, start: datetime, found: Survey) -> str:
+def draft_job(name: str, deck: str, kind: str, units: str, start: datetime, found: Forecast) -> str:
     """`deck` is its path as the job should name it."""
     volume, pressure, atmosphere, barrels = _UNITS[units]
     controlled = found.wells or found.groups
@@ -74,19 +74,19 @@ def draft_job(name: str, deck: str, kind: str, units: str, start: datetime, foun
     return "\n".join(lines) + "\n"
 
 
-def _schedule(start: datetime, found: Survey) -> Iterator[str]:
-    if found.forecast > 0:
-        date = start + timedelta(days=found.forecast)
-        written = date.date() if date.time() == datetime.min.time() else f'"{found.forecast:.12g} days"'
+def _schedule(start: datetime, found: Forecast) -> Iterator[str]:
+    if found.start > 0:
+        date = start + timedelta(days=found.start)
+        written = date.date() if date.time() == datetime.min.time() else f'"{found.start:.12g} days"'
         yield f"start = {written}    # where the deck's history ends; it runs unchanged until then"
-    if found.end > found.forecast:
+    if found.end > found.start:
         end = start + timedelta(days=found.end)
-        yield f'length = "{found.end - found.forecast:.12g} days"    # to {end.date()}, where the deck ends'
+        yield f'length = "{found.end - found.start:.12g} days"    # to {end.date()}, where the deck ends'
     else:
         yield f'length = "{_FORECAST_YEARS * YEAR_DAYS:g} days"    # the deck has no forecast'
 
 
-def _controls(found: Survey, steps: int, atmosphere: float) -> Iterator[str]:
+def _controls(found: Forecast, steps: int, atmosphere: float) -> Iterator[str]:
     key, alike = "wells" if found.wells else "groups", defaultdict(list)
     for each in found.wells or found.groups:
         alike[each.injects, each.mode, _starts(each, found, steps)].append(each)
@@ -110,14 +110,12 @@ def varies(present: Present) -> bool:
     return len(present.course) > 1
 
 
-def _starts(present: Present, found: Survey, steps: int) -> tuple[float, ...]:
+def _starts(present: Present, found: Forecast, steps: int) -> tuple[float, ...]:
     """One for each step, or one for all."""
     if not varies(present):
         return (present.target,)
-    length = (found.end - found.forecast) / steps
-    means = (
-        present.mean(found.forecast + at * length, found.forecast + (at + 1) * length) for at in range(steps)
-    )
+    length = (found.end - found.start) / steps
+    means = (present.mean(found.start + at * length, found.start + (at + 1) * length) for at in range(steps))
     starts = tuple(present.target if mean is None else float(f"{mean:.6g}") for mean in means)
     return starts if len(set(starts)) > 1 else starts[:1]
 

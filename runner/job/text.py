@@ -1,6 +1,5 @@
 """From a job file and `--set` options to nested tables."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Iterable
@@ -8,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from runner.job.lines import Origin, key_lines, split_key
+from runner.job.saved import decoded, read_saved
 from simulators.errors import InputError
 
-_LARGEST_BYTES = 10 << 20
+_MOST_MEGABYTES = 10
 # A value in double quotes that has backslashes, none of them doubled, and ends like a file's name.
 _WINDOWS_PATH = re.compile(
     r"""(?<=[=\[,])([ \t]*)"(?![^"\n]*\\(?:\\|u[0-9a-fA-F]{4}))"""
@@ -19,7 +19,7 @@ _WINDOWS_PATH = re.compile(
 
 
 def read_tables(path: Path, settings: Iterable[str] = ()) -> tuple[dict[str, Any], Origin]:
-    text = _read_text(path)
+    text = re.sub(r"\r\n?", "\n", decoded(read_saved(path, _MOST_MEGABYTES, "Is it a job file?")))
     try:
         tables = _parse(text)
     except tomllib.TOMLDecodeError as error:
@@ -68,24 +68,6 @@ def _in_lower_case(value: Any, key: str, depth: int) -> Any:
 
 def _plain(name: str) -> str:
     return name.lower().replace("-", "_")
-
-
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read the job file {path}: {error.strerror}.") from error
-    if len(data) > _LARGEST_BYTES:
-        raise InputError(f"{path} is larger than {_LARGEST_BYTES >> 20} MB. Is it a job file?")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = data.decode("utf-16", errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
 
 
 def _hint(text: str, error: str) -> str:

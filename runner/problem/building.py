@@ -1,7 +1,7 @@
 """Joining a job with its decks, and refusing what does not fit before anything is simulated."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -118,7 +118,7 @@ def _state_problem(job: Job, ground: Ground) -> tuple[Problem, Ground]:
 
 
 def _output_bounds(
-    job: Job, ground: Ground, blocks: list[Block], weights: tuple[float, ...] | None
+    job: Job, ground: Ground, blocks: Sequence[Block], weights: tuple[float, ...] | None
 ) -> list[OutputBound]:
     shortest = next((block.shortest for block in blocks if isinstance(block, SwitchBlock)), None)
     return [

@@ -12,10 +12,10 @@ from simulators.builtin.reading.model import Model, active_cells, read_frame, re
 from simulators.builtin.reading.opm_properties import is_evaluated, read_properties
 from simulators.builtin.reading.properties import Properties
 from simulators.builtin.reading.units import UNITS
-from simulators.builtin.store import Store
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.interface import Task
+from simulators.memory import Store
 from simulators.parameters.variation import Variation, fingerprint
 from simulators.plan import Plan
 from simulators.source import DeckSource

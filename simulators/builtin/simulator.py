@@ -7,11 +7,11 @@ from simulators.builtin.models import Models, covered
 from simulators.builtin.reading.coverage import caveats, unsupported
 from simulators.builtin.reading.model import Model
 from simulators.builtin.reading.operations import Operations, read_operations
-from simulators.builtin.store import Store
 from simulators.builtin.vectors import History, require_vector, summary
 from simulators.builtin.version import SOLVER_VERSION
 from simulators.errors import InputError
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
+from simulators.memory import Store
 from simulators.placement.survey import Survey
 from simulators.plan import Plan
 from simulators.registry import Kind

@@ -1,6 +1,5 @@
 """From a file's bytes to rows of cells."""
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -9,20 +8,15 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
+from runner.job.saved import decoded, read_saved
 from simulators.errors import InputError
 
 BLANKS = " "
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 
 # Daily values of three vectors for a hundred wells over ten years take about this.
-_LARGEST_BYTES = 50 << 20
+_MOST_MEGABYTES = 50
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MARKED_ENCODINGS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\u00ad\x1a"))
 _COMMENT = re.compile(r' *"?(#(?!N/A|[A-Z/0]+[!?])|--(?![-\s]*[,;\t|]\s*\w))')
 # Between blanks, a date or a heading with its unit is still one cell.
@@ -39,33 +33,15 @@ class Row:
 
 
 def read_lines(path: Path) -> list[str]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(
-            f"cannot read {path}: {error.strerror}. Paths are relative to the job file."
-        ) from None
-    if len(data) > _LARGEST_BYTES:
-        raise InputError(f"{path} is larger than {_LARGEST_BYTES >> 20} MB. Keep only the rows that count.")
+    data = read_saved(
+        path, _MOST_MEGABYTES, "Keep only the rows that count.", "Paths are relative to the job file."
+    )
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
-    text = _decoded(data)
+    text = decoded(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV.")
     return [line + "\n" for line in re.split(r"\r*\n|\r", text.translate(_INVISIBLE))]
-
-
-def _decoded(data: bytes) -> str:
-    for mark, encoding in _MARKED_ENCODINGS.items():
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    if data[:2].count(0) == 1:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", errors="replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
 def uncommented(lines: Sequence[str]) -> list[str]:

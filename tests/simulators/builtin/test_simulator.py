@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from simulators.builtin import models
-from simulators.builtin.store import Store
 from simulators.interface import FailureKind, Task
+from simulators.memory import Store
 from simulators.plan import Control, Plan, Timeline
 from tests.simulators.builtin.decks import PVT, WELL_CONTROLS, Deck
 from tests.simulators.builtin.running import npv, run, simulator

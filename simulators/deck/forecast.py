@@ -44,8 +44,8 @@ class Present:
 
 
 @dataclass(frozen=True)
-class Survey:
-    forecast: float
+class Forecast:
+    start: float
     """The day on which history ends."""
     end: float
     wells: list[Present]
@@ -56,7 +56,7 @@ class Survey:
     """At the datum, if the forecast starts from equilibrium."""
 
 
-def survey(deck: Deck, schedule: Schedule) -> Survey:
+def read_forecast(deck: Deck, schedule: Schedule) -> Forecast:
     forecast, end = _end_of_history(schedule), schedule.steps[-1].time
     wells: dict[str, Present] = {}
     groups: dict[str, Present] = {}
@@ -79,7 +79,7 @@ def survey(deck: Deck, schedule: Schedule) -> Survey:
     others = {name: why for name, why in others.items() if name not in wells}
     equilibrium = deck.find("EQUIL") if forecast == 0 else None
     pressure = as_number(equilibrium.records[0].item(2)) if equilibrium and equilibrium.records else None
-    return Survey(forecast, end, list(wells.values()), list(groups.values()), others, pressure)
+    return Forecast(forecast, end, list(wells.values()), list(groups.values()), others, pressure)
 
 
 def _follow(found: dict[str, Present], name: str, setting: Setting | None, time: float) -> None:
