@@ -17,6 +17,8 @@ import numba
 from llvmlite import binding
 
 _KERNELS = Path(__file__).parent
+# Not $TMPDIR, of which each worker has its own.
+_TEMPORARY = Path("/tmp")
 
 
 def _fingerprint() -> str:
@@ -38,6 +40,13 @@ def _cache_roots() -> Iterator[Path]:
         yield Path(personal)
     if home := os.environ.get("HOME"):
         yield Path(home) / ".cache"
+    # In a container, all of those may be read-only. Files here are run, so only we may write them.
+    with suppress(OSError):
+        private = _TEMPORARY / f"wellfleet-{os.getuid()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if status.st_uid == os.getuid() and not status.st_mode & 0o022:
+            yield private
 
 
 def _cache_folder() -> Path | None:

@@ -20,7 +20,21 @@ import os, sys
 from simulators.builtin.kernels.cache import compile_once
 from simulators.builtin.kernels.outer import outer
 compile_once(lambda: (outer(1), sys.argv[1:] and os.kill(os.getpid(), 9)))
-print(outer(1), "compiled" if outer.stats.cache_misses else "loaded")
+sys.stdout.write(f"{outer(1)} {'compiled' if outer.stats.cache_misses else 'loaded'}\\n")
+"""
+# Numba is imported once, which is most of a process's cost. Each copy then finds the cache for itself.
+CROWD = f"""
+import os, numba
+numba.njit(lambda: 0)()
+gate, opener = os.pipe()
+for _ in range(64):
+    if os.fork() == 0:
+        os.close(opener), os.read(gate, 1)
+        exec({MAIN!r})
+        sys.stdout.flush(), os._exit(0)
+os.close(opener)
+for _ in range(64):
+    os.wait()
 """
 
 
@@ -31,13 +45,16 @@ class Install:
         for name in ("arrays.py", "kernels/jit.py", "kernels/cache.py"):
             shutil.copy(Path(simulators.builtin.__file__).parent / name, self.kernels.parent / name)
         (root / "simulators/__init__.py").touch()
+        (root / "tmp").mkdir()
+        cache = self.kernels / "cache.py"
+        cache.write_text(cache.read_text().replace('Path("/tmp")', f"Path({str(root / 'tmp')!r})"))
         (self.kernels / "inner.py").write_text(INNER)
         (self.kernels / "outer.py").write_text(OUTER)
 
-    def start(self, *arguments):
+    def start(self, *arguments, main=MAIN):
         hidden = ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")
         environment = {name: value for name, value in os.environ.items() if name not in hidden}
-        command = [sys.executable, "-B", "-c", MAIN, *arguments]
+        command = [sys.executable, "-B", "-c", main, *arguments]
         environment["HOME"] = str(self.root / "home")
         return subprocess.Popen(command, cwd=self.root, env=environment, stdout=subprocess.PIPE, text=True)
 
@@ -50,9 +67,10 @@ def install(tmp_path):
     return Install(tmp_path)
 
 
-def test_of_processes_that_start_together_one_compiles(install):
-    processes = [install.start() for _ in range(4)]
-    assert sorted(each.communicate()[0].strip() for each in processes) == ["20 compiled", *["20 loaded"] * 3]
+def test_of_64_processes_that_start_together_on_a_read_only_install_one_compiles(install):
+    (install.kernels / "__pycache__").touch()
+    said = install.start(main=CROWD).communicate()[0].splitlines()
+    assert sorted(said) == ["20 compiled", *["20 loaded"] * 63]
 
 
 def test_an_edit_to_a_kernel_in_another_file_takes_effect(install):
@@ -69,10 +87,13 @@ def test_a_kill_while_compiling_and_a_damaged_file_are_both_made_good(install):
     assert [install.run(), install.run()] == ["20 compiled", "20 loaded"]
 
 
-def test_an_install_that_cannot_be_written_to_uses_the_home_folder_or_none(install):
+def test_an_install_that_cannot_be_written_to_uses_the_home_folder_or_a_private_one_or_none(install):
     # Permissions do not stop root, but a file in the folder's place stops everyone.
     (install.kernels / "__pycache__").touch()
-    assert [install.run(), install.run()] == ["20 compiled", "20 loaded"]
+    assert install.run() == "20 compiled"
+    assert list((install.root / "home/.cache").glob("*/complete"))
     shutil.rmtree(install.root / "home")
     (install.root / "home").touch()
+    assert [install.run(), install.run()] == ["20 compiled", "20 loaded"]
+    (install.root / f"tmp/wellfleet-{os.getuid()}").chmod(0o777)
     assert install.run() == "20 compiled"
