@@ -8,7 +8,7 @@ from simulators.builtin.kernels.fractional_flow import water_across
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 from simulators.builtin.kernels.pressure import buoyancy, move
 from simulators.builtin.kernels.sums import clear
-from simulators.builtin.kernels.wells import Inflows
+from simulators.builtin.kernels.wellbores import Inflows
 
 
 class Adjacency(NamedTuple):

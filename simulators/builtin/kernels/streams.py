@@ -1,12 +1,12 @@
 """What wells take from cells and give to them, once the volume through each perforation is known."""
 
-from simulators.builtin.arrays import Perforations, Wells
+from simulators.builtin.arrays import Perforations
 from simulators.builtin.kernels.fluids import Cells
 from simulators.builtin.kernels.jit import inline_kernel, kernel
-from simulators.builtin.kernels.wells import (
+from simulators.builtin.kernels.wellbores import (
     ON_RATE,
     Inflows,
-    Wellbores,
+    Plumbing,
     allowance,
     direction,
     perforations_of,
@@ -43,10 +43,9 @@ def start_streams(cells: Cells, perforations: Perforations, inflows: Inflows) ->
 
 
 @kernel
-def mix_streams(
-    cells: Cells, perforations: Perforations, wells: Wells, bores: Wellbores, inflows: Inflows
-) -> None:
+def mix_streams(plumbing: Plumbing) -> None:
     """Mix all that enters each well, and share it between the surface and the perforations that flow out."""
+    cells, perforations, wells, bores, inflows = plumbing
     for well in range(wells.injector.size):
         entering = leaving = water = oil = water_if_injected = 0.0
         for at in perforations_of(perforations, well):
@@ -74,19 +73,13 @@ def mix_streams(
 
 
 @kernel
-def honour_limits(
-    cells: Cells,
-    perforations: Perforations,
-    wells: Wells,
-    bores: Wellbores,
-    inflows: Inflows,
-    duration: float,
-) -> None:
+def honour_limits(plumbing: Plumbing, duration: float) -> None:
     """Trim each well's surface volumes to its rate limits, as far as its pressure limit lets it.
 
     The pressure equation had only a guess of what the well would draw. The difference stays in the
     perforated cells as excess volume, for the next pressure equation to remove.
     """
+    cells, perforations, wells, bores, inflows = plumbing
     for well in range(wells.injector.size):
         sign = direction(wells, well)
         forward = 0.0

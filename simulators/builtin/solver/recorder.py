@@ -36,7 +36,7 @@ class Recorder:
         return self._rows[-1].mean_pressure
 
     def record(self, time: float, duration: float, memory: float, uptime: Floats, is_open: Floats) -> None:
-        """Note a step whose implicit part lasted `duration`, after the share `memory` at the last flows."""
+        """Note a step whose flows were solved for `duration`; its share `memory` kept the last flows."""
         bores = self._space.bores
         rates = np.column_stack([bores.water, bores.oil]) / duration
         mean_rates = (1 - memory) * rates + memory * self._rows[-1].mean_rates

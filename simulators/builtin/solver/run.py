@@ -3,8 +3,7 @@
 import numpy as np
 
 from simulators.builtin.arrays import RESERVOIR_RATE, Floats
-from simulators.builtin.kernels import fluids
-from simulators.builtin.kernels import wells as well_kernels
+from simulators.builtin.kernels import fluids, wellbores
 from simulators.builtin.reading.model import Model
 from simulators.builtin.reading.operations import Operations, Period
 from simulators.builtin.solver.recorder import Recorder
@@ -66,17 +65,20 @@ class _Run:
         self._wells = self._operations.arrays(self._states, self._model.units.gravity)
         self._uptime = np.array([state.uptime for state in self._states])
         self._is_open = np.array([1.0 if state.factors else 0.0 for state in self._states])
-        self._space.bores.mode[:] = well_kernels.ON_RATE
+        self._space.bores.mode[:] = wellbores.ON_RATE
         self._steady_since = time
         self._trend.interrupt()
 
     def _advance(self, stride: Stride) -> None:
         space, trend = self._space, self._trend
         self._update_wellbores()
-        memory = trend.memory(stride)
-        duration = (1 - memory) * stride.duration
+        memory, lead = trend.memory(stride), trend.lead(stride)
+        duration = (1 - memory - lead) * stride.duration
         step = Step(space, self._wells, trend.carried_on(memory * stride.duration), duration)
-        passes = step.solve(trend.guess(stride), reorder=trend.steady_steps % _STEPS_PER_ORDERING == 0)
+        guess = trend.guess((1 - lead) * stride.duration)
+        passes = step.solve(guess, reorder=trend.steady_steps % _STEPS_PER_ORDERING == 0)
+        if lead:
+            step.prolong(lead * stride.duration)
         if passes <= _EASY_PASSES:
             self._pace.recover()
         trend.record(self._snapshot(), stride)
@@ -87,9 +89,9 @@ class _Run:
     def _update_wellbores(self) -> None:
         """Set what Flow, too, takes from the start of a step: wells' heads, and reservoir volume factors."""
         space, model, wells = self._space, self._model, self._wells
-        well_kernels.weigh_columns(space.cells, space.perforations, wells, space.inflows)
+        wellbores.weigh_columns(space.cells, space.perforations, wells, space.inflows)
         mean_pressure = self.recorder.mean_pressure
-        well_kernels.measure_voidage(model.rock, model.fluids, space.perforations, space.bores, mean_pressure)
+        wellbores.measure_voidage(model.rock, model.fluids, space.perforations, space.bores, mean_pressure)
         for well, state in enumerate(self._states):
             if state.limits.voidage_of:
                 voidage = space.bores.volume_factors[well] @ state.limits.voidage_of
@@ -102,7 +104,7 @@ class _Run:
         self._pace.cut(failed)
         self._take_up(self._trend.state.pressure, self._trend.state.saturation)
         bores, inflows = self._space.bores, self._space.inflows
-        bores.mode[:], bores.pressure[:], inflows.volume[:] = well_kernels.ON_RATE, 0.0, 0.0
+        bores.mode[:], bores.pressure[:], inflows.volume[:] = wellbores.ON_RATE, 0.0, 0.0
 
     def _take_up(self, pressure: Floats, saturation: Floats) -> None:
         cells = self._space.cells

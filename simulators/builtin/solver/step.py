@@ -6,6 +6,7 @@ lead to, so the step tends to the fully implicit one that Flow takes.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from simulators.builtin.arrays import Floats, Wells
 from simulators.builtin.kernels import fluids, multigrid, pressure, routes, streams, transport
 from simulators.builtin.kernels import wells as well_kernels
+from simulators.builtin.kernels.wellbores import Plumbing
 from simulators.builtin.solver.workspace import Workspace
 
 # What either solver leaves over is made good in the next step, so these can be loose: ten times tighter
@@ -92,6 +94,18 @@ class Step:
             )
         raise NotConvergedError("pressure and transport do not agree")
 
+    def prolong(self, days: float) -> None:
+        """Let the solved step's flows go on. Pressures follow those flows, and so stay as they are."""
+        cells, start, share = self.space.cells, self.start, days / self.duration
+        cells.water[:] += share * (cells.water - start.water)
+        cells.oil[:] += share * (cells.oil - start.oil)
+        cells.saturation[:] += share * (cells.saturation - start.saturation)
+
+    @cached_property
+    def _plumbing(self) -> Plumbing:
+        space = self.space
+        return Plumbing(space.cells, space.perforations, self.wells, space.bores, space.inflows)
+
     def _restart(self) -> None:
         """Undo all flows, and find the properties for the present pressures and saturations."""
         cells, model = self.space.cells, self.space.model
@@ -102,15 +116,14 @@ class Step:
         """Find the pressures, the total flows and the wells' modes. Returns the volume through the wells."""
         space, faces = self.space, self.space.model.faces
         cells, network, correction = space.cells, space.network, space.correction
-        well_state = cells, space.perforations, self.wells, space.bores, space.inflows
         self._restart()
         pressure.flow_at_guess(cells, faces, space.flows, self.duration)
-        well_kernels.prepare_wells(*well_state, self.duration)
+        well_kernels.prepare_wells(self._plumbing, self.duration)
         correction[:] = 0
         still = _STILL * space.pore_volume
         for _ in range(_MOST_SWITCHES):
             pressure.cell_equations(cells, network.anchor, network.right)
-            expected = still + well_kernels.tie_wells(*well_state, network, faces.first.size, correction)
+            expected = still + well_kernels.tie_wells(self._plumbing, network, faces.first.size, correction)
             multigrid.prepare(space.levels, network)
             tolerance = _PRESSURE_TOLERANCE * expected
             if (
@@ -118,7 +131,7 @@ class Step:
                 == _MOST_ITERATIONS
             ):
                 raise NotConvergedError("the pressure equation does not converge")
-            switched = well_kernels.switch_wells(*well_state, correction)
+            switched = well_kernels.switch_wells(self._plumbing, correction)
             moved = still + float(np.abs(space.inflows.volume).sum())
             # Just after a change of pressure, the guess overstates the flow and so the tolerance.
             if not switched and moved > expected / 2:
@@ -138,9 +151,7 @@ class Step:
             through_walls = np.bincount(space.stacks.wall, flow.routes.volume)[1:].astype(np.float64)
             routes.order_downstream(space.stacks.adjacency, through_walls, space.order)
         self._sweep()
-        streams.honour_limits(
-            space.cells, space.perforations, self.wells, space.bores, space.inflows, self.duration
-        )
+        streams.honour_limits(self._plumbing, self.duration)
 
     def _sweep(self) -> None:
         """Balance cells and wellbores in turn, until nothing changes."""
@@ -149,7 +160,7 @@ class Step:
         noticed = _FIRST_SWEEP_TOLERANCE
         transport.find_imbalances(flow, noticed)
         for _ in range(_MOST_SWEEPS):
-            streams.mix_streams(space.cells, space.perforations, self.wells, space.bores, space.inflows)
+            streams.mix_streams(self._plumbing)
             flow.disturbed[space.perforations.cell] = True
             if not transport.sweep_cells(flow, *grid, noticed, _TRANSPORT_TOLERANCE):
                 return

@@ -1,5 +1,6 @@
 """What the last steps say about the next one."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,16 @@ from simulators.builtin.solver.timesteps import Stride
 # about a quarter of the passes on the public decks.
 _LARGEST_PREDICTED_CHANGE = 0.2
 _SHARPEST_SLOWING = 0.3
+# Flow halves a step in which saturations change much, since its Newton iterations then struggle. On the
+# public decks it does so seldom below the first of these changes, and mostly above the second.
+_GENTLE_CHANGE, _SHARP_CHANGE = 0.1, 0.16
+# A lead of 1/4 would match two halves. The passes' loose tolerance on flows already acts as a small one.
+_LARGEST_LEAD = 0.2
+# On a grid with fewer cells, the same change takes a front across fewer of them, which Flow solves with ease.
+_FINE_CELLS = 5000
+# A step says little of one that is over this many times as long. In the first days, when steps triple, a
+# lead overshot beside the wells and made the NPV jump.
+_LONGEST_FORECAST = 2.2
 
 
 class Trend:
@@ -35,14 +46,27 @@ class Trend:
         """The wells have changed."""
         self.steady_steps, self._slowing = 0, 1.0
 
-    def guess(self, stride: Stride) -> Guess:
-        change = stride.duration * self._slowing * self._saturation_rate
+    def guess(self, duration: float) -> Guess:
+        change = duration * self._slowing * self._saturation_rate
         saturation = self.state.saturation + change / (1 + np.abs(change) / _LARGEST_PREDICTED_CHANGE)
         pressure = self.state.pressure
         # The first step after a change holds the jump in pressure, which does not go on.
         if self.steady_steps > 1:
-            pressure = pressure + stride.duration / self._stride.duration * (pressure - self._before.pressure)
+            pressure = pressure + duration / self._stride.duration * (pressure - self._before.pressure)
         return Guess(pressure, saturation)
+
+    def lead(self, stride: Stride) -> float:
+        """The share of a step by which its flows are taken before its end, and over which they then go on.
+
+        This brings the lag of backward Euler down as shorter steps would, but at no cost, and smoothly in
+        the controls. The change is measured by its fourth-power mean, which is mostly that at the fronts.
+        """
+        if stride.reports > 1 or stride.duration > _LONGEST_FORECAST * self._stride.duration:
+            return 0.0
+        change = stride.duration * float(np.mean(np.square(np.square(self._saturation_rate)))) ** 0.25
+        change *= math.sqrt(min(self._saturation_rate.size / _FINE_CELLS, 1.0))
+        share = min(max((change - _GENTLE_CHANGE) / (_SHARP_CHANGE - _GENTLE_CHANGE), 0.0), 1.0)
+        return _LARGEST_LEAD * share**2 * (3 - 2 * share)
 
     def memory(self, stride: Stride) -> float:
         """The share of a step over which the last step's mean flows go on, before the implicit ones.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulators.builtin.arrays import Perforations
-from simulators.builtin.kernels.wells import STALLED, Inflows, Wellbores
+from simulators.builtin.kernels.wellbores import STALLED, Inflows, Wellbores
 from simulators.builtin.reading.operations import Period, WellState
 from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits
 

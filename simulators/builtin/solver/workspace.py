@@ -10,7 +10,7 @@ from simulators.builtin.kernels.multigrid import Hierarchy, Network
 from simulators.builtin.kernels.pressure import FaceFlows
 from simulators.builtin.kernels.routes import Adjacency, Ordering, Routes
 from simulators.builtin.kernels.transport import Exits, Flow
-from simulators.builtin.kernels.wells import Inflows, Wellbores
+from simulators.builtin.kernels.wellbores import Inflows, Wellbores
 from simulators.builtin.reading.model import Model
 from simulators.builtin.solver.network import empty_network
 from simulators.builtin.solver.topology import Stacks, Topology

@@ -54,3 +54,16 @@ def test_spanning_steps_decay_as_backward_euler_does_from_report_to_report():
     # Plain backward Euler over the same steps is 10% off.
     assert trend.state.water[0] == pytest.approx(by_report, rel=0.015)
     assert trend.memory(Stride(3600.0, 3630.0)) == 0
+
+
+def test_the_lead_rises_smoothly_with_the_change_of_saturation_and_stays_below_that_of_two_halves():
+    def lead(change, reports=1, cells=10_000):
+        trend = Trend(State(*np.zeros((4, cells))))
+        trend.record(State(*np.full((4, cells), change)), Stride(0.0, 100.0))
+        return trend.lead(Stride(100.0, 200.0, reports))
+
+    leads = np.array([lead(change) for change in np.linspace(0, 0.5, 501)])
+    assert leads[50] == 0 == lead(0.5, reports=2) == lead(0.4, cells=200)
+    assert 0.1 < leads[-1] <= 0.25
+    assert np.diff(leads).min() >= 0
+    assert np.abs(np.diff(leads, 2)).max() < 1e-3
