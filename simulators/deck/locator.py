@@ -8,6 +8,7 @@ from pathlib import Path
 from simulators.deck.files import encode
 from simulators.deck.keywords import Keyword
 from simulators.errors import InputError, suggestion
+from simulators.paths import as_on_disk
 
 _PATH_TOKEN = re.compile(r"""--[^\n]*|'([^'\n]*)'|"([^"\n]*)"|([^\s,'"]+)""")
 _ALIAS = re.compile(r"\$([\w-]+)")
@@ -119,23 +120,9 @@ def _normal(name: str) -> str:
 def _find(folder: Path, name: str) -> Path | None:
     """A deck from Windows may differ from the disk in letter case, and in the encoding of accents."""
     for spelling in dict.fromkeys((name, encode(name).decode("cp1252", "replace"))):
-        path = folder
-        for part in Path(spelling).parts:
-            path = _entry(path, part)
-        if _is_file(path):
+        if _is_file(path := as_on_disk(folder, spelling)):
             return path
     return None
-
-
-def _entry(folder: Path, name: str) -> Path:
-    try:
-        if not (folder / name).exists():
-            alike = [entry for entry in folder.iterdir() if entry.name.lower() == name.lower()]
-            if len(alike) == 1:
-                return alike[0]
-    except OSError:
-        pass
-    return folder / name
 
 
 def _is_file(path: Path) -> bool:
