@@ -78,7 +78,7 @@ class Deck:
 
     def __str__(self):
         return (
-            f"RUNSPEC\nDIMENS\n {NX} {NY} {NZ} /\nOIL\nWATER\n{self.runspec}WELLDIMS\n 6 20 4 6 /\n"
+            f"RUNSPEC\nDIMENS\n {NX} {NY} {NZ} /\nOIL\nWATER\n{self.runspec}WELLDIMS\n 6 20 4 6 6* 1 /\n"
             f"FAULTDIM\n 9 /\nSTART\n 1 JAN 2020 /\nUNIFOUT\nGRID\nINIT\n{self.geometry}{ROCK}{self.grid}"
             f"EDIT\n{self.edit}PROPS\n{self.pvt}{self.curves}REGIONS\n{self.regions}"
             f"SOLUTION\n{self.solution}SUMMARY\nSCHEDULE\n{self.wells}{self.controls}{self.schedule}END\n"
@@ -97,6 +97,10 @@ GRIDS = {
     "uneven blocks": Deck(
         geometry="DXV\n 4*30 5*70 /\nDYV\n 20 6*45 /\nDZV\n 3 8 4 6 /\n"
         + array("TOPS", 2000 + 2.0 * (np.arange(COLUMNS) % NX))
+    ),
+    "depths of corners": Deck(
+        geometry="DXV\n 9*50 /\nDYV\n 7*40 /\nDZV\n 4*5 /\n"
+        + array("DEPTHZ", 2000 + 3 * np.sin(np.arange((NX + 1) * (NY + 1))))
     ),
     "leaning pillars": Deck(geometry=corner_points(lean=40)),
     "scissor fault": FAULTED,
@@ -305,6 +309,11 @@ WELL_CONTROLS = {
     "efficiency factors": replace(
         _producers("LRAT 3* 150 1* 100"),
         schedule=f"WEFAC\n I1 0.8 /\n P1 0.6 /\n/\n{2 * YEAR}GEFAC\n GP 0.7 /\n/\n{2 * YEAR}",
+    ),
+    "well lists and a tree of groups": Deck(
+        wells=f"GRUPTREE\n GP NORTH /\n/\n{WELLS}WLIST\n '*BOTH' NEW P1 P2 /\n/\n",
+        controls=f"{INJECT}WCONPROD\n '*BOTH' OPEN LRAT 3* 140 1* 150 /\n/\n",
+        schedule=f"{2 * YEAR}GEFAC\n NORTH 0.8 /\n/\nWELTARG\n '*BOTH' LRAT 155 /\n/\n{2 * YEAR}",
     ),
     "water cut shuts a well": _economics("2* 0.5 2* WELL"),
     "water cut shuts completions": _economics("2* 0.5 2* CON"),

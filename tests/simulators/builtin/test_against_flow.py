@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from simulators.plan import Control, Plan, Timeline
-from tests.simulators.builtin.decks import FEATURES, GRIDS, WELL_CONTROLS
+from tests.simulators.builtin.decks import FEATURES, GRIDS, WELL_CONTROLS, Deck
 from tests.simulators.builtin.running import flow_transmissibilities, run, transmissibilities
 
 pytestmark = pytest.mark.flow
@@ -39,6 +39,20 @@ def test_transmissibilities_of_public_decks_are_flows(name, shared, tmp_path):
     ours, theirs = transmissibilities(deck), flow_transmissibilities(deck, tmp_path)
     assert ours.keys() == theirs.keys()
     np.testing.assert_allclose([ours[pair] for pair in theirs], list(theirs.values()), rtol=1e-4)
+
+
+def test_the_faces_of_reeks_twisted_faults_are_flows(shared, tmp_path):
+    names = ("grid", "faults", "poro", "perm", "multflt", "multz")
+    grid = "".join(f"INCLUDE\n '{shared}/data/reek/include/grid/reek.{name}' /\n" for name in names)
+    deck = tmp_path / "REEK.DATA"
+    deck.write_text(
+        f"RUNSPEC\nDIMENS\n 40 64 14 /\nOIL\nWATER\n{Deck.runspec}FAULTDIM\n 1300 /\nGRID\nINIT\n{grid}"
+        f"PINCH\n 0.4 NOGAP /\nPROPS\n{Deck.pvt}{Deck.curves}SOLUTION\n{Deck.solution}SCHEDULE\nTSTEP\n 1 /\n"
+    )
+    ours, theirs = transmissibilities(deck), flow_transmissibilities(deck, tmp_path)
+    np.testing.assert_allclose([ours.pop(pair) for pair in theirs], list(theirs.values()), rtol=1e-5)
+    # Flow leaves the smallest out of its INIT file.
+    assert max(ours.values(), default=0) <= 1e-6
 
 
 def test_vectors_mean_what_they_mean_in_flow(tmp_path):
