@@ -35,8 +35,9 @@ def test_the_egg_job_starts_at_flows_npv(shared):
     timeline = Timeline(tuple(720.0 * np.arange(5)), tuple(180.0 * np.arange(1, 21)))
     controls = tuple(Control(f"INJECT{n}", "rate", (40.25,) * 5, bhp_limit=420) for n in range(1, 9))
     outputs = [egg.run(Task(Plan(timeline, controls), realization), Path()) for realization in (1, 2)]
-    assert [npv(each, 126, 19, 6) for each in outputs] == pytest.approx([34_196_068, 34_212_945], rel=0.01)
-    assert outputs[1]["FOPT"][-1] - outputs[0]["FOPT"][-1] == pytest.approx(468_581 - 464_631, rel=0.1)
+    assert [npv(each, 126, 19, 6) for each in outputs] == pytest.approx([34_196_068, 34_212_945], rel=0.005)
+    # The two lie 0.85% apart, so each must have had its own rock.
+    assert [each["FOPT"][-1] for each in outputs] == pytest.approx([464_631, 468_581], rel=0.003)
 
 
 @pytest.mark.parametrize(
