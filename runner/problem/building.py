@@ -1,7 +1,7 @@
 """Joining a job with its decks, and refusing what does not fit before anything is simulated."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from runner.problem.timeline import build_timeline, with_reports
 from runner.store.records import Setup
 from simulators.errors import InputError, InputErrors
 from simulators.interface import Description, Simulator, Site
+from simulators.plan import Plan
 
 _MOST_FAULTS = 10
 # Each kind of variable, by its key in the job. Parameters can shape the grid, and controls name new wells.
@@ -65,8 +66,7 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
             faults[str(error)] = _with_key(error, problem)
     if faults:
         raise InputErrors(faults.values()) from next(iter(faults.values()))
-    if any(each.amount for each in problem.plans.outlays(problem.space.start)) and job.scoring.kind != "npv":
-        warnings[f'only "npv" counts the wells\' costs; "{job.scoring.kind}" leaves them out.'] = None
+    warnings |= dict.fromkeys(_placement_warnings(job, problem, plan))
     if first.reservoir and len(files) > 1 and len({tuple(each.values()) for each in files.values()}) == 1:
         warnings[
             "every realization has the same input. Put {realization} in simulator.deck or ensemble.files."
@@ -82,6 +82,22 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
             output_bounds=_output_bounds(job, ground, problem.blocks, None),
         )
     return Checked(problem, validation, Setup(problem.space.names, settings, files), list(warnings))
+
+
+def _placement_warnings(job: Job, problem: Problem, plan: Plan) -> Iterator[str]:
+    if any(each.amount for each in problem.plans.outlays(problem.space.start)) and job.scoring.kind != "npv":
+        yield f'only "npv" counts the wells\' costs; "{job.scoring.kind}" leaves them out.'
+    summed = {
+        name.rpartition(".")[0]
+        for limit in problem.plans.limits
+        for name in (*limit.terms, *(limit.per or ()))
+    }
+    for well in plan.wells:
+        if plan.timeline and (well.start or 0.0) > plan.timeline.start and well.name in summed:
+            yield (
+                f"constraints count {well.name}'s targets even before it is drilled. "
+                "Give it min and max of 0 in those steps."
+            )
 
 
 def _with_key(error: InputError, problem: Problem) -> InputError:
@@ -100,7 +116,10 @@ def _state_problem(job: Job, ground: Ground) -> tuple[Problem, Ground]:
     if reservoir is None and document.schedule is not None:
         raise InputError("this simulator runs no deck. Remove the table.", "schedule")
     timeline = build_timeline(document.schedule, reservoir) if reservoir else None
-    objective = job.objective.bind(replace(ground, timeline=timeline))
+    # The objective may name a well that is yet to be placed.
+    wells = (*(reservoir.wells if reservoir else ()), *(table.name for table in document.wells))
+    drilled = reservoir and replace(reservoir, wells=tuple(dict.fromkeys(wells)))
+    objective = job.objective.bind(replace(ground, reservoir=drilled, timeline=timeline))
     timeline = timeline and with_reports(timeline, objective.times)
     blocks, ground = _blocks(job, replace(ground, timeline=timeline))
     risk = job.scoring.risk.measure(objective.maximized, ensemble.member_weights)

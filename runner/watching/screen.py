@@ -30,7 +30,7 @@ class Screen(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError, ValueError, AttributeError):
-            encoding = sys.stdout.encoding
+            encoding = sys.stdout.encoding or "utf-8"
             text = self.format(record).encode(encoding, "replace").decode(encoding)
             if self._panel is None:
                 sys.stdout.write(text + "\n")

@@ -15,6 +15,7 @@ from simulators.errors import InputError
 _TITLE_LINES = 200
 _MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"})
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 _SHOWN = 40
 _HEADINGS_SHOWN = 3
 
@@ -133,7 +134,16 @@ class Sheet:
             return marks.pop() if len(marks) == 1 else None
         # Spreadsheets put semicolons between cells where the comma is the decimal mark.
         usual, other = ",." if self._delimiter == ";" else ".,"
-        return None if any(other in text and numbers.readings(text) for text in own) else usual
+        cells = [text for text in own if numbers.readings(text)]
+        # Beside 950, a spreadsheet would write 1.9 and not 1.900.
+        is_padded = any(text.isdigit() for text in cells) and any(
+            re.search(r"[.,]\d\d0$", text) for text in cells
+        )
+        # Where dates have points, thousands have them too.
+        is_dotted = (
+            usual == "." and self._delimiter != "," and any(map(_DOTTED_DATE.match, self.rows[0].cells))
+        )
+        return None if is_padded or is_dotted or any(other in text for text in cells) else usual
 
     def _find_date_order(self, column: int) -> dates.Order | None:
         """As the heading says, or else as the first date that shows it."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from runner.job.quantities import YEAR_DAYS
 from runner.job.spreadsheet import Row, Sheet, read_sheet
 from runner.problem.observations.series import KEY, Observation, Spread
-from runner.problem.observations.vectors import require_unit, vector_name
+from runner.problem.observations.vectors import require_unit, systems_of, vector_name
 from simulators.deck.dates import days_between
 from simulators.errors import InputError
 from simulators.interface import Reservoir
@@ -26,6 +26,9 @@ _ERROR_WORD = "|".join(word.replace("_", "[ _]") for word in _ERRORS)
 _ERROR_OF = re.compile(
     rf"(?:{_ERROR_WORD})(?:[ _:.-]+(?:of )?(.+))?|(.+?)[ _:.-]+(?:{_ERROR_WORD})", re.IGNORECASE
 )
+_PER_CENT = re.compile(r"^(per ?cent|pct)$", re.IGNORECASE)
+# What logging and plotting programs write for a missing value.
+_NO_VALUE = (-999.0, -999.25, -9999.0, -99999.0)
 _DAYS_IN = {
     "|d|days?": 1.0,
     "h|hrs?|hours?": 1 / 24,
@@ -63,6 +66,7 @@ class _Table:
         self._vector, self._owner = sheet.column(*_VECTORS), sheet.column(*_OWNERS)
         self._unit = sheet.column("unit", "units")
         self._name = cache(self._checked_name)
+        self._unit_of = cache(self._find_unit)
         if sheet.column("weight", "weights") is not None:
             raise sheet.error(sheet.header, "give an 'error' in place of the weight: 1 / sqrt(weight).")
 
@@ -82,6 +86,9 @@ class _Table:
                 except InputError as error:
                     is_in_heading = column.label and (self._owner is None or column.owner)
                     raise sheet.error(sheet.header if is_in_heading else row, error.message) from None
+                if value in _NO_VALUE or (value <= 0 and name.startswith(("WBHP", "WTHP"))):
+                    self._warn(f"{value:g} is no measurement of {name}, and is left out.")
+                    continue
                 scale = 0.01 if unit == "%" and not row.cells[column.at].endswith("%") else 1.0
                 yield Observation(name, day, scale * value, self._error(row, column, unit), place)
 
@@ -89,7 +96,13 @@ class _Table:
         if not label:
             raise InputError("the value has no vector. Name one in each row.")
         require_unit(unit, self._reservoir)
+        if unit and self._reservoir and systems_of(unit) is None:
+            self._warn(f"'{unit}' is no known unit. The values are read in the deck's.")
         return vector_name(label, owner, self._reservoir)
+
+    def _warn(self, sentence: str) -> None:
+        if (warning := f"{self._sheet.path}: {sentence}") not in self._warnings:
+            self._warnings.append(warning)
 
     def _other_columns(self, *taken: int | None) -> list[int]:
         """Those with numbers in them."""
@@ -156,8 +169,10 @@ class _Table:
     def _owner_of(self, at: int) -> str:
         return next(filter(self._is_owner, self._remarks_on(at)), "")
 
-    def _unit_of(self, at: int) -> str:
-        return next((text for text in self._remarks_on(at) if not self._is_owner(text)), "")
+    def _find_unit(self, at: int) -> str:
+        """A known unit if there is one, since a row of descriptions may stand above that of units."""
+        texts = [_PER_CENT.sub("%", text) for text in self._remarks_on(at) if not self._is_owner(text)]
+        return min(texts, key=lambda text: systems_of(text) is None, default="")
 
     def _error(self, row: Row, column: _Column, unit: str) -> Spread | None:
         sheet, at = self._sheet, column.errors
@@ -165,6 +180,10 @@ class _Table:
             return None
         if size <= 0:
             raise sheet.error(row, f"the error is {row.cells[at]}, but must be above 0.")
+        try:
+            require_unit(self._unit_of(at), self._reservoir)
+        except InputError as error:
+            raise sheet.error(sheet.header, f"under '{sheet.heading(at)}', {error.message}") from None
         is_share = row.cells[at].endswith("%")
         if unit == "%":
             if is_share or self._unit_of(at) == "%":

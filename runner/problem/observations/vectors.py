@@ -23,9 +23,12 @@ _EXAMPLES = "They are written like FOPR, WBHP:PROD1, GOPT:NORTH, RPR:2 or BPR:10
 # Each unit, to the systems that report in it.
 _UNITS = {
     r"bar[as]*|s?m[3\u00b3](/(d|day|s?m[3\u00b3]))?|rm[3\u00b3](/d(ay)?)?": ("METRIC", "PVT-M"),
-    r"psia?|(stb|bbls?|rb|mscf)(/(d|day|stb))?|b[owl]pd": ("FIELD",),
+    r"psia?|(stb|bbls?|barrels?|rb|mscf)(/(d|day|stb))?|b[owl]pd": ("FIELD",),
     r"atma?": ("LAB", "PVT-M"),
     r"[km]?pa|barg|psig|(mm)?scf(/\w+)?|m+(stb|bbl|sm3)(/\w+)?|\S+/(h|hr|s|month|year)": ("LAB",),
+    r"(k|10+|10\^\d|1e\d|thousands?|millions?)(s?m[3\u00b3]|stb|bbls?|b[owl]pd)(/\w+)?": (),
+    r"kgf?/cm[2\u00b2]|rel(ative)?": (),
+    r"%|-|1|frac(tion)?|v/v": ("METRIC", "FIELD", "LAB", "PVT-M"),
 }
 
 
@@ -93,15 +96,16 @@ def _numbers(text: str) -> str:
     return ",".join(re.findall("[0-9]+", text))
 
 
+def systems_of(unit: str) -> tuple[str, ...] | None:
+    """The unit systems that report in a unit; None for a text that is no known unit."""
+    plain = unit.lower().replace(" ", "")
+    return next((systems for pattern, systems in _UNITS.items() if re.fullmatch(pattern, plain)), None)
+
+
 def require_unit(unit: str, reservoir: Reservoir | None) -> None:
     """Refuse a unit that is known not to be the deck's."""
-    for pattern, systems in _UNITS.items() if reservoir else ():
-        if reservoir and re.fullmatch(pattern, unit.lower().replace(" ", "")):
-            if reservoir.units in systems:
-                return
-            raise InputError(
-                f"the values are in {unit}, but the deck has {reservoir.units} units. Convert them."
-            )
+    if reservoir and (systems := systems_of(unit)) is not None and reservoir.units not in systems:
+        raise InputError(f"the values are in {unit}, but the deck has {reservoir.units} units. Convert them.")
 
 
 def is_named(vector: str, pattern: str) -> bool:

@@ -240,3 +240,9 @@ def test_an_edited_price_file_rescores_the_stored_simulations_and_searches_anew(
     assert not any(task.plan in simulated for _, task in project.tasks)
     assert "Changed since the last run: the objective" in caplog.text
     assert "Warm start from 4" in caplog.text
+
+
+def test_signs_of_two_currencies_in_a_price_files_cells_are_refused(tmp_path):
+    (tmp_path / "prices.csv").write_text("year,oil_price,water_injection_cost\n2029,$80,\u20ac3\n", "utf-8")
+    with pytest.raises(InputError, match="amounts in"):
+        from_job(tmp_path, 'price_file = "prices.csv"')

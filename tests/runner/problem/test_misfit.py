@@ -245,3 +245,29 @@ def test_multipliers_start_at_one_and_their_places_are_part_of_the_campaign(tmp_
 def test_keys_that_make_no_sense_are_refused(tmp_path, setting, message):
     with pytest.raises(InputError, match=message):
         example(tmp_path, setting)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("day,FOPT (1000 Sm3)\n30,5\n", "the values are in 1000 Sm3"),
+        ("day,WBHP:P1\n,Bottom-hole pressure\n,psia\n30,3000\n", "the values are in psia"),
+        ("day,WBHP:P1,WBHP:P1 error (psi)\n30,200,15\n", "under 'WBHP:P1 error', the values are in psi"),
+        ("day;FOPT\n30;950\n60;1,900\n", "may have decimals or thousands"),
+        ("date\tFOPT\n31.01.2020\t1.925\n", "may have decimals or thousands"),
+    ],
+)
+def test_a_value_that_may_be_in_another_unit_or_a_thousand_times_larger_is_refused(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        bound(tmp_path, text, error=1)
+
+
+def test_markers_for_no_value_and_unknown_units_get_a_warning(tmp_path):
+    text = "day,WBHP:P1 (gauge),WWCT:P1 (percent)\n30,0,-999.25\n60,200,30\n"
+    misfit = bound(tmp_path, text, error=1)
+    assert measured(misfit) == [("WBHP:P1", [60], [200], [1]), ("WWCT:P1", [60], [0.3], [1])]
+    assert [warning.partition(": ")[2][:22] for warning in misfit.warnings] == [
+        "'gauge' is no known un",
+        "0 is no measurement of",
+        "-999.25 is no measurem",
+    ]

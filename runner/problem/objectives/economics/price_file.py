@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -89,6 +90,8 @@ def _entries(sheet: Sheet, column: int, dates: list[datetime]) -> tuple[Entry, .
         if (amount := sheet.number(row, column, percent=True)) is not None:
             # The sheet has divided such a cell by 100 already.
             own = Unit("%", is_percent=True) if row.cells[column].endswith("%") else unit
+            if sign := re.search("[$\u20ac\u00a3]", row.cells[column]):
+                own = replace(own, currency=read_unit(sign[0]).currency)
             entries.append(
                 Entry(date, amount, own, f"{sheet.path}, line {row.line}, {sheet.heading(column)}")
             )
