@@ -64,6 +64,8 @@ class PlacedWell:
     group: str | None = None
     layers: tuple[int, int] | None = None
     """Of a vertical well: the first and last that it is open in, counted from 1."""
+    closed: tuple[int, ...] = ()
+    """The layers between those in which it is not."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,6 @@ def robust_placement(data: Path, work: Path) -> None:
     folder = work / "egg"
     job = jobs.egg(data, folder)
     found = run(job, folder / "campaign", 1, [f"budget.simulations={_SIMULATIONS}"])
-    before = _in_flow(job, folder / "flow-start")
     after = _in_flow(job, folder / "flow-best", "--from", str(folder / "campaign"))
     print(f"Egg: {found['simulations']} simulations.")
     for name, value in found["variables"].items():
@@ -24,7 +23,7 @@ def robust_placement(data: Path, work: Path) -> None:
     print()
     pairs = {
         "`builtin`": (found["start_objective"], found["start_realizations"], found),
-        "Flow": (before["objective"], before["realizations"], after),
+        "Flow": (after["start_objective"], after["start_realizations"], after),
     }
     rows = [
         [

@@ -45,6 +45,7 @@ def connect(grid: Grid, well: PlacedWell) -> list[Connection]:
         2 * np.pi * grid.darcy * np.linalg.norm(capacities / np.fmax(resistances, _LEAST_RESISTANCE), axis=1)
     )
     first, last = well.layers or (1, len(grid.active.member))
+    is_open = (first <= k + 1) & (k + 1 <= last) & ~np.isin(k + 1, well.closed)
     length, capacity = share * np.linalg.norm(toe - heel), np.linalg.norm(capacities, axis=1)
     return [
         Connection(
@@ -54,7 +55,7 @@ def connect(grid: Grid, well: PlacedWell) -> list[Connection]:
             float(capacity[n]),
             "XYZ"[directions[n]],
         )
-        for n in np.flatnonzero((factors > 0) & (first <= k + 1) & (k + 1 <= last))
+        for n in np.flatnonzero((factors > 0) & is_open)
     ]
 
 

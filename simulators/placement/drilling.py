@@ -25,6 +25,8 @@ _ON_CELLS = {
     "CECON": range(2, 6),
     "CSKIN": range(2, 6),
 }
+# Of COMPDAT: the factor itself, Kh, the D-factor and the equivalent radius.
+_OWN_FACTOR_ITEMS = (8, 10, 12, 14)
 _SEGMENTS = ("WELSEGS", "COMPSEGS", "WELTRAJ", "COMPTRAJ")
 
 
@@ -77,8 +79,7 @@ def drill(
     if never := [name for name in moved if name not in driller.done]:
         raise InputError(f"the deck never completes {never[0]}, so it cannot be moved. Add COMPDAT.", "wells")
     warnings = [
-        f"{name} is open along its new path, and later changes to its completions are left out ({place})."
-        for name, place in driller.left_out.items()
+        f"{name} is placed by the job, so {loss} ({place})." for (name, loss), place in driller.losses.items()
     ]
     return replace(schedule, steps=drilled), warnings
 
@@ -113,9 +114,9 @@ class _Driller:
         self.done: set[str] = set()
         self._waiting: set[str] = set()
         """The moved wells that the deck has completed, but the job drills later."""
-        self.left_out: dict[str, str] = {}
-        """For each well, the first place where the deck changes completions that it no longer has."""
-        self._first_completed: dict[str, float] = {}
+        self.losses: dict[tuple[str, str], str] = {}
+        """Each well and what it loses of the deck's words, to the first place that has them."""
+        self._first_completions: dict[str, tuple[float, Record]] = {}
         self._time = 0.0
 
     def drilled(self, step: Step) -> Step:
@@ -181,8 +182,24 @@ class _Driller:
                 hole = self._moved.get(name) or self._new[name]
                 depth = record.item(5) if record.number(5, -1.0) >= 0 else hole.reference_depth
                 yield [name, hole.well.group or record.item(2), *hole.head, depth, *record.items[5:]]
-            elif keyword != "COMPDAT" or self._first_completed.setdefault(name, self._time) < self._time:
-                self.left_out.setdefault(name, record.place)
+            else:
+                for loss in self._losses(name, keyword, record):
+                    self.losses.setdefault((name, loss), record.place)
+
+    def _losses(self, name: str, keyword: str, record: Record) -> Iterator[str]:
+        later = "later changes to its completions are left out"
+        if keyword != "COMPDAT" or name in self._new:
+            yield later
+            return
+        time, first = self._first_completions.setdefault(name, (self._time, record))
+        if time < self._time:
+            yield later
+        if any(record.number(item, 0.0) > 0 for item in _OWN_FACTOR_ITEMS):
+            yield "its connection factors come from the rock, and what COMPDAT gives for them is left out"
+        if any(record.number(item, 0.0) != first.number(item, 0.0) for item in (9, 11)):
+            yield "it has one diameter and one skin, where the deck has several"
+        if record.word(6) == "SHUT" and not self._moved[name].well.layers:
+            yield "it is open all the way from heel to toe, where the deck shuts some cells"
 
 
 def _declaration(hole: Hole) -> list[Keyword]:

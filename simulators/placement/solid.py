@@ -85,6 +85,12 @@ class Solid:
             member[run[k, j, i], j, i] = True
         return Solid(Geometry(self.geometry.pillars, depths), member)
 
+    def depths_under(self, x: float, y: float) -> Floats:
+        """The least and greatest depth of the columns at a place, or of all if none is there."""
+        low, high = self.boxes
+        there = (low[0] <= x) & (x <= high[0]) & (low[1] <= y) & (y <= high[1])
+        return np.array([low[2, there].min(), high[2, there].max()]) if there.any() else self.box[:, 2]
+
     def contains(self, point: Floats) -> bool:
         """A point whose depth is NaN stands for the vertical line through it."""
         return bool(self._holds(*self._near(point, np.zeros(3, bool))).any())

@@ -1,16 +1,19 @@
 """A realization's grid, and where its deck has put its wells."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from simulators.builtin.arrays import Floats
+from simulators.builtin.reading.coverage import GEOMETRY
 from simulators.builtin.reading.numbers import whole_number
 from simulators.deck.field import Field, final_field, steps_of
+from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
+from simulators.errors import InputError
 from simulators.interface import Task
 from simulators.placement.connections import cell_axes
 from simulators.placement.grid import Grid
@@ -27,6 +30,8 @@ class DeckWell:
     head: tuple[int, int] = (0, 0)
     cells: dict[tuple[int, int, int], int] = field(default_factory=dict)
     """k, j and i of each active cell that it is ever completed in, to the axis that it runs along there."""
+    opened: dict[tuple[int, int, int], int] = field(default_factory=dict)
+    """The same for the cells that COMPDAT opens, active or not."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,17 @@ class Surveying(Protocol):
 
     def survey(self, task: Task) -> Survey:
         """Of the task's realization, with the plan's parameters but without its placed wells."""
+
+
+def require_settled(filled: Iterable[Keyword]) -> None:
+    """Refuse placeholders that would change what placed wells read once, at the start."""
+    for keyword in filled:
+        if keyword.name in GEOMETRY | {"ACTNUM", "WELSPECS", "COMPDAT"}:
+            raise InputError(
+                f"{keyword.place}: wells cannot be placed while a variable changes the grid's shape or "
+                "a well's completions. Write the number here, or leave out [[wells]].",
+                "wells",
+            )
 
 
 def survey(grid: Grid, schedule: Schedule) -> Survey:
@@ -85,5 +101,10 @@ def _complete(well: DeckWell, record: Record, time: float, grid: Grid) -> None:
         raise record.error("neither this nor WELSPECS gives a column of the grid.")
     top = whole_number(record, 4, 1, nz)
     for k in range(top - 1, whole_number(record, 5, top, nz)):
-        if grid.active.member[k, j - 1, i - 1]:
-            well.cells[k, j - 1, i - 1] = {"X": 0, "Y": 1}.get(record.word(13, "Z")[-1], 2)
+        cell, axis = (k, j - 1, i - 1), {"X": 0, "Y": 1}.get(record.word(13, "Z")[-1], 2)
+        if grid.active.member[cell]:
+            well.cells[cell] = axis
+        if record.word(6) != "SHUT":
+            well.opened[cell] = axis
+        elif time == well.completed:
+            well.opened.pop(cell, None)

@@ -8,11 +8,17 @@ import numpy as np
 
 from runner.problem.blocks import Block, Outlay, Variable
 from runner.problem.ground import Ground
-from runner.problem.placement.costs import Drilling, open_cells
+from runner.problem.placement.costs import Drilling
 from runner.problem.placement.field_map import FieldMap, draw_up
 from runner.problem.placement.layout import Layout, Placement
 from runner.problem.placement.lot import Lot, coordinate_names
-from runner.problem.placement.resolving import ALL_LAYERS, resolve_lot, resolve_well
+from runner.problem.placement.resolving import (
+    ALL_LAYERS,
+    open_cells,
+    require_alike,
+    resolve_lot,
+    resolve_well,
+)
 from runner.problem.placement.table import Wells
 from runner.problem.placement.terrain import Terrain
 from simulators.errors import InputError
@@ -68,6 +74,7 @@ def _described(lot: Lot) -> str:
         "group": well.group,
         "day": None if well.start is None else f"{well.start:.12g}",
         "layers": well.layers and well.layers != ALL_LAYERS and "{} to {}".format(*well.layers),
+        "closed in": " and ".join(map(str, well.closed)),
         "depths": depths and "{:.12g} to {:.12g}".format(*depths),
     }
     return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
@@ -89,7 +96,11 @@ def placement_blocks(tables: Sequence[Wells], ground: Ground) -> Iterator[Block]
     regions = [table.within for table in tables if table.within.names_cells]
     terrain = Terrain([*regions, *filter(None, map(open_cells, tables, wells))])
     for realization in ground.realizations:
-        terrain.add(realization, simulator.survey(Task(ground.start, realization)))
+        survey = simulator.survey(Task(ground.start, realization))
+        terrain.add(realization, survey)
+        for position, (table, well) in enumerate(zip(tables, wells, strict=True)):
+            with _blaming(position):
+                require_alike(well, resolve_well(table, survey, timeline, reservoir.start), realization)
     lots = []
     for position, (table, well) in enumerate(zip(tables, wells, strict=True)):
         with _blaming(position):
@@ -103,7 +114,7 @@ def placement_blocks(tables: Sequence[Wells], ground: Ground) -> Iterator[Block]
             coordinate_names(lot.is_vertical), lot.lower, lot.upper, lot.start, strict=True
         )
     ]
-    drillings = [Drilling.of(lot, first, terrain, timeline) for lot in lots]
+    drillings = [Drilling.of(lot, first, timeline) for lot in lots]
     yield PlacementBlock(variables, layout, drillings, draw_up(first, lots))
 
 

@@ -90,13 +90,13 @@ class Layout:
     def _of_fixed_spacing(self, well: int, placement: Placement) -> Iterator[_Breach]:
         spacing, (names, segments) = self.lots[well].table.spacing, self._fixed_segments
         if spacing and names:
-            approach = closest_approach(self.lots[well].segment(placement[well]), segments)
+            approach = closest_approach(self.lots[well].open_segment(placement[well]), segments)
             pulls = {well: (approach.places[0], approach.gap)}
             yield from self._too_near(well, names[approach.other], spacing, approach.distance, pulls)
 
     def _of_spacing(self, one: int, other: int, placement: Placement) -> Iterator[_Breach]:
         if spacing := max(self.lots[one].table.spacing, self.lots[other].table.spacing):
-            first, second = (self.lots[well].segment(placement[well]) for well in (one, other))
+            first, second = (self.lots[well].open_segment(placement[well]) for well in (one, other))
             approach = closest_approach(first, second[None])
             pulls = {one: (approach.places[0], approach.gap), other: (approach.places[1], -approach.gap)}
             yield from self._too_near(one, self.lots[other].well.name, spacing, approach.distance, pulls)

@@ -29,6 +29,8 @@ class Lot:
     upper: Floats
     solids: tuple[tuple[int, Solid], ...] = ()
     """Each different body of cells that `within` means, with the first realization in which it does."""
+    bodies: tuple[tuple[Solid, float], ...] = ()
+    """Of a vertical well: the active cells of its layers, each with its share of the realizations."""
 
     @property
     def is_vertical(self) -> bool:
@@ -43,6 +45,14 @@ class Lot:
         if self.is_vertical:
             return np.array([[*values, self.well.heel[2]], [*values, self.well.toe[2]]])
         return values.reshape(2, 3)
+
+    def open_segment(self, values: Floats) -> Floats:
+        """The part of the segment that can be open in any realization."""
+        segment = self.segment(values)
+        if self.bodies:
+            depths = np.array([body.depths_under(*values) for body, _ in self.bodies])
+            segment[:, 2] = np.clip([depths.min(), depths.max()], *segment[:, 2])
+        return segment
 
     def placed(self, values: Floats) -> PlacedWell:
         heel, toe = self.segment(values).tolist()

@@ -7,9 +7,10 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from runner.problem.placement.lot import Lot, coordinate_names
-from runner.problem.placement.table import Length, Wells
+from runner.problem.placement.table import Length, Wells, Within
 from runner.problem.placement.terrain import Terrain
 from simulators.builtin.arrays import Floats
+from simulators.deck.dates import SECOND
 from simulators.errors import InputError, suggestion
 from simulators.placement.drilling import INJECTED
 from simulators.placement.survey import DeckWell, Survey
@@ -30,9 +31,18 @@ def resolve_well(table: Wells, survey: Survey, timeline: Timeline, origin: datet
     """At its start. A vertical well has no depths yet. `origin` is the deck's START."""
     known = survey.wells.get(table.name)
     _require_identity(table, survey)
-    heel, toe, layers = _path(table, survey)
+    heel, toe, is_vertical = _path(table, survey)
+    layers, closed = _layers(table, known) if is_vertical else (None, ())
     if layers and table.length != Length():
         raise InputError("a vertical well has the length of its layers. Use within.k or within.z.", "length")
+    day = None if table.start is None else _day(table.start, timeline, origin)
+    if day is not None and known and day < (known.completed or 0.0) - SECOND:
+        first = origin + timedelta(days=known.completed or 0.0)
+        raise InputError(
+            f"the deck completes {table.name} on {first:%Y-%m-%d}, and it cannot be drilled earlier. "
+            "Change the deck, or place a new well.",
+            "start",
+        )
     default = _DIAMETER if known is None else _DECK_DIAMETER
     return PlacedWell(
         table.name,
@@ -41,9 +51,10 @@ def resolve_well(table: Wells, survey: Survey, timeline: Timeline, origin: datet
         diameter=table.diameter or (known and known.diameter) or default * survey.grid.metre,
         skin=(known or DeckWell()).skin if table.skin is None else table.skin,
         role=table.type,
-        start=None if table.start is None else _day(table.start, timeline, origin),
+        start=day,
         group=table.group,
         layers=layers,
+        closed=closed,
     )
 
 
@@ -66,22 +77,59 @@ def _require_identity(table: Wells, survey: Survey) -> None:
         raise InputError(f"{table.group} holds groups, so it cannot hold a well. Name another.", "group")
 
 
-def _path(table: Wells, survey: Survey) -> tuple[list[float], list[float], tuple[int, int] | None]:
+def _path(table: Wells, survey: Survey) -> tuple[list[float], list[float], bool]:
+    """Heel, toe, and whether the well is vertical."""
     if table.heel and table.toe:
-        return list(table.heel), list(table.toe), None
-    cells = survey.wells[table.name].cells if table.name in survey.wells else {}
-    if not (cells or table.position):
+        return list(table.heel), list(table.toe), False
+    if table.position:
+        return [*table.position, 0.0], [*table.position, 0.0], True
+    known = survey.wells.get(table.name, DeckWell())
+    if not known.cells:
         raise InputError(f"give {table.name} a heel and a toe, or a position, to start from.", "heel")
-    is_vertical = len({cell[1:] for cell in cells}) == 1 and set(cells.values()) == {2}
-    if not (table.position or is_vertical):
-        ends = survey.segments(table.name).reshape(-1, 3)
-        toe = _farthest(ends, ends[:2].mean(axis=0))
-        return _farthest(ends, toe).round(_DECIMALS).tolist(), toe.round(_DECIMALS).tolist(), None
-    place = table.position or survey.segments(table.name).mean(axis=(0, 1))[:2].round(_DECIMALS).tolist()
-    layers = (min(cells)[0] + 1, max(cells)[0] + 1) if is_vertical and not table.within.z else ALL_LAYERS
+    is_open = [cell in known.opened for cell in known.cells]
+    ends = survey.segments(table.name)[is_open if any(is_open) else slice(None)].reshape(-1, 3)
+    if _is_vertical(known):
+        place = [*ends.mean(axis=0)[:2].round(_DECIMALS).tolist(), 0.0]
+        return place, place, True
+    toe = _farthest(ends, ends[:2].mean(axis=0))
+    return _farthest(ends, toe).round(_DECIMALS).tolist(), toe.round(_DECIMALS).tolist(), False
+
+
+def _is_vertical(well: DeckWell) -> bool:
+    cells = well.opened or well.cells
+    return len({cell[1:] for cell in cells}) == 1 and set(cells.values()) == {2}
+
+
+def _layers(table: Wells, known: DeckWell | None) -> tuple[tuple[int, int], tuple[int, ...]]:
+    """The first and last that a vertical well is open in, and those between in which it is not."""
     if table.within.k:
-        layers = int(table.within.k[0]), int(table.within.k[1])
-    return [*place, 0.0], [*place, 0.0], layers
+        return (int(table.within.k[0]), int(table.within.k[1])), ()
+    if table.within.z or known is None or not _is_vertical(known):
+        return ALL_LAYERS, ()
+    opened = {k + 1 for k, _, _ in known.opened or known.cells}
+    return (min(opened), max(opened)), tuple(sorted(set(range(min(opened), max(opened))) - opened))
+
+
+def require_alike(first: PlacedWell, other: PlacedWell, realization: int) -> None:
+    """What a moved well takes from the deck must not depend on which realization comes first."""
+    differences = {
+        "within.k": ("layers", (first.layers, first.closed) != (other.layers, other.closed)),
+        "diameter": ("diameter", first.diameter != other.diameter),
+        "skin": ("skin", first.skin != other.skin),
+    }
+    for key, (what, differs) in differences.items():
+        if differs:
+            raise InputError(
+                f"realization {realization} differs from the first in the {what} of {first.name}, "
+                "but a placed well is the same in all. Give this key.",
+                key,
+            )
+
+
+def open_cells(table: Wells, well: PlacedWell) -> Within | None:
+    """The cells that a vertical well may be open in, if its cost or its distances depend on them."""
+    matters = table.cost.length or well.layers != ALL_LAYERS
+    return Within(k=well.layers, active=True) if well.layers and matters else None
 
 
 def _farthest(points: Floats, origin: Floats) -> Floats:
@@ -107,7 +155,7 @@ def resolve_lot(table: Wells, well: PlacedWell, terrain: Terrain) -> Lot:
     # On the very edge, half of the bore would be outside, and optimizers like to try bounds.
     inset = np.minimum(well.diameter, high - low)[:axes] / 2
     low[:axes], high[:axes] = (low[:axes] + inset).round(_DECIMALS), (high[:axes] - inset).round(_DECIMALS)
-    # A start outside the cells of `within` is repaired, like any proposal.
+    # So a start on the edge stays there. One outside the cells of `within` is repaired, like any proposal.
     low[:axes], high[:axes] = (
         np.minimum(low[:axes], ends.min(axis=0)),
         np.maximum(high[:axes], ends.max(axis=0)),
@@ -118,7 +166,9 @@ def resolve_lot(table: Wells, well: PlacedWell, terrain: Terrain) -> Lot:
     names, start = coordinate_names(bool(well.layers)), ends.ravel()
     fixed = table.is_fixed(names)
     lower, upper = (np.tile(bound[:axes], len(ends)) for bound in (low, high))
-    for name, value, least, greatest in zip(names, start, lower, upper, strict=True):
+    for name, value, least, greatest, is_fixed in zip(names, start, lower, upper, fixed, strict=True):
+        if not (is_fixed or solids or getattr(table.within, name[-1])):
+            _require_in_box(name, value, terrain.box[:, "xyz".index(name[-1])])
         if not least <= value <= greatest:
             raise InputError(
                 f"{name} starts at {value:g}, outside {least:g} to {greatest:g}. Move it, or widen this.",
@@ -127,4 +177,17 @@ def resolve_lot(table: Wells, well: PlacedWell, terrain: Terrain) -> Lot:
     if well.layers:
         x, y, _ = well.heel
         well = replace(well, heel=(x, y, float(low[2])), toe=(x, y, float(high[2])))
-    return Lot(table, well, start, np.where(fixed, start, lower), np.where(fixed, start, upper), solids)
+    region = open_cells(table, well)
+    bodies = tuple(terrain.shares(region)) if region else ()
+    return Lot(
+        table, well, start, np.where(fixed, start, lower), np.where(fixed, start, upper), solids, bodies
+    )
+
+
+def _require_in_box(name: str, value: float, span: Floats) -> None:
+    if not span[0] - 10**-_DECIMALS <= value <= span[1] + 10**-_DECIMALS:
+        raise InputError(
+            f"{name} starts at {value:g}, but the active cells lie from {span[0]:g} to {span[1]:g}. "
+            f"Move it, fix it, or give its range in within.{name[-1]}.",
+            name.partition(".")[0],
+        )

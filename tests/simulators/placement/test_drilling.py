@@ -92,9 +92,8 @@ def test_welldims_is_raised_to_hold_the_new_well(tmp_path, given, raised):
 
 
 def test_a_moved_well_loses_its_old_cells_and_other_wells_keep_theirs(tmp_path):
-    later = (
-        "TSTEP\n 50 /\nCOMPDAT\n 'P*' 5 5 1 1 OPEN /\n/\nWPIMULT\n P1 2 9 9 1 /\n P1 3 /\n/\nTSTEP\n 150 /\n"
-    )
+    later = "TSTEP\n 50 /\nCOMPDAT\n 'P*' 5 5 1 1 OPEN 2* 0.2 /\n/\n"
+        "WPIMULT\n P1 2 9 9 1 /\n P1 3 /\n/\nTSTEP\n 150 /\n"
     the_task = task(replace(P1_AS_IT_IS, heel=(125, 225, 2000), toe=(125, 225, 2010)))
     deck = written(tmp_path, the_task, deck_text(later))
     assert [items[:3] for items in records(deck, "COMPDAT")] == [
@@ -106,7 +105,7 @@ def test_a_moved_well_loses_its_old_cells_and_other_wells_keep_theirs(tmp_path):
     assert records(deck, "WPIMULT") == [("P1", "3")]
     assert records(deck, "WELSPECS")[0][:4] == ("P1", "PROD", "3", "5")
     (warning,) = simulator(tmp_path, deck_text(later)).check(the_task)
-    assert "P1 is open along its new path" in warning
+    assert "P1 is placed by the job, so later changes" in warning
 
 
 def test_a_new_well_joins_a_field_with_a_history(tmp_path):

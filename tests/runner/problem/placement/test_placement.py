@@ -18,6 +18,8 @@ from runner.problem.placement.distance import closest_approach
 from runner.problem.placement.field_map import field_map, paths
 from runner.problem.space import to_point, to_values
 from simulators.errors import InputError
+from simulators.placement.connections import connect
+from simulators.plan import Plan
 from tests.runner.project import Project
 from tests.simulators.deck.small_field import deck_text
 from tests.simulators.placement import grids
@@ -225,6 +227,7 @@ def test_what_changes_a_simulation_changes_the_campaigns_identity(tmp_path, chan
         (VERTICAL + "length = [1, 5]\n", "a vertical well has the length of its layers"),
         (NEW + "start = 2031-01-01\n", "from 2030-01-01 to before 2030-07-20"),
         (NEW + 'group = "FIELD"\n', "cannot hold a well"),
+        (NEW.replace("2005", "1000"), "heel.z starts at 1000, but the active cells lie from 2000 to 2010"),
     ],
 )
 def test_a_wrong_table_is_refused_in_words(tmp_path, tables, words):
@@ -276,3 +279,65 @@ def test_connections_follow_a_variable_that_changes_the_rock(tmp_path):
         lines = next(folder.glob("*.DATA")).read_text().splitlines()
         factors += [float(line.split()[7]) for line in lines if "'N2'" in line and "'Z'" in line]
     assert factors[1] == pytest.approx(2 * factors[0])
+
+
+def layered(completions, edits=""):
+    """Four layers, which end at 2004, 2014, 2020 and 2028 m, and a producer V at x = 55, y = 70."""
+    wells = f"WELSPECS\n V G 2 3 1* OIL /\n/\n{completions}WCONPROD\n V OPEN BHP 5* 150 /\n/\nTSTEP\n 100 /\n"
+    return grids.deck_text(edits=edits, schedule=wells)
+
+
+def completed(*records):
+    return "COMPDAT\n" + "".join(f" V 2* {record} /\n" for record in records) + "/\n"
+
+
+MOVED = '[[wells]]\nname = "V"\nposition = [170, 100]\n'
+
+
+@pytest.mark.parametrize(
+    ("deck", "layers"),
+    [
+        (layered(completed("1 1", "3 3")), [1, 3]),
+        (layered(completed("1 4", "2 2 SHUT", "4 4 SHUT")), [1, 3]),
+        (layered(completed("1 3"), "EQUALS\n PORO 0 2 2 3 3 1 1 /\n/\n"), [1, 2, 3]),
+    ],
+    ids=["a gap", "shut", "inactive where it was"],
+)
+def test_a_moved_vertical_well_is_open_in_the_layers_that_the_deck_opens(tmp_path, deck, layers):
+    problem = prepare(tmp_path, MOVED, deck).problem
+    (well,) = problem.plan(problem.space.start).wells
+    grid = Prepared.of(load_job(tmp_path / "job.toml")).simulator.survey(problem.task(Plan(), 0)).grid
+    assert [each.cell for each in connect(grid, well)] == [(5, 4, k) for k in layers]
+
+
+@pytest.mark.parametrize(
+    ("records", "words"),
+    [
+        (["1 2 OPEN 1* 35"], "factors come from the rock"),
+        (["1 1", "2 2 OPEN 4* 3"], "one diameter and one skin"),
+    ],
+)
+def test_what_a_moved_well_loses_of_its_completions_is_named(tmp_path, records, words):
+    (warning,) = prepare(tmp_path, MOVED, layered(completed(*records))).warnings
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    ("tables", "completions", "words"),
+    [
+        ("", [completed("1 2"), completed("1 3")], r"within.k: realization 1 differs .* in the layers of V"),
+        ("", [completed("1 2"), completed("1 2 OPEN 4* 3")], r"skin: realization 1 differs"),
+        ("start = 10\n", ["TSTEP\n 31 /\n" + completed("1 2")], "the deck completes V on 2030-02-01"),
+    ],
+)
+def test_a_move_that_would_pass_over_the_deck_is_refused(tmp_path, tables, completions, words):
+    with pytest.raises(InputError, match=words):
+        prepare(tmp_path, MOVED + tables, *map(layered, completions))
+
+
+def test_a_vertical_well_keeps_its_distance_only_where_it_is_open(tmp_path):
+    level = NEW.replace("150, 200, 2005", "100, 100, 2014").replace("300, 200, 2005", "200, 100, 2014")
+    checked = prepare(tmp_path, f"{MOVED}{level}spacing = 9\n{RUN}", layered(completed("1 1")))
+    assert not checked.warnings
+    (fault,) = checked.problem.blocks[0].faults([170, 100, 100, 100, 2010, 200, 100, 2010])
+    assert "V is 6 from N1" in fault
