@@ -92,8 +92,10 @@ def test_welldims_is_raised_to_hold_the_new_well(tmp_path, given, raised):
 
 
 def test_a_moved_well_loses_its_old_cells_and_other_wells_keep_theirs(tmp_path):
-    later = "TSTEP\n 50 /\nCOMPDAT\n 'P*' 5 5 1 1 OPEN 2* 0.2 /\n/\n"
+    later = (
+        "TSTEP\n 50 /\nCOMPDAT\n 'P*' 5 5 1 1 OPEN 2* 0.2 /\n/\n"
         "WPIMULT\n P1 2 9 9 1 /\n P1 3 /\n/\nTSTEP\n 150 /\n"
+    )
     the_task = task(replace(P1_AS_IT_IS, heel=(125, 225, 2000), toe=(125, 225, 2010)))
     deck = written(tmp_path, the_task, deck_text(later))
     assert [items[:3] for items in records(deck, "COMPDAT")] == [
