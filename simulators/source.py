@@ -26,7 +26,7 @@ from simulators.parameters.multiplier import Multiplier
 from simulators.parameters.variation import Editor, Variation
 from simulators.placement.grid import Grid, read_grid
 from simulators.placement.placing import place_wells
-from simulators.placement.survey import Survey, survey
+from simulators.placement.survey import Survey, require_settled, survey
 
 # A deck on disk holds little but its schedule, and reading one again takes milliseconds.
 _CACHED_DECKS = 16
@@ -144,6 +144,7 @@ class DeckSource:
         return self.variation(task).scaled(generated_properties(model.field(task.realization)))
 
     def survey(self, task: Task) -> Survey:
+        require_settled(self.variation(task).filled)
         case = self._unplaced(task)
         return survey(self._grid(task, case), case.schedule)
 

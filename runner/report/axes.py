@@ -1,6 +1,7 @@
 """From the values that a chart holds to its ranges, ticks and axis titles."""
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -57,6 +58,7 @@ class Scale:
             return dict(self.axis.names), str(self.axis.quantity)
         if self.axis.logarithmic:
             powers = _round_values(self.low, self.high, self._ticks, whole=True)[0]
+            powers = [power for power in powers if abs(power) <= sys.float_info.max_10_exp]
             is_plain = all(-4 < power < 6 for power in powers)
             texts = (f"{10.0**p:,g}" if is_plain else "10" + f"{p:.0f}".translate(_RAISED) for p in powers)
             return dict(

@@ -134,7 +134,8 @@ def test_a_second_writer_is_refused_while_a_reader_is_not(project):
 def test_bad_input_ends_all_ranks_with_one_message(project):
     output = project.run("budget.simulatons=3", expect=2, ranks=4)
     assert (
-        output.strip() == "wellfleet: job.toml: budget.simulatons: unknown key. Did you mean 'simulations'?"
+        output.strip()
+        == "wellfleet: job.toml, with --set: budget.simulatons: unknown key. Did you mean 'simulations'?"
     )
     assert not project.folder.path.exists()
 

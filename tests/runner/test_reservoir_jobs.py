@@ -43,7 +43,7 @@ def test_egg_has_its_known_npv_under_mpirun(egg, kind, realizations, tolerance):
 
 def test_a_missing_realization_is_named_before_any_simulation(egg):
     output = egg.run("ensemble.realizations=[1, 21]", expect=2)
-    assert "job.toml: ensemble.files" in output
+    assert "job.toml, line 12: ensemble.files" in output
     assert "realizations/21/PERM.INC" in output
     assert not egg.folder.path.exists()
 

@@ -115,7 +115,7 @@ def test_validation_shows_a_limit_that_breaks_outside_the_ensemble(project):
 
 def test_residuals_that_change_in_number_are_a_failed_simulation(project):
     def uneven(task):
-        return {"residuals": x_of(task)[: 3 if x_of(task)[0] > 1 else 2] - 1.2}
+        return {"residuals": x_of(task)[: 2 if x_of(task)[0] > 1.5 else 3] - 1.2}
 
     project.run_virtually("objective.kind=misfit", simulate=uneven)
     assert any("2 residuals, and were 3 before" in case.message for case in project.cases)

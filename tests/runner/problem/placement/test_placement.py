@@ -328,6 +328,11 @@ def test_what_a_moved_well_loses_of_its_completions_is_named(tmp_path, records, 
         ("", [completed("1 2"), completed("1 3")], r"within.k: realization 1 differs .* in the layers of V"),
         ("", [completed("1 2"), completed("1 2 OPEN 4* 3")], r"skin: realization 1 differs"),
         ("start = 10\n", ["TSTEP\n 31 /\n" + completed("1 2")], "the deck completes V on 2030-02-01"),
+        (
+            '[[variables]]\nname = "s"\nmin = 0\nmax = 2\n',
+            [completed("1 2 OPEN 4* {s}")],
+            "while a variable changes",
+        ),
     ],
 )
 def test_a_move_that_would_pass_over_the_deck_is_refused(tmp_path, tables, completions, words):
