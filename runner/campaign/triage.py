@@ -147,4 +147,8 @@ class Triage:
             advice = f"Mend the cause and run again, or leave out what fails: ensemble.exclude = {numbers}"
         else:
             advice = "Mend the cause and run again. Where only some fail, ensemble.exclude leaves them out."
+        if any(case.status == FailureKind.CONVERGENCE for case in cases):
+            advice += (
+                '\nFlow often converges in a second try with simulator.fallback = "--solver-max-restarts=20".'
+            )
         return Ending("failed", reason, "\n".join([*lines, advice]))

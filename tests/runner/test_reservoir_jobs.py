@@ -98,6 +98,8 @@ def test_flow_confirms_a_gain_found_on_the_builtin_simulator(tmp_path):
     project = Project(tmp_path / "project", job=QUICK_START)
     project.run("ensemble.realizations=[1]", "budget.simulations=60")
     settings = ["--set=simulator.kind=flow", "--set=ensemble.realizations=[1]"]
+    # The best plan drops injectors below the reservoir's pressure, where Flow needs very short steps.
+    settings.append("--set=simulator.fallback=--solver-max-restarts=20")
     output = project.finish(
         project.start([sys.executable, "-m", "runner", "evaluate", "job.toml", "--from", "out", *settings])
     )
