@@ -38,7 +38,7 @@ def _spline(well: Section, grid: Callable[[], Grid]) -> Tables:
 
 def _blocks(well: Section, grid: Callable[[], Grid]) -> Tables:
     blocks = well.sections("WellBlocks")
-    k, j, i = cells = np.array([_cell(block, "kji", grid()) for block in blocks]).T
+    k, j, i = cells = np.array([_cell(block, "kji", grid(), first=1) for block in blocks]).T
     corners = grid().active.corners(k, j, i)
     centres = corners.mean(axis=(1, 2, 3))
     variable = [block.flag("IsVariable") for block in blocks]
@@ -59,18 +59,19 @@ def _blocks(well: Section, grid: Callable[[], Grid]) -> Tables:
 
 def _vertical(well: Section, grid: Callable[[], Grid]) -> Tables:
     position = well.section("Position")
-    j, i = np.array([_cell(position, "ji", grid())]).T
+    j, i = np.array([_cell(position, "ji", grid(), first=0)]).T
     return _at(grid().active.corners(0 * j, j, i).mean(axis=(1, 2, 3)), position.flag("IsVariable"))
 
 
-def _cell(section: Section, axes: str, grid: Grid) -> list[int]:
-    """FieldOpt counts from 0."""
+def _cell(section: Section, axes: str, grid: Grid, first: int) -> list[int]:
+    """Counted from 0, as most of a driver is. Well blocks go into COMPDAT as they are, so count from 1."""
     for axis, count in zip(axes, grid.active.member.shape[-len(axes) :], strict=True):
-        if section.number(axis) not in range(count):
+        if section.number(axis) not in range(first, first + count):
             raise section.error(
-                axis, f"found {section.number(axis):g}, but the grid has cells 0 to {count - 1}."
+                axis,
+                f"found {section.number(axis):g}, but the grid has cells {first} to {first + count - 1}.",
             )
-    return [int(section.number(axis)) for axis in axes]
+    return [int(section.number(axis)) - first for axis in axes]
 
 
 def _at(centres: Floats, variable: bool) -> Tables:

@@ -30,7 +30,7 @@ def small_driver():
         "Name": "I",
         "Type": "Injector",
         "DefinitionType": "WellBlocks",
-        "WellBlocks": [{"i": i, "j": 0, "k": 0} for i in (2, 3, 4)],
+        "WellBlocks": [{"i": i, "j": 1, "k": 1} for i in (3, 4, 5)],
         "Controls": [
             {"TimeStep": 0, "Mode": "Rate", "Rate": 1, "State": "Shut"},
             {"TimeStep": 50, "Mode": "Rate", "Rate": 80, "BHP": 400, "IsVariable": True},
@@ -115,7 +115,7 @@ def test_a_driver_becomes_the_job_that_says_the_same(tmp_path, encoding):
         ("Model.Wells.0.DefinitionType", "PolarSpline", "found 'PolarSpline', which a job cannot express"),
         ("Model.Wells.0.Name", "P\n[slurm]", "one line of printable text"),
         ("Model.Wells.0.Controls.0.TimeStep", 7, "day 7 is not one of Model.ControlTimes"),
-        ("Model.Wells.1.WellBlocks.0.i", 9, "the grid has cells 0 to 8"),
+        ("Model.Wells.1.WellBlocks.0.i", 0, "the grid has cells 1 to 9"),
         ("Model.Wells.1.Controls.2", {"TimeStep": 150, "Mode": "BHP", "BHP": 300}, "keeps one mode"),
         ("Model.Wells.1.ICVs", [], "I has inflow-control devices"),
         ("Optimizer.Constraints.1.Well", "J", "there is no well 'J'"),
