@@ -79,6 +79,8 @@ class OutputBound:
         for index, limit in enumerate(self.limits(excess.size)):
             value = bounds[index] + float(-beyond[index] if self.kind == "min" else beyond[index])
             margin = 0.0 - float(limit.beyond(excess[index])) * limit.scale
+            if self.kind != "equals":  # From the bound itself; within the allowance, it is just kept.
+                margin = -float(beyond[index]) if margin < 0 else max(0.0, -float(beyond[index]))
             yield Margin(self.name, self._where(index, excess.size), self.kind, value, bounds[index], margin)
 
     @cached_property
