@@ -1,6 +1,7 @@
 """What every method asks of results: which are the best, and how closely they were sampled."""
 
 from collections.abc import Sequence
+from typing import TypeGuard
 
 import numpy as np
 
@@ -14,6 +15,11 @@ SMALLEST_SPACING = 1e-3
 def is_complete(result: Evaluated, search: Search) -> bool:
     """Whether every realization succeeded. If not, the value is a pessimistic bound."""
     return not result.values or len(result.values) >= search.realizations
+
+
+def is_sound(result: Result, search: Search) -> TypeGuard[Evaluated]:
+    """Whether a result has a value, and is complete."""
+    return isinstance(result, Evaluated) and is_complete(result, search)
 
 
 def standing(result: Evaluated, search: Search) -> tuple[bool, float, float]:

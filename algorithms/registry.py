@@ -43,7 +43,7 @@ def _trial_and_probes(search: Search, options: Any) -> int:
 
 @dataclass(frozen=True)
 class Method:
-    """An optimizer's options and its constructor, which takes a search and those options."""
+    """An optimizer's options, its constructor from a search and those options, and what it can do."""
 
     options: type[Options]
     create: Callable[[Search, Any], Optimizer]

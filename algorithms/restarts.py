@@ -16,6 +16,8 @@ from algorithms.options import option
 _ROUNDS = ((1.0, True), (0.2, False), (0.5, True), (0.1, False))
 # A round ends at this share of its first radius. Below it, a model would fit the ripples.
 _COARSE = 1 / 12
+# The last round begins where the narrowest of the others ends.
+_LAST_ROUND = (min(share for share, _ in _ROUNDS) * _COARSE, False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,9 +79,7 @@ class Restarts:
         self._anchor, self._fruitless = best, 0 if has_moved else self._fruitless + 1
         self._rounds += 1
         self._is_last = self._fruitless >= options.patience
-        share, is_shifted = (
-            (min(_ROUNDS)[0] * _COARSE, False) if self._is_last else _ROUNDS[self._rounds % len(_ROUNDS)]
-        )
+        share, is_shifted = _LAST_ROUND if self._is_last else _ROUNDS[self._rounds % len(_ROUNDS)]
         radius = options.radius * share
         self._tolerance = options.tolerance if self._is_last else max(radius * _COARSE, options.tolerance)
         shift = radius * self._random.uniform(-1, 1, best.size) if is_shifted else 0.0

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from algorithms.interface import Matrix, Vector
+from algorithms.polytope import Polytope
 
 # In radii. A flat edge is best placed by all points; a curved one is flat only nearby.
 REACHES = (32.0, 8.0, 2.0)
@@ -26,6 +27,10 @@ class Wall:
 
     def blocks(self, step: Vector) -> bool:
         return bool(self.normal @ step > self.offset)
+
+    def confine(self, polytope: Polytope) -> Polytope:
+        """The part of a polytope that lies on the near side."""
+        return polytope.cut(self.normal[None], np.array([self.offset]))
 
 
 def locate(succeeded: Matrix, failed: Matrix) -> Wall | None:

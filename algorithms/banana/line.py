@@ -28,12 +28,8 @@ class Line:
         step: float,
         simulate: Callable[[Vector], Steps[Evaluated | None]],
     ) -> None:
-        self._origin, self._bounds, self._step, self._simulate = (
-            origin.candidate.point,
-            bounds,
-            step,
-            simulate,
-        )
+        self._origin, self._bounds = origin.candidate.point, bounds
+        self._step, self._simulate = step, simulate
         room = np.where(direction > 0, bounds[1] - self._origin, self._origin - bounds[0])
         direction = np.where(room > 0, direction, 0)
         self.newton = float(np.linalg.norm(direction))

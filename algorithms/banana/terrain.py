@@ -8,7 +8,7 @@ from algorithms.banana.derivatives import Derivatives, differentiate, learn_cros
 from algorithms.banana.frame import Frame
 from algorithms.banana.line import Line
 from algorithms.banana.options import BananaOptions
-from algorithms.cases import is_complete
+from algorithms.cases import is_sound
 from algorithms.interface import Evaluated, Result, Search, Vector
 from algorithms.responses import Responses
 from algorithms.sequential import Steps
@@ -90,7 +90,7 @@ class Terrain:
         return None
 
     def _sound(self, result: Result) -> Evaluated | None:
-        return result if isinstance(result, Evaluated) and is_complete(result, self._search) else None
+        return result if is_sound(result, self._search) else None
 
     def bounds(self, point: Vector) -> tuple[Vector, Vector]:
         return np.minimum(self._lower, point), np.maximum(self._upper, point)

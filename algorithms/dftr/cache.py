@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from algorithms.dftr.imputation import Imputer
 from algorithms.dftr.interpolation import Indices, capacity, in_frame
 from algorithms.dftr.merit import Merit
 from algorithms.dftr.outputs import Sides
 from algorithms.dftr.sample import Sample
+from algorithms.imputation import Imputer
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
 
 
@@ -33,7 +33,7 @@ class Cache:
 
     @property
     def answer(self) -> Sample:
-        """The first of the best samples, in the order of `cases.standing`."""
+        """The first of the best samples when violation counts before any value, whatever its price."""
         return min(self.samples, key=Merit().standing)
 
     @property

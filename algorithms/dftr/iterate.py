@@ -81,7 +81,7 @@ class Iterate:
         polytope = self.region.polytope()
         if self.outputs is None and not len(polytope.rows):
             return subproblem.solve_behind(wall, self.model, self.step, polytope.lower, polytope.upper)
-        polytope = polytope.cut(wall.normal[None], np.array([wall.offset]))
+        polytope = wall.confine(polytope)
         return self.cautious(limited.solve(self.model, polytope, self.outputs), polytope)
 
     def cautious(self, step: Vector, polytope: Polytope | None = None) -> Vector:

@@ -79,15 +79,12 @@ def _descend(
     scale = max(np.abs(model.hessian).max(), np.abs(model.gradient).max() / STEEPEST)
     if not 0 < scale < np.inf:
         return start
-    model, rows = Model(model.gradient / scale, model.hessian / scale), polytope.rows
+    model, rows = model.in_units_of(scale), polytope.rows
     limits = [{"type": "ineq", "fun": lambda step: -rows.excess(step), "jac": lambda _: -rows.matrix}]
     if sides is not None:
         outputs, chosen = sides
-        models, levels, steepness = (
-            outputs.models[chosen],
-            outputs.at_centre[chosen],
-            outputs.steepness[chosen],
-        )
+        models = outputs.models[chosen]
+        levels, steepness = outputs.at_centre[chosen], outputs.steepness[chosen]
         limits.append(
             {
                 "type": "ineq",

@@ -22,6 +22,13 @@ class Model:
     def slope(self, step: Vector) -> Vector:
         return self.gradient + self.hessian @ step
 
+    @property
+    def largest_coefficient(self) -> float:
+        return float(max(np.abs(self.gradient).max(), np.abs(self.hessian).max()))
+
+    def in_units_of(self, scale: float) -> "Model":
+        return Model(self.gradient / scale, self.hessian / scale)
+
 
 @dataclass(frozen=True, eq=False)
 class Models:

@@ -19,7 +19,7 @@ PASSES = 30
 def solve(model: Model, lower: Vector, upper: Vector) -> Vector:
     """A local minimizer, at least as good as the Cauchy step. It is 0 if the model promises nothing."""
     origin = np.zeros_like(lower)
-    scale = max(np.abs(model.gradient).max(), np.abs(model.hessian).max())
+    scale = model.largest_coefficient
     if not 0 < scale < np.inf:
         return origin
     gradient = model.gradient / scale
@@ -38,8 +38,7 @@ def solve(model: Model, lower: Vector, upper: Vector) -> Vector:
 def solve_behind(wall: Wall, model: Model, blocked: Vector, lower: Vector, upper: Vector) -> Vector:
     """A local minimizer on the near side of a wall, given the minimizer that it blocks."""
     start = blocked * wall.offset / (wall.normal @ blocked)
-    scale = -model.change(blocked)
-    model = Model(model.gradient / scale, model.hessian / scale)
+    model = model.in_units_of(-model.change(blocked))
     limit = LinearConstraint(wall.normal, ub=wall.offset)
     found = minimize(
         model.change, start, jac=model.slope, method="SLSQP", bounds=Bounds(lower, upper), constraints=limit

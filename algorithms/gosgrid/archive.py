@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from algorithms.cases import is_complete, ranked
+from algorithms.cases import is_sound, ranked
 from algorithms.gosgrid.grid import Subspace
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
 from algorithms.sequential import Steps
@@ -84,7 +84,7 @@ class Archive:
         )
 
     def is_sound(self, result: Result) -> bool:
-        return isinstance(result, Evaluated) and is_complete(result, self.search)
+        return is_sound(result, self.search)
 
     def is_safe(self, points: Matrix) -> NDArray[np.bool_]:
         """Whether the nearest result to each point has a value. Elsewhere the model is guesswork."""

@@ -100,11 +100,7 @@ class Grid:
 
     @cached_property
     def points(self) -> Matrix:
-        local = np.zeros((len(self), self.box.centre.size))
-        np.add.at(
-            local, (np.arange(len(self)), self._variables), self._basis.nodes(self._finest)[self._nodes]
-        )
-        return self.box.centre + self.box.reach * local
+        return self.box.centre + self.box.reach * self._local(0, len(self))
 
     def functions(self, points: Matrix) -> tuple[Matrix, Callable[[Matrix], Matrix]]:
         """The basis functions, a column for each of `points`, and the gradients of weighted sums of them."""
@@ -124,18 +120,21 @@ class Grid:
 
     def ancestry(self) -> Iterator[tuple[slice, csr_array]]:
         """For each level after the first: its points, and at them the basis functions of all earlier ones."""
-        nodes = self._basis.nodes(self._finest)
         edges = [*(np.flatnonzero(np.diff(self.levels)) + 1), len(self)]
         for first, end in pairwise(edges):
             blocks, step = [], max(16, BLOCK // first)
             for begin in range(first, end, step):
-                chosen = np.arange(begin, min(begin + step, end))
-                local = np.zeros((len(chosen), self.box.centre.size))
-                np.add.at(local, (chosen - begin, self._variables[:, chosen]), nodes[self._nodes[:, chosen]])
-                table = self._tables(local)[0]
+                table = self._tables(self._local(begin, min(begin + step, end)))[0]
                 table[np.abs(table) < ROUNDING] = 0
                 blocks.append(csr_array(table[self._rows[:, :first]].prod(axis=0).T))
             yield slice(first, end), vstack(blocks, format="csr")
+
+    def _local(self, begin: int, end: int) -> Matrix:
+        """Some of the points, in the box's own coordinates."""
+        local = np.zeros((end - begin, self.box.centre.size))
+        places = self._basis.nodes(self._finest)[self._nodes[:, begin:end]]
+        np.add.at(local, (np.arange(end - begin), self._variables[:, begin:end]), places)
+        return local
 
     def _tables(self, local: Matrix) -> tuple[Matrix, Matrix]:
         """Values and slopes, with a row for each node of each variable and a column for each point."""

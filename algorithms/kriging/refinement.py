@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from algorithms.cases import is_complete
+from algorithms.cases import is_sound
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
 from algorithms.kriging.infill import promising, surroundings
 from algorithms.kriging.options import KrigingOptions
@@ -70,9 +70,7 @@ class Refinement:
         if best is None or centre is None:
             return
         if self._lead is not None:
-            lead = results[0]
-            has_passed = isinstance(lead, Evaluated) and is_complete(lead, self._search)
-            self._strikes = 0 if has_passed else self._strikes + 1
+            self._strikes = 0 if is_sound(results[0], self._search) else self._strikes + 1
         moved = length(best.candidate.point - centre.candidate.point)
         if self.has_converged and moved < 10 * self._options.tolerance:
             return

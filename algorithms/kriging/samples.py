@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from algorithms.cases import improves
-from algorithms.dftr.imputation import Imputer
+from algorithms.imputation import Imputer
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
 from algorithms.kriging.design import farthest
 from algorithms.region import Region

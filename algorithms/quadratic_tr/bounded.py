@@ -15,10 +15,10 @@ def bounded_step(solver: Solver, model: Model, polytope: Polytope) -> Vector:
     The Cauchy point along the projected gradient stands by, for a plane that should have been left.
     """
     step = np.zeros_like(model.gradient)
-    scale = max(np.abs(model.gradient).max(), np.abs(model.hessian).max())
+    scale = model.largest_coefficient
     if not 0 < scale < np.inf:
         return step
-    model, planes = Model(model.gradient / scale, model.hessian / scale), polytope.planes
+    model, planes = model.in_units_of(scale), polytope.planes
     if planes.holds(aim := solver(model)):
         return aim
     steps = [step]

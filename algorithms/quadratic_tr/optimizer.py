@@ -111,7 +111,7 @@ class QuadraticTr(Sequential):
         failed = [*cache.failures, *(sample.point for sample in cache.samples if sample.lost & suspects)]
         wall = locate(region.steps(np.array(passed)), region.steps(np.array(failed)))
         polytope = region.polytope()
-        return polytope if wall is None else polytope.cut(wall.normal[None], np.array([wall.offset]))
+        return polytope if wall is None else wall.confine(polytope)
 
     def _evaluate(self, region: Region, step: Vector) -> Steps[Sample | None]:
         """The sample at a step, or None if it fails. No point is simulated twice."""

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear, rosen
 
-from algorithms.dftr.imputation import Imputer
+from algorithms.imputation import Imputer
 from algorithms.interface import Candidate, Evaluated, Search
 from algorithms.risk import Risk
 from tests.algorithms.driving import create, drive, ensemble, plain
