@@ -1,6 +1,5 @@
 """Rank 0's loop: ask, dispatch, store, tell."""
 
-import logging
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -17,8 +16,6 @@ from runner.problem.space import Point
 from runner.store.records import Case
 from runner.store.store import Store
 from runner.workers.pool import Report
-
-log = logging.getLogger(__name__)
 
 # How often the loop looks at the clock and for requests to stop when nothing else happens.
 _TICK_SECONDS = 0.1

@@ -2,7 +2,6 @@
 
 import logging
 import platform
-import zlib
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -15,7 +14,7 @@ from runner.campaign.prepared import Prepared
 from runner.problem.objectives.misfit import Misfit
 from runner.problem.objectives.npv import NetPresentValue
 from runner.problem.placement.field_map import FieldMap, field_map
-from runner.problem.space import Point
+from runner.problem.space import Point, digest_of
 from runner.store.folder import Folder
 from runner.store.outline import (
     Limit,
@@ -85,7 +84,7 @@ class Outliner:
     def _sketch(self, point: Point) -> Sketch:
         plan = self._problem.plan(point)
         return Sketch(
-            digest=zlib.crc32(point),
+            digest=digest_of(point),
             steps=() if plan.timeline is None else (*plan.timeline.switches, plan.timeline.end),
             controls=tuple(Targets(each.name, each.mode, each.targets) for each in plan.controls),
         )

@@ -12,8 +12,9 @@ from runner.campaign.ending import FAILED, FINISHED
 from runner.campaign.opening import can_resume
 from runner.campaign.prepared import Prepared
 from runner.campaign.strategy import Strategy, choose_strategy, search_of
+from runner.campaign.warm_start import check_warm_start
 from runner.commands.context import output_folder
-from runner.commands.run import check_warm_start, require_searchable
+from runner.commands.run import require_searchable
 from runner.job.faults import read_whole
 from runner.job.tables import Job
 from runner.problem.constraints.outputs import Gauge

@@ -7,20 +7,17 @@ from typing import Any
 from runner.campaign.campaign import Campaign, open_campaign
 from runner.campaign.drive import Drive
 from runner.campaign.ending import Ending
-from runner.campaign.opening import best_point, import_cases, read_source
 from runner.campaign.prepared import Prepared
 from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Deadline
 from runner.campaign.strategy import Strategy, choose_strategy, require_able
+from runner.campaign.warm_start import carry_over, check_warm_start
 from runner.commands.context import Context, announce, output_folder
 from runner.commands.report import leave_report
 from runner.job.loading import blaming
 from runner.job.tables import Job
 from runner.problem.linear import Margin
-from runner.problem.space import Point
 from runner.slurm.allocation import write_verdict
-from runner.store.contents import Contents
-from runner.store.folder import Folder
 from runner.watching.status import gain, number
 from simulators.errors import InputError
 
@@ -64,7 +61,7 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
         ledger.forget_fatal_failures([problem.space.start])
         search = JournalledSearch(strategy, ledger, campaign.store)
         search.resume(contents.began, contents.events)
-        carried = None if search.is_ready else _carry_over(campaign, prepared)
+        carried = None if search.is_ready else carry_over(campaign, prepared)
         _require_budget(campaign)
         deadlines = context.deadlines(campaign.pool) + _walltime(campaign)
         before = campaign.store.cases
@@ -87,40 +84,6 @@ def _introduce(campaign: Campaign, strategy: Strategy) -> None:
         log.info("Resuming from %d stored simulations.", campaign.ledger.cases)
     if strategy.reason:
         log.info("Chose %s: %s.", strategy.method, strategy.reason.rstrip("."))
-
-
-def check_warm_start(prepared: Prepared, folder: Folder, fresh: bool = False) -> None:
-    """It is read only when a campaign begins, so one that has begun no longer needs it."""
-    source = _source(prepared)
-    if source is not None and not source.has_campaign and (fresh or not folder.has_campaign):
-        with blaming(prepared.job):
-            advice = "The path is relative to the job file."
-            raise InputError(f"{source.path} holds no campaign. {advice}", "optimizer.warm_start")
-
-
-def _source(prepared: Prepared) -> Folder | None:
-    if prepared.job.searching.warm_start is None:
-        return None
-    with blaming(prepared.job):
-        path = prepared.site.path(prepared.job.searching.warm_start, 0)
-    return Folder(path.parent if path.is_file() else path)
-
-
-def _carry_over(campaign: Campaign, prepared: Prepared) -> Point | None:
-    """Take what earlier searches offer a new one. Returns their best point, which may not be known here."""
-    contents, problem, source = campaign.contents, campaign.problem, _source(prepared)
-    if contents.carried is not None:
-        return problem.plans.nearest(contents.carried.values)
-    if source is None or contents.began is not None:
-        return best_point(campaign.folder, problem)
-    if campaign.aside and source.path.resolve() == campaign.folder.path.resolve():
-        source = Folder(campaign.aside)
-    with blaming(campaign.job):
-        offered = read_source(source, problem, prepared.checked.setup)
-    if not isinstance(offered, Contents):
-        return offered
-    import_cases(offered, problem, campaign.store, campaign.ledger)
-    return best_point(source, problem)
 
 
 def _require_budget(campaign: Campaign) -> None:

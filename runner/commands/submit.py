@@ -7,8 +7,9 @@ import sys
 from pathlib import Path
 
 from runner.campaign.ending import FINISHED
+from runner.campaign.warm_start import check_warm_start
 from runner.commands.context import output_folder
-from runner.commands.run import check_warm_start, prepare_search
+from runner.commands.run import prepare_search
 from runner.job.loading import load_job
 from runner.job.tables import Job
 from runner.slurm.script import batch_script

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+Side = Literal["min", "max", "equals"]
+SIDE_WORDS = {"min": "at least", "max": "at most", "equals": "equal to"}
+
 
 @dataclass(frozen=True)
 class Margin:
@@ -12,7 +15,7 @@ class Margin:
     name: str
     where: str
     """The step, report or element; empty if there is only one."""
-    kind: Literal["min", "max", "equals"]
+    kind: Side
     value: float | None
     bound: float
     margin: float
@@ -24,8 +27,7 @@ class Margin:
 
 
 def stated(name: str, kind: str, bound: float, where: str) -> str:
-    words = {"min": "at least", "max": "at most", "equals": "equal to"}[kind]
-    return f"{name} {words} {bound:g}{f' ({where})' if where else ''}"
+    return f"{name} {SIDE_WORDS[kind]} {bound:g}{f' ({where})' if where else ''}"
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class InputLimit:
 
     name: str
     where: str
-    kind: Literal["min", "max", "equals"]
+    kind: Side
     bound: float
     terms: Mapping[str, float]
     """A factor for each variable's name."""

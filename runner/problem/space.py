@@ -1,6 +1,7 @@
 """Between the optimizer's unit box and the variables' physical values."""
 
 import copy
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import compress
@@ -25,6 +26,11 @@ _TIE_SLACK = 1e-8
 
 def to_point(values: Sequence[float] | Vector) -> Point:
     return np.asarray(np.add(values, 0.0), "<f8").tobytes()  # Adding zero turns -0.0 into 0.0.
+
+
+def digest_of(point: Point) -> int:
+    """By which `outline.json` names a point."""
+    return zlib.crc32(point)
 
 
 def to_values(point: Point) -> Vector:

@@ -11,6 +11,7 @@ import numpy as np
 
 from runner.job.quantities import YEAR_DAYS
 from runner.job.tables import Schedule
+from simulators.deck.dates import days_between
 from simulators.errors import InputError
 from simulators.interface import Reservoir
 from simulators.plan import Timeline
@@ -47,11 +48,7 @@ def _boundaries(schedule: Schedule, reservoir: Reservoir) -> list[float]:
     """The start of each control step, then the end of the last."""
 
     def days(moment: datetime | float, origin: float) -> float:
-        return (
-            (moment - reservoir.start) / timedelta(days=1)
-            if isinstance(moment, datetime)
-            else origin + moment
-        )
+        return days_between(reservoir.start, moment) if isinstance(moment, datetime) else origin + moment
 
     start = reservoir.first_time if schedule.start is None else days(schedule.start, 0.0)
     if start < reservoir.first_time - _SAME_DAYS:

@@ -4,7 +4,6 @@ The first release wrote no outline, and users pass `cases.h5` on by itself.
 """
 
 import re
-import zlib
 from collections import defaultdict
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from runner.job.tables import Ensemble, Scoring
 from runner.problem.objectives.registry import OBJECTIVES
-from runner.problem.space import to_point
+from runner.problem.space import digest_of, to_point, to_values
 from runner.reading.cases import Cases
 from runner.reading.tally import Tally
 from runner.store.outline import Outline, Range, Sketch, Targets
@@ -38,7 +37,7 @@ def inferred_outline(cases: Cases) -> Outline:
 
 def inferred_sketch(setup: Setup, variables: dict[str, float]) -> Sketch:
     """From the variables' names. It has no controls where their times are variables too."""
-    digest = zlib.crc32(to_point(list(variables.values())))
+    digest = digest_of(to_point(list(variables.values())))
     switches, reports = (
         setup.settings.get(f"the schedule's {key} (days)") for key in ("control steps", "reports")
     )
@@ -62,7 +61,7 @@ def inferred_result(cases: Cases, tally: Tally, outline: Outline) -> dict[str, A
     own = np.flatnonzero(columns["origin"] == SEARCH)
     start = own[columns["started"][own].argmin()] if own.size else None
     if cases.began is not None:
-        stated = np.frombuffer(bytes.fromhex(cases.began.search["the start"]), "<f8")
+        stated = to_values(bytes.fromhex(cases.began.search["the start"]))
         start = next(iter(tally.rows_of(stated).values()), None)
     result = {
         "name": session.job.get("name"),

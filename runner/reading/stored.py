@@ -1,7 +1,6 @@
 """A campaign as its output folder holds it."""
 
 import json
-import zlib
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from runner.problem.space import to_point
+from runner.problem.space import digest_of, to_point
 from runner.reading.cases import Cases, Matrix
 from runner.reading.inference import inferred_outline, inferred_result, inferred_sketch
 from runner.reading.tally import Tally
@@ -128,7 +127,7 @@ class Stored:
         if (variables := self.result[f"{prefix}variables"]) is None:
             return None
         values = list(variables.values())
-        if sketch is None or sketch.digest != zlib.crc32(to_point(values)):
+        if sketch is None or sketch.digest != digest_of(to_point(values)):
             sketch = inferred_sketch(self.session.setup, variables)
         written = self.result[f"{prefix}realizations"] or {}
         scores = {int(each): score for each, score in written.items() if score is not None}

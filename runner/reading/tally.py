@@ -64,6 +64,11 @@ class Tally:
         """The running time after each row."""
         return np.maximum.accumulate((self.beginnings + self._columns["seconds"]) * self.is_own)
 
+    @property
+    def running_time(self) -> float:
+        """In seconds, over all sessions."""
+        return float(self.clock.max(initial=0.0))
+
     def rows_of(self, values: Vector) -> dict[int, int]:
         """The latest row in which each realization succeeded at a point."""
         rows = np.flatnonzero((self._cases.variables == values).all(axis=1) & self.succeeded)

@@ -91,7 +91,7 @@ def _tiles(stored: Stored) -> list[Element]:
     tiles.append(
         tile("Simulations", f"{result['simulations']:,}", f"{result['failed_simulations']:,} failed")
     )
-    if seconds := float(stored.tally.clock.max(initial=0.0)):
+    if seconds := stored.tally.running_time:
         workers = len(set(stored.cases.columns["worker"][stored.tally.is_own].tolist()))
         tiles.append(tile("Running time", duration(seconds), f"on {counted(workers, 'worker')}"))
     return tiles

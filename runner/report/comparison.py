@@ -48,7 +48,7 @@ def ranking(campaigns: Sequence[Stored]) -> Element:
                 tag("b", change(best, start), css=verdict(stored, best, start)),
                 *map(rounded, [*spread] * has_spread),
                 *(f"{stored.result[key]:,}" for key in ("simulations", "failed_simulations")),
-                duration(float(stored.tally.clock.max(initial=0.0))),
+                duration(stored.tally.running_time),
             ]
         )
     heads = ["Campaign", "Method", "Start", "Best", "Change", *["P10", "P50", "P90"] * has_spread]

@@ -4,6 +4,7 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from runner.problem.linear import SIDE_WORDS
 from runner.reading.stored import Stored
 from runner.reading.units import of_output
 from runner.report.markup import Child, grid, note, section, table, tag
@@ -11,7 +12,6 @@ from runner.report.profiles import Profiles
 from runner.report.traces import legend_of, start_and_best
 from runner.report.wording import figure, percent
 
-_KINDS = {"min": "at least", "max": "at most", "equals": "equal to"}
 # A limit binds if its margin is below this share of the bound.
 _BINDING = 1e-3
 
@@ -34,7 +34,7 @@ def _table(margins: list[dict[str, Any]], stored: Stored) -> Element:
         [
             each["name"] + _unit(each["name"], stored),
             each["where"],
-            f"{_KINDS[each['kind']]} {figure(each['bound'])}",
+            f"{SIDE_WORDS[each['kind']]} {figure(each['bound'])}",
             figure(each["value"]),
             figure(each["margin"], 4),
             _state(each["margin"], each["bound"]),

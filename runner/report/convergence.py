@@ -51,7 +51,7 @@ def _charts(campaigns: Sequence[Stored]) -> list[tuple[Chart, list[Vector]]]:
     kinds = {each.objective for each in campaigns}
     quantity = kinds.pop() if len(kinds) == 1 else Quantity("Objective", "each campaign's units")
     y = Axis(quantity, logarithmic=is_falling and spans_decades(values))
-    size, unit = time_unit(max(each.tally.clock.max(initial=0.0) for each in campaigns))
+    size, unit = time_unit(max(each.tally.running_time for each in campaigns))
     return [
         (
             Chart("By simulations", Axis(Quantity("Simulations", "count"), whole=True), y, HALF),

@@ -46,7 +46,7 @@ def minus(text: str) -> str:
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
-    """The unit that suits a duration, and the seconds in it."""
+    """The seconds in the unit that suits a duration, and its name."""
     units = ((86400.0, "days"), (3600.0, "hours"), (60.0, "minutes"))
     return next((unit for unit in units if seconds >= 3 * unit[0]), (1.0, "seconds"))
 

@@ -24,7 +24,7 @@ _HALF_LANE = 0.42
 
 def workers(stored: Stored) -> Element | None:
     columns, tally, own = stored.cases.columns, stored.tally, stored.tally.is_own
-    if not (whole := float(tally.clock.max(initial=0.0))):
+    if not (whole := tally.running_time):
         return None
     ranks, places = np.unique(columns["worker"][own], return_inverse=True)
     share = -(-len(ranks) // _MOST_LANES)

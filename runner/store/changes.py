@@ -8,6 +8,7 @@ from itertools import zip_longest
 from runner.store.records import Setup
 
 _LONGEST_VALUE = 80
+_CHANGES_SHOWN = 10
 
 
 def changes(stored: Setup, current: Setup, realizations: Collection[int]) -> list[str]:
@@ -37,6 +38,11 @@ def changes(stored: Setup, current: Setup, realizations: Collection[int]) -> lis
                     edited[name].append(realization)
     found += [f"the file {name} changed (realization {', '.join(where)})" for name, where in edited.items()]
     return found
+
+
+def listed_changes(found: list[str]) -> str:
+    more = [f"and {len(found) - _CHANGES_SHOWN} more"] if len(found) > _CHANGES_SHOWN else []
+    return "".join(f"\n  - {line}" for line in [*found[:_CHANGES_SHOWN], *more])
 
 
 def merged(stored: Setup, current: Setup) -> Setup:

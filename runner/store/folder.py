@@ -9,9 +9,9 @@ from pathlib import Path
 
 from runner.store.disk import unused_name
 from runner.store.journal import is_journal
-from runner.workers.worker import SCRATCH_PREFIX
 from simulators.errors import InputError
 
+SCRATCH_PREFIX = "wellfleet-"
 _RUN_LABEL = re.compile(r"run-\d+-[0-9a-f]{6}-realization-\d+")
 
 

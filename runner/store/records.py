@@ -66,7 +66,7 @@ class Began:
     """A new optimizer was made. The asks and tells after this record are its own."""
 
     search: dict[str, Any]
-    """The method, its options, the seed, the bounds and the objective."""
+    """All that must stay the same for a replay: the method, its options, the seed, the problem."""
     known: int
     """It was warm-started from this many cases, the first in the journal."""
 

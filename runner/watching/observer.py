@@ -51,7 +51,7 @@ def _from_store(folder: Folder, last: Status | None) -> Status:
             start_objective=result["start_objective"],
             feasible=result["feasible"],
             realizations=len(stored.outline.realizations),
-            elapsed=float(stored.tally.clock.max(initial=0.0)),
+            elapsed=stored.tally.running_time,
         )
     else:
         last = replace(last, status=INTERRUPTED, reason=_NO_ENDING, running=0, remaining=None)

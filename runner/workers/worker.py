@@ -18,9 +18,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from runner.store.disk import is_full
+from runner.store.folder import SCRATCH_PREFIX
 from simulators.environment import THREAD_VARIABLES, without_launcher
 
-SCRATCH_PREFIX = "wellfleet-"
 # A disk that cannot take this much after a failure is taken to be its cause.
 _PROBE_BYTES = 1 << 16
 # -P and the explicit path: a user's own runner.py in the working folder must not be imported.

@@ -12,9 +12,9 @@ from algorithms.interface import Matrix, Vector
 from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
 from runner.job.bounds import spread
-from runner.problem.constraints.table import Constraint, Side
+from runner.problem.constraints.table import Constraint
 from runner.problem.ground import Ground
-from runner.problem.linear import Margin, stated
+from runner.problem.linear import Margin, Side, stated
 from runner.problem.names import vector_name
 from simulators.errors import InputError
 from simulators.interface import Outputs
@@ -26,6 +26,7 @@ _DEFAULT_TOLERANCE = 1e-4
 _SUMMARY_ROUNDING, _FUNCTION_ROUNDING = 1e-6, 1e-13
 _CUMULATIVE = re.compile(r"[FWGC][OWGLV][PI]T(:|$)")
 _SAME_DAYS = 2e-5
+_NOTHING = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +190,3 @@ class Gauge:
 
     def _parts(self) -> Iterator[tuple[OutputBound, int]]:
         return zip(self._bounds, (size or 1 for size in self._sizes), strict=True)
-
-
-_NOTHING = np.empty(0)

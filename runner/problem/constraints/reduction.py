@@ -24,6 +24,7 @@ MOST_LIMITS = 5000
 _NAMED_IN_A_CONFLICT = 8
 # What is left of a factor that cancels, relative to its row.
 _CANCELLED = 1e-11
+_NO_ROOM = "the limits all but contradict each other. Leave them more room."
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,7 @@ def _widest(matrix: Matrix, bound: Vector, equal: Matrix, value: Vector) -> tupl
         options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     )
     if not found.success:
-        raise InputError("the limits all but contradict each other. Leave them more room.", "constraints")
+        raise InputError(_NO_ROOM, "constraints")
     return float(found.x[-1]), found.ineqlin.marginals < -SLACK
 
 
@@ -179,8 +180,7 @@ def _nearest_start(system: _System, exact: NDArray[np.bool_], start: Vector) -> 
     try:
         nearest = limits.project(given)
     except ValueError:
-        message = "the limits all but contradict each other. Leave them more room."
-        raise InputError(message, "constraints") from None
+        raise InputError(_NO_ROOM, "constraints") from None
     moved = np.array([float(f"{value:.12g}") for value in system.lower + nearest * widths])
     return np.where(np.abs(nearest - given) < 1e-12, start, moved)
 

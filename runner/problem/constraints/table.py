@@ -6,11 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from runner.job.quantities import Numbers, Texts
+from runner.problem.linear import Side
 from runner.problem.risk import RiskTable
 from simulators.errors import InputError
 from simulators.interface import Table
-
-Side = Literal["min", "max", "equals"]
 
 Terms = Annotated[
     Annotated[Texts, Field(min_length=1), Tag("<list>")]

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from runner.job.bounds import spread
 from runner.problem.blocks import Block, Variable
-from runner.problem.constraints.table import Constraint, Side
+from runner.problem.constraints.table import Constraint
 from runner.problem.controls import ControlBlock
-from runner.problem.linear import InputLimit
+from runner.problem.linear import InputLimit, Side
 from runner.problem.names import matching
 from simulators.errors import InputError, suggestion
 

@@ -10,7 +10,7 @@ from runner.problem.placement.lot import Lot, coordinate_names
 from runner.problem.placement.table import Length, Wells, Within
 from runner.problem.placement.terrain import Terrain
 from simulators.builtin.arrays import Floats
-from simulators.deck.dates import SECOND
+from simulators.deck.dates import SECOND, days_between
 from simulators.errors import InputError, suggestion
 from simulators.placement.drilling import INJECTED
 from simulators.placement.survey import DeckWell, Survey
@@ -138,7 +138,7 @@ def _farthest(points: Floats, origin: Floats) -> Floats:
 
 
 def _day(moment: datetime | float, timeline: Timeline, origin: datetime) -> float:
-    day = (moment - origin) / timedelta(days=1) if isinstance(moment, datetime) else timeline.start + moment
+    day = days_between(origin, moment) if isinstance(moment, datetime) else timeline.start + moment
     if not timeline.start <= day < timeline.end:
         first, last = (f"{origin + timedelta(days=each):%Y-%m-%d}" for each in (timeline.start, timeline.end))
         raise InputError(f"it must lie in the schedule, from {first} to before {last}.", "start")

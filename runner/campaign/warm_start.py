@@ -1,0 +1,96 @@
+"""What a new search takes over from earlier ones: those of its own folder, or of `optimizer.warm_start`."""
+
+import logging
+
+from runner.campaign.campaign import Campaign
+from runner.campaign.ledger import Ledger
+from runner.campaign.prepared import Prepared
+from runner.campaign.result import read_best
+from runner.job.loading import blaming
+from runner.problem.problem import Problem
+from runner.problem.space import Point
+from runner.store.changes import changes, listed_changes
+from runner.store.contents import Contents
+from runner.store.folder import Folder
+from runner.store.records import IMPORTED, SUCCEEDED, Setup
+from runner.store.store import Store
+from simulators.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_KEY = "optimizer.warm_start"
+
+
+def check_warm_start(prepared: Prepared, folder: Folder, fresh: bool = False) -> None:
+    """It is read only when a campaign begins, so one that has begun no longer needs it."""
+    source = _source(prepared)
+    if source is not None and not source.has_campaign and (fresh or not folder.has_campaign):
+        with blaming(prepared.job):
+            raise _no_campaign(source)
+
+
+def carry_over(campaign: Campaign, prepared: Prepared) -> Point | None:
+    """Take what earlier searches offer a new one. Returns their best point, which may not be known here."""
+    contents, problem, source = campaign.contents, campaign.problem, _source(prepared)
+    if contents.carried is not None:
+        return problem.plans.nearest(contents.carried.values)
+    if source is None or contents.began is not None:
+        return _best_point(campaign.folder, problem)
+    if campaign.aside and source.path.resolve() == campaign.folder.path.resolve():
+        source = Folder(campaign.aside)
+    with blaming(campaign.job):
+        offered = _read_source(source, problem, prepared.checked.setup)
+    if not isinstance(offered, Contents):
+        return offered
+    _import_cases(offered, problem, campaign.store, campaign.ledger)
+    return _best_point(source, problem)
+
+
+def _source(prepared: Prepared) -> Folder | None:
+    if prepared.job.searching.warm_start is None:
+        return None
+    with blaming(prepared.job):
+        path = prepared.site.path(prepared.job.searching.warm_start, 0)
+    return Folder(path.parent if path.is_file() else path)
+
+
+def _read_source(source: Folder, problem: Problem, setup: Setup) -> Contents | Point | None:
+    """Another campaign's simulations if they hold for this job, and else its best point."""
+    contents = Contents.read(source)
+    if contents.session is None:
+        raise _no_campaign(source)
+    found = changes(contents.session.setup, setup, contents.succeeded)
+    if contents.session.setup.variables != setup.variables:
+        raise InputError(f"the campaign in {source.path} has other variables:{listed_changes(found)}", _KEY)
+    if not found and contents.succeeded.issuperset(problem.realizations):
+        return contents
+    if found:
+        log.info("The simulations in %s do not hold for this job:%s", source.path, listed_changes(found))
+    return _best_point(source, problem)
+
+
+def _best_point(folder: Folder, problem: Problem) -> Point | None:
+    """The best point in a folder's result, moved inside the limits."""
+    try:
+        variables = read_best(folder.result)["variables"]
+        return problem.plans.nearest([variables[name] for name in problem.space.names])
+    except (InputError, KeyError):
+        return None
+
+
+def _import_cases(source: Contents, problem: Problem, store: Store, ledger: Ledger) -> None:
+    """Copy the results that this campaign lacks, so that its store is complete alone."""
+    members, count = set(problem.realizations), 0
+    for case in source.cases():
+        wanted = case.status == SUCCEEDED and case.realization in members
+        if wanted and case.realization not in ledger.entries(case.point):
+            ledger.add(*store.add(case._replace(origin=IMPORTED)))
+            count += 1
+            if count % 1000 == 0:
+                store.commit()
+    store.commit()
+    log.info("%d simulations were taken over from %s.", count, source.folder.path)
+
+
+def _no_campaign(source: Folder) -> InputError:
+    return InputError(f"{source.path} holds no campaign. The path is relative to the job file.", _KEY)
