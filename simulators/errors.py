@@ -31,6 +31,10 @@ class NotInstalledError(InputError):
     """A program or package that the job needs is missing here, though perhaps not on a compute node."""
 
 
+def unsupported(place: str, what: str) -> InputError:
+    return InputError(f'{place}: the builtin simulator does not model {what}. Use simulator.kind = "flow".')
+
+
 def suggestion(found: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name nearest to `found`, or else lists the known names."""
     names = {name.lower(): name for name in known}

@@ -8,7 +8,6 @@ from typing import Self
 
 import pydantic
 
-from simulators.builtin.reading.properties import Properties, generated_properties
 from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
 from simulators.deck.field import Field, declared_field
@@ -20,6 +19,7 @@ from simulators.deck.vectors import default_vectors, require_vector
 from simulators.deck.writer import write_deck
 from simulators.errors import InputError
 from simulators.generated import GeneratedModel
+from simulators.grid.properties import Properties, generated_properties
 from simulators.interface import Description, Reservoir, Site, Table, Task
 from simulators.memory import Store
 from simulators.parameters.multiplier import Multiplier

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from simulators.builtin.models import Models, covered
-from simulators.builtin.reading.coverage import caveats, unsupported
+from simulators.builtin.reading.coverage import caveats
 from simulators.builtin.reading.model import Model
 from simulators.builtin.reading.operations import Operations, read_operations
 from simulators.builtin.vectors import History, require_vector, summary
 from simulators.builtin.version import SOLVER_VERSION
-from simulators.errors import InputError
+from simulators.errors import InputError, unsupported
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
 from simulators.memory import Store
 from simulators.placement.survey import Survey

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulators.builtin.arrays import Floats
-from simulators.builtin.reading.coverage import unsupported
+from simulators.errors import unsupported
 
 # The streams that are recorded for each well.
 OIL_PRODUCED, WATER_PRODUCED, WATER_INJECTED, VOLUME_PRODUCED, VOLUME_INJECTED = range(5)

@@ -12,11 +12,11 @@ from pydantic import AfterValidator, Field
 from simulators.deck.files import decode, encode, file_digest
 from simulators.errors import InputError
 from simulators.external.diagnosis import diagnose
-from simulators.external.placeholders import Value, fill, parameter_values
 from simulators.external.programs import Commands, ProgramOptions, Words, execute, tail
 from simulators.external.results import SUMMARY_SUFFIXES, read_results
 from simulators.external.summary import IncompleteError
 from simulators.interface import Description, Outcome, Site, Task
+from simulators.parameters.placeholders import Value, fill, parameter_values
 from simulators.registry import Kind
 
 _PARAMETERS = "parameters.json"

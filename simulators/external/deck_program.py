@@ -15,10 +15,10 @@ from simulators.deck.vectors import is_zero_without
 from simulators.deck.writer import case_name, write_deck
 from simulators.errors import InputError
 from simulators.external.diagnosis import diagnose
-from simulators.external.placeholders import Value, names_in, parameter_values
 from simulators.external.programs import Commands, Exit, ProgramOptions, Words, execute, tail
 from simulators.external.summary import IncompleteError, read_summary
 from simulators.interface import Description, Failure, FailureKind, Outcome, Outputs, Site, Task
+from simulators.parameters.placeholders import Value, names_in, parameter_values
 from simulators.placement.survey import Survey
 from simulators.source import Case, DeckSource, SourceOptions
 

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from simulators.errors import InputError
 from simulators.external.deck_program import DeckProgram, DeckProgramOptions
-from simulators.external.placeholders import Value
 from simulators.external.programs import Exit, Words, ask, execute
 from simulators.interface import Site, Task
+from simulators.parameters.placeholders import Value
 from simulators.registry import Kind
 
 _ADVICE = "Load the site's ECLIPSE module before the job starts, or give simulator.command."

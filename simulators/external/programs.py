@@ -14,8 +14,8 @@ from pydantic import BeforeValidator, Field
 
 from simulators.environment import without_launcher
 from simulators.errors import InputError, NotInstalledError
-from simulators.external.placeholders import Value, fill_word
 from simulators.interface import Site, Table
+from simulators.parameters.placeholders import Value, fill_word
 
 # Errors are at the end of a log, which may be gigabytes long.
 _LOG_TAIL_BYTES = 256 * 1024

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from simulators.builtin.reading.binary import with_binary_arrays
-from simulators.builtin.reading.coverage import OPERATIONS
-from simulators.builtin.reading.numbers import read_array, required, whole_number
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record
 from simulators.errors import InputError
+from simulators.grid.binary import with_binary_arrays
+from simulators.grid.keywords import OPERATIONS, target_of
+from simulators.grid.numbers import read_array, required, whole_number
 from simulators.parameters.multiplier import Multiplier
 
 Box = tuple[int, ...]
@@ -113,7 +113,7 @@ class _RegionReader:
         is_followed = keyword.name in ("EQUALS", "ADD", "MULTIPLY", "COPY")
         for record in keyword.records:
             box = self._box(record, 3, box) if is_followed else box
-            if (target := record.word(2 if keyword.name in ("COPY", "COPYREG") else 1)) not in wanted:
+            if (target := target_of(keyword, record)) not in wanted:
                 continue
             if not is_followed:
                 raise record.error(

@@ -9,7 +9,7 @@ from simulators.deck.deck import Deck
 from simulators.deck.files import TextFile
 from simulators.deck.keywords import Keyword, Span, texts
 from simulators.errors import InputError
-from simulators.external.placeholders import Value, fill, names_in
+from simulators.parameters.placeholders import Value, fill, names_in
 
 _KEY = "variables"
 # ECLIPSE ignores what stands beyond this column.

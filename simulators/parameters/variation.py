@@ -9,18 +9,18 @@ from typing import NamedTuple
 import numpy as np
 import resfo
 
-from simulators.builtin.reading.coverage import OPERATIONS
-from simulators.builtin.reading.properties import Properties
 from simulators.deck.deck import Deck
 from simulators.deck.files import encode
 from simulators.deck.grammar import SECTIONS
 from simulators.deck.keywords import Keyword, make_keyword, texts
 from simulators.deck.records import format_number
 from simulators.errors import InputError
-from simulators.external.placeholders import parameter_values
+from simulators.grid.keywords import OPERATIONS, target_of
+from simulators.grid.properties import Properties
 from simulators.parameters.cells import Box, boxes_of, slices, whole_grid
 from simulators.parameters.faults import fault_keywords
 from simulators.parameters.multiplier import Multiplier
+from simulators.parameters.placeholders import parameter_values
 from simulators.parameters.template import Template
 from simulators.plan import Plan
 
@@ -171,7 +171,7 @@ class Editor:
                 raise InputError(f"{keyword.place}: its file cannot be read as arrays: {error}") from None
         only_adjusts = keyword.section == "EDIT" and keyword.name not in ("EQUALS", "EQUALREG", "COPY")
         if keyword.name in OPERATIONS and not only_adjusts:
-            return [record.word(2 if keyword.name.startswith("COPY") else 1) for record in keyword.records]
+            return [target_of(keyword, record) for record in keyword.records]
         return [keyword.name]
 
 

@@ -6,20 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulators.builtin.arrays import Floats
-from simulators.builtin.reading.binary import with_binary_arrays
-from simulators.builtin.reading.coverage import GEOMETRY, GRID_ARRAYS, OPERATIONS
 from simulators.builtin.reading.geometry import read_geometry
-from simulators.builtin.reading.opm_properties import read_properties
-from simulators.builtin.reading.properties import PERMEABILITIES, Properties
-from simulators.builtin.reading.units import UNITS
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, NotInstalledError
+from simulators.grid.binary import with_binary_arrays
+from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, LENGTH_WORDS, OPERATIONS, target_of
+from simulators.grid.opm_properties import read_properties
+from simulators.grid.properties import PERMEABILITIES, Properties
+from simulators.grid.units import UNITS
 from simulators.placement.solid import Solid
 
 # Darcy's constant and the length unit in metres, as the simulators' manuals give them.
 _OTHER_UNITS = {"LAB": (3.6, 0.01), "PVT-M": (0.00864, 1.0)}
-_LENGTH_WORDS = {"METRIC": "METRES", "PVT-M": "METRES", "FIELD": "FEET", "LAB": "CM"}
 _UNSUPPORTED = {
     "RADIAL": "a radial grid",
     "SPIDER": "a radial grid",
@@ -91,7 +90,7 @@ def _require_supported(deck: Deck) -> None:
             what = f"a grid whose {name} is given in parts"
         elif name in OPERATIONS and (edited := GEOMETRY.intersection(_targets(keyword))):
             what = f"a grid whose {min(edited)} is set by {name}, and not as an array"
-        elif name == "GRIDUNIT" and keyword.record.word(1, "METRES") != _LENGTH_WORDS[deck.units]:
+        elif name == "GRIDUNIT" and keyword.record.word(1, "METRES") != LENGTH_WORDS[deck.units]:
             what = "a grid in other units than the deck's"
         if what:
             raise InputError(f"{keyword.place}: wells cannot be placed in a deck with {what}.", "wells")
@@ -123,5 +122,4 @@ def _rock_records(keyword: Keyword) -> Iterator[list[str | None]]:
 
 
 def _targets(keyword: Keyword) -> list[str]:
-    item = 2 if keyword.name in ("COPY", "COPYREG") else 1
-    return [record.word(item) for record in keyword.records]
+    return [target_of(keyword, record) for record in keyword.records]

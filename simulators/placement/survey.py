@@ -7,13 +7,13 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from simulators.builtin.arrays import Floats
-from simulators.builtin.reading.coverage import GEOMETRY
-from simulators.builtin.reading.numbers import whole_number
 from simulators.deck.field import Field, final_field, steps_of
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
 from simulators.errors import InputError
+from simulators.grid.keywords import GEOMETRY
+from simulators.grid.numbers import whole_number
 from simulators.interface import Task
 from simulators.placement.connections import cell_axes
 from simulators.placement.grid import Grid

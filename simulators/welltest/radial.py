@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from simulators.builtin.reading.units import Units
+from simulators.grid.units import Units
 from simulators.welltest.properties import Array, Properties
 
 

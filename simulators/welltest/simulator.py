@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from simulators.builtin.reading.units import UNITS
 from simulators.errors import InputError, suggestion
+from simulators.grid.units import UNITS
 from simulators.interface import Description, Failure, FailureKind, Outcome, Outputs, Site, Task
 from simulators.registry import Kind
 from simulators.welltest.options import WellTestOptions

@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
-from simulators.builtin.reading.coverage import unsupported
 from simulators.builtin.reading.model import Model
-from simulators.builtin.reading.numbers import whole_number
 from simulators.deck.records import Record
+from simulators.errors import unsupported
+from simulators.grid.numbers import whole_number
 
 _DEFAULT_DIAMETER = 0.3048  # m
 

@@ -5,44 +5,36 @@ from collections.abc import Iterator, Mapping
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record, as_number
-from simulators.errors import InputError
+from simulators.errors import unsupported
+from simulators.grid.keywords import (
+    BOX_OPERATIONS,
+    GEOMETRY,
+    GRID_ARRAYS,
+    LENGTH_WORDS,
+    OPERATIONS,
+    SECTION_ARRAYS,
+    TRANSMISSIBILITIES,
+    name_set,
+    target_of,
+)
 
-
-def _names(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-GEOMETRY = _names("COORD ZCORN DX DY DZ DXV DYV DZV TOPS DEPTHZ")
-TRANSMISSIBILITIES = ("TRANX", "TRANY", "TRANZ")
-_ROCK_ARRAYS = _names("""
-    ACTNUM PORO NTG PERMX PERMY PERMZ MULTPV MULTX MULTY MULTZ MULTX- MULTY- MULTZ- MULTNUM FLUXNUM OPERNUM
-""")
-_ARRAYS = {
-    "GRID": _ROCK_ARRAYS,
-    "EDIT": _names("PORV"),
-    "REGIONS": _names("SATNUM PVTNUM EQLNUM FIPNUM OPERNUM"),
-    "SOLUTION": _names("PRESSURE SWAT"),
-}
-GRID_ARRAYS = frozenset().union(*_ARRAYS.values())
-BOX_OPERATIONS = _names("EQUALS ADD MULTIPLY MINVALUE MAXVALUE")
-OPERATIONS = BOX_OPERATIONS | _names("COPY OPERATE EQUALREG ADDREG MULTIREG COPYREG OPERATER")
 _EDITS = OPERATIONS | {"BOX", "ENDBOX"}
 
 _MODELLED = {
-    "RUNSPEC": _names("DIMENS OIL WATER METRIC FIELD START TABDIMS EQLDIMS GRIDOPTS"),
-    "GRID": GEOMETRY | _EDITS | _names("SPECGRID GRIDUNIT FAULTS MULTFLT MULTREGT NNC PINCH MINPV MINPORV"),
+    "RUNSPEC": name_set("DIMENS OIL WATER METRIC FIELD START TABDIMS EQLDIMS GRIDOPTS"),
+    "GRID": GEOMETRY | _EDITS | name_set("SPECGRID GRIDUNIT FAULTS MULTFLT MULTREGT NNC PINCH MINPV MINPORV"),
     "EDIT": _EDITS | {*TRANSMISSIBILITIES, "MULTFLT", "EDITNNC"},
-    "PROPS": _EDITS | _names("SWOF SWFN SOF2 PVDO PVCDO PVTW ROCK DENSITY"),
+    "PROPS": _EDITS | name_set("SWOF SWFN SOF2 PVDO PVCDO PVTW ROCK DENSITY"),
     "REGIONS": _EDITS,
     "SOLUTION": _EDITS | {"EQUIL"},
-    "SCHEDULE": _names("""
+    "SCHEDULE": name_set("""
         DATES TSTEP TIME WELSPECS COMPDAT WCONPROD WCONINJE WCONHIST WCONINJH WHISTCTL WELOPEN WELTARG
         WTMULT WLIST WPIMULT WEFAC GEFAC GRUPTREE WECON WTEST COMPORD
     """),
 }
 
 # Sizes of tables, requests for output, and the tuning of other simulators' solvers.
-_HARMLESS = _names("""
+_HARMLESS = name_set("""
     TITLE ECHO NOECHO MESSAGES MSGFILE NOWARN WARN DEBUG NOSIM NOINSPEC NORSSPEC MONITOR NOMONITO MEMORY
     UNIFIN UNIFOUT UNIFOUTS FMTIN FMTOUT MULTIN MULTOUT SAVE BLACKOIL IMPLICIT CPR NSTACK NUPCOL PARALLEL
     WELLDIMS REGDIMS FAULTDIM VFPPDIMS VFPIDIMS AQUDIMS WSEGDIMS SMRYDIMS ACTDIMS UDQDIMS UDADIMS UDQPARAM
@@ -76,11 +68,6 @@ _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
     "WECON": {3: (0,), 5: (0,), 6: (0,), 7: ("NONE", "CON", "WELL"), 8: ("NO",), 9: (), 10: ("RATE",)}
     | {11: (0,), 12: (), 13: (0,), 15: (), 16: (0,)},
 }
-_LENGTH_UNITS = {"METRIC": "METRES", "FIELD": "FEET"}
-
-
-def unsupported(place: str, what: str) -> InputError:
-    return InputError(f'{place}: the builtin simulator does not model {what}. Use simulator.kind = "flow".')
 
 
 def require_covered(deck: Deck) -> None:
@@ -96,7 +83,7 @@ def require_covered(deck: Deck) -> None:
         in_box = keyword.name == "BOX" or (in_box and keyword.name not in ("ENDBOX", keyword.section))
         if in_box and keyword.name in GEOMETRY:
             raise unsupported(keyword.place, f"{keyword.name} within a BOX")
-        if keyword.name == "GRIDUNIT" and keyword.record.word(1, "METRES") != _LENGTH_UNITS[deck.units]:
+        if keyword.name == "GRIDUNIT" and keyword.record.word(1, "METRES") != LENGTH_WORDS[deck.units]:
             raise unsupported(keyword.place, "a grid in other units than the deck's")
         if keyword.section != "SUMMARY":
             _require_items(keyword)
@@ -127,7 +114,7 @@ def _is_known(keyword: Keyword) -> bool:
     is_report_region = section == "REGIONS" and name.startswith("FIP")
     if section in ("SUMMARY", name) or name in _HARMLESS or is_report_region:
         return True
-    return name in _MODELLED.get(section, ()) or name in _ARRAYS.get(section, ())
+    return name in _MODELLED.get(section, ()) or name in SECTION_ARRAYS.get(section, ())
 
 
 def _label(keyword: Keyword) -> str:
@@ -136,12 +123,11 @@ def _label(keyword: Keyword) -> str:
 
 
 def _require_target(keyword: Keyword, record: Record) -> None:
-    is_copy = keyword.name in ("COPY", "COPYREG")
-    target = record.word(2 if is_copy else 1)
+    target = target_of(keyword, record)
     source = record.word({"OPERATE": 9, "OPERATER": 4}.get(keyword.name, 1))
     if keyword.section == "EDIT" and target in TRANSMISSIBILITIES and keyword.name in BOX_OPERATIONS:
         return
-    if target not in _ARRAYS.get(keyword.section, ()):
+    if target not in SECTION_ARRAYS.get(keyword.section, ()):
         raise unsupported(record.place, f"{keyword.name} of {target} in the {keyword.section} section")
     if source not in GRID_ARRAYS:
         raise unsupported(record.place, f"{keyword.name} from {source}")

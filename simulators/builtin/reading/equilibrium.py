@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulators.builtin.arrays import Flags, Floats, Fluids, Indices, PressureTable, Rock
-from simulators.builtin.reading.coverage import unsupported
-from simulators.builtin.reading.numbers import whole_number
 from simulators.builtin.reading.tables import shrinkage
 from simulators.deck.records import Record
+from simulators.errors import unsupported
+from simulators.grid.numbers import whole_number
 
 # Density barely varies with depth, so a few rounds of integration on this many points reach rounding error.
 _DEPTH_POINTS = 1000

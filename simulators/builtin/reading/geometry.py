@@ -6,15 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from simulators.builtin.arrays import Floats, Integers
-from simulators.builtin.reading.coverage import unsupported
-from simulators.builtin.reading.numbers import read_array, read_full_array, required, whole_number
 from simulators.deck.deck import Deck
-from simulators.errors import InputError
-
-Shape = tuple[int, int, int]
-"""Cells along z, y and x, so that a flat index is the deck's own."""
-
-_MOST_CELLS = 50_000_000
+from simulators.errors import InputError, unsupported
+from simulators.grid.numbers import read_array, read_full_array, required
+from simulators.grid.shape import Shape, read_shape
 
 
 @dataclass(frozen=True)
@@ -61,14 +56,6 @@ class Geometry:
         """Indexed [axis, cell]: DX, DY and DZ."""
         spans = self.spans
         return np.array([np.hypot(*spans[0, :, :2].T), np.hypot(*spans[1, :, :2].T), spans[2, :, 2]])
-
-
-def read_shape(deck: Deck) -> Shape:
-    record = required(deck, "DIMENS").record
-    nx, ny, nz = (whole_number(record, item, 1, _MOST_CELLS) for item in (1, 2, 3))
-    if nx * ny * nz > _MOST_CELLS:
-        raise record.error(f"{nx * ny * nz:,} cells are too many for the builtin simulator. Use `flow`.")
-    return nz, ny, nx
 
 
 def read_geometry(deck: Deck) -> Geometry:

@@ -7,9 +7,8 @@ import numpy as np
 
 from simulators.builtin.arrays import Faces, Flags, Floats, Fluids, Indices, Integers, Rock
 from simulators.builtin.reading.equilibrium import Column, equilibrium
-from simulators.builtin.reading.geometry import Geometry, Shape, read_geometry
+from simulators.builtin.reading.geometry import Geometry, read_geometry
 from simulators.builtin.reading.multipliers import as_the_deck_has_them
-from simulators.builtin.reading.properties import MULTIPLIERS, PERMEABILITIES, Properties
 from simulators.builtin.reading.tables import read_curves, read_fluids
 from simulators.builtin.reading.transmissibility import (
     Connections,
@@ -18,9 +17,11 @@ from simulators.builtin.reading.transmissibility import (
     find_openings,
     geometric_connections,
 )
-from simulators.builtin.reading.units import UNITS, Units
 from simulators.deck.deck import Deck
 from simulators.errors import InputError
+from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, Properties
+from simulators.grid.shape import Shape
+from simulators.grid.units import UNITS, Units
 
 # Flow's defaults, in SI.
 _LEAST_PORE_VOLUME = 1e-6

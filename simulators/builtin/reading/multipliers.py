@@ -7,14 +7,14 @@ from fnmatch import fnmatchcase
 import numpy as np
 
 from simulators.builtin.arrays import Flags, Floats
-from simulators.builtin.reading.coverage import BOX_OPERATIONS, TRANSMISSIBILITIES, unsupported
-from simulators.builtin.reading.geometry import Shape
-from simulators.builtin.reading.numbers import read_array, whole_number
-from simulators.builtin.reading.properties import MULTIPLIERS, Properties
 from simulators.builtin.reading.transmissibility import NO_AXIS, Connections
 from simulators.deck.deck import Deck
 from simulators.deck.records import Record
-from simulators.errors import suggestion
+from simulators.errors import suggestion, unsupported
+from simulators.grid.keywords import BOX_OPERATIONS, TRANSMISSIBILITIES
+from simulators.grid.numbers import read_array, whole_number
+from simulators.grid.properties import MULTIPLIERS, Properties
+from simulators.grid.shape import Shape
 
 Box = tuple[slice, ...]
 """Indexes an array of the grid's shape."""

@@ -3,12 +3,12 @@
 import numpy as np
 
 from simulators.builtin.arrays import Floats, Fluids, PressureTable, SaturationTables
-from simulators.builtin.reading.numbers import read_columns, required, whole_number
-from simulators.builtin.reading.units import Units
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record
 from simulators.errors import InputError
+from simulators.grid.numbers import read_columns, required, whole_number
+from simulators.grid.units import Units
 
 # With this many bins, the first guess at a saturation's segment is nearly always right.
 _SATURATION_BINS = 1024

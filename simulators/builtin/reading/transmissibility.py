@@ -9,7 +9,7 @@ import numpy as np
 from simulators.builtin.arrays import Flags, Floats, Integers
 from simulators.builtin.reading.contacts import horizontal_area, lateral_contacts
 from simulators.builtin.reading.geometry import Geometry
-from simulators.builtin.reading.properties import PERMEABILITIES, Properties
+from simulators.grid.properties import PERMEABILITIES, Properties
 
 NO_AXIS = 3
 """The axis of a connection that the deck lists itself."""

@@ -3,11 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from simulators.builtin.reading.coverage import unsupported
-from simulators.builtin.reading.units import Units
 from simulators.deck.records import Record, as_number
 from simulators.deck.settings import Setting
-from simulators.errors import InputError
+from simulators.errors import InputError, unsupported
+from simulators.grid.units import Units
 
 _RATES = ("ORAT", "WRAT", "LRAT", "RESV")
 _INJECTION_PRESSURE = 6895e5  # Pa; Flow's default limit

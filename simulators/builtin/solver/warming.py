@@ -5,7 +5,6 @@ from functools import cache
 from simulators.builtin.kernels.cache import compile_once
 from simulators.builtin.reading.model import read_model
 from simulators.builtin.reading.operations import read_operations
-from simulators.builtin.reading.properties import generated_properties
 from simulators.builtin.solver.run import simulate
 from simulators.builtin.solver.topology import build_topology
 from simulators.deck.field import final_field
@@ -13,6 +12,7 @@ from simulators.deck.merge import merge
 from simulators.deck.reader import parse_deck
 from simulators.deck.schedule import read_schedule
 from simulators.generated import GeneratedModel
+from simulators.grid.properties import generated_properties
 from simulators.plan import Plan, Timeline
 
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from simulators.builtin.reading.contacts import lateral_contacts
 from simulators.builtin.reading.geometry import Geometry
-from simulators.builtin.reading.numbers import read_array
-from simulators.builtin.reading.units import UNITS
 from simulators.deck.keywords import Keyword
 from simulators.errors import InputError
+from simulators.grid.numbers import read_array
+from simulators.grid.units import UNITS
 from tests.simulators.builtin.decks import CELLS, FEATURES, Deck
 from tests.simulators.builtin.running import flow_transmissibilities, transmissibilities
 

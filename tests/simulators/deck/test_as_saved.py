@@ -10,12 +10,12 @@ import pytest
 from simulators.builtin.reading.coverage import require_covered
 from simulators.builtin.reading.model import read_model
 from simulators.builtin.reading.operations import read_operations
-from simulators.builtin.reading.opm_properties import is_evaluated, read_properties
-from simulators.builtin.reading.units import UNITS
 from simulators.deck.field import final_field
 from simulators.deck.reader import parse_deck
 from simulators.deck.schedule import read_schedule
 from simulators.errors import InputError
+from simulators.grid.opm_properties import is_evaluated, read_properties
+from simulators.grid.units import UNITS
 from tests.simulators.builtin.decks import BLOCKS, CELLS, FEATURES, FLUIDS, ROCK, WELL_CONTROLS
 from tests.simulators.builtin.running import run
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simulators.builtin.arrays import Floats
 from simulators.generated.channels import ChannelField
 from simulators.generated.text import VERTICAL_PERMEABILITY_RATIO
 
@@ -17,9 +17,9 @@ REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "MULTNUM", "FLUXNUM", "OPERNUM")
 class Properties:
     """Flat arrays over the whole grid, by keyword, in the deck's units. PORV is 0 in inactive cells."""
 
-    arrays: dict[str, Floats]
+    arrays: dict[str, NDArray[np.float64]]
 
-    def __getitem__(self, name: str) -> Floats:
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
         """An array; a multiplier, a ratio or a region that the deck does not give is 1."""
         return self.arrays.get(name, np.broadcast_to(1.0, self.arrays["PORV"].shape))
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from simulators.builtin.reading.coverage import GEOMETRY, GRID_ARRAYS, OPERATIONS
-from simulators.builtin.reading.geometry import read_shape
-from simulators.builtin.reading.properties import MULTIPLIERS, PERMEABILITIES, REGIONS, Properties
-from simulators.builtin.reading.units import Units
 from simulators.deck.deck import Deck, flatten
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, NotInstalledError
+from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS
+from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, REGIONS, Properties
+from simulators.grid.shape import read_shape
+from simulators.grid.units import Units
 
 _SETUP = {"DIMENS", "METRIC", "FIELD", "OIL", "WATER", "TABDIMS", "EQLDIMS", "REGDIMS", "GRIDOPTS"}
 _SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")

@@ -4,8 +4,8 @@ import math
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
-from simulators.builtin.arrays import Floats
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record, as_number
@@ -27,7 +27,7 @@ def whole_number(record: Record, item: int, low: int, high: int, default: int | 
     return int(value)
 
 
-def read_array(keyword: Keyword, *sizes: int) -> Floats:
+def read_array(keyword: Keyword, *sizes: int) -> NDArray[np.float64]:
     """A grid array, NaN where it is defaulted. Its length must be one of `sizes`, if any are given."""
     data = _COMMENT.sub("", keyword.text.partition("\n")[2]).partition("/")[0]
     words = data.replace(",", " ").upper().replace("D", "E").split()
@@ -45,14 +45,14 @@ def read_array(keyword: Keyword, *sizes: int) -> Floats:
     return np.repeat(values, counts)
 
 
-def read_full_array(keyword: Keyword, size: int) -> Floats:
+def read_full_array(keyword: Keyword, size: int) -> NDArray[np.float64]:
     values = read_array(keyword, size)
     if not np.isfinite(values).all():
         raise InputError(f"{keyword.place}: some values are defaulted or infinite. Give a number for each.")
     return values
 
 
-def read_columns(record: Record, width: int) -> Floats:
+def read_columns(record: Record, width: int) -> NDArray[np.float64]:
     """A table's columns. The first must rise; defaults in the others are interpolated."""
     values = [record.number(item, math.nan) for item in range(1, len(record.items) + 1)]
     if len(record.items) % width or len(record.items) < 2 * width:

@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import resfo
 
-from simulators.builtin.reading.coverage import unsupported
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
-from simulators.errors import InputError
+from simulators.errors import InputError, unsupported
 
 # The rest of an EGRID file describes the file, places the grid on a map, or lists the connections that
 # the geometry gives anyway.
