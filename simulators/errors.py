@@ -32,6 +32,7 @@ class NotInstalledError(InputError):
 
 
 def unsupported(place: str, what: str) -> InputError:
+    """For what Flow takes, but the builtin simulator and our own reading of a grid do not."""
     return InputError(f'{place}: the builtin simulator does not model {what}. Use simulator.kind = "flow".')
 
 

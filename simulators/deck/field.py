@@ -127,6 +127,11 @@ def _match(pattern: str, names: Iterable[str]) -> list[str]:
     return [name for name in names if name == pattern or fnmatchcase(name, pattern)]
 
 
+def names_completions(record: Record) -> bool:
+    """Whether a record of WELOPEN or WPIMULT is about some completions, and not the whole well."""
+    return any(record.number(item, -1) >= 0 for item in range(3, 8))
+
+
 def _changed(well: Well, keyword: str, record: Record) -> Well:
     if keyword in WELL_SETTINGS:
         setting = read_setting(keyword, record)
@@ -136,8 +141,7 @@ def _changed(well: Well, keyword: str, record: Record) -> Well:
             setting = replace(setting, values={**kept, **setting.values})
         return replace(well, status=_status(record, LAYOUTS[keyword].status), setting=setting)
     if keyword == "WELOPEN":
-        names_connections = any(record.number(number, -1) >= 0 for number in range(3, 8))
-        return well if names_connections else replace(well, status=_status(record, 2))
+        return well if names_completions(record) else replace(well, status=_status(record, 2))
     return replace(well, setting=_adjusted(well.setting, keyword, record)) if well.setting else well
 
 

@@ -2,7 +2,15 @@
 
 from collections.abc import Iterator
 
-from simulators.deck.field import Field, Well, follow, with_conditions
+from simulators.deck.field import (
+    GROUP_SETTINGS,
+    WELL_ADJUSTMENTS,
+    WELL_SETTINGS,
+    Field,
+    Well,
+    follow,
+    with_conditions,
+)
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import as_number
 from simulators.deck.schedule import Schedule
@@ -15,8 +23,7 @@ _UNLIMITED_RATE = 1e9
 
 _ON_WELLS = ("WCUTBACK", "WELDRAW", "WTADD", "WCONINJP", "WCONINJ", "WELPRI", "WCYCLE", "WLIFTOPT")
 _ON_GROUPS = ("GRUPTARG", "GTMULT", "GTADD", "GCONSALE", "GCONPRI", "GCUTBACK", "GCONCAL", "GCONENG")
-_ACTING_ON_WELLS = ("WCONPROD", "WCONINJE", "WCONHIST", "WCONINJH", "WELTARG", "WELCNTL", "WTMULT", "WELOPEN")
-_ACTING_ON_GROUPS = ("GCONPROD", "GCONINJE")
+_ACTING_ON_WELLS = (*WELL_SETTINGS, *WELL_ADJUSTMENTS, "WELOPEN")
 
 Finding = tuple[str, str]
 """A sentence with `{}` for names, and one name that it holds for."""
@@ -106,7 +113,7 @@ def _group_findings(control: Control, field: Field) -> Iterator[Finding]:
 
 def _touched(keyword: Keyword, conditional: bool, plan: Plan, field: Field) -> list[str]:
     """The controlled wells and groups whose targets a keyword may change in a way that we cannot merge."""
-    on_groups = keyword.name in _ON_GROUPS or (conditional and keyword.name in _ACTING_ON_GROUPS)
+    on_groups = keyword.name in _ON_GROUPS or (conditional and keyword.name in GROUP_SETTINGS)
     if not (on_groups or keyword.name in _ON_WELLS or (conditional and keyword.name in _ACTING_ON_WELLS)):
         return []
     patterns = [record.item(1) for record in keyword.records if record.items]

@@ -89,10 +89,6 @@ class Bore:
         }
 
 
-def names_completions(record: Record) -> bool:
-    return any(record.number(item, -1) >= 0 for item in range(3, 8))
-
-
 def connection_factor(record: Record, model: Model, cell: int) -> float:
     """The factor that COMPDAT gives, or else Peaceman's (1983) for an anisotropic cell."""
     if (given := record.number(8, 0.0)) > 0:

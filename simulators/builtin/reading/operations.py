@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulators.builtin.arrays import Floats, Perforations, Wells
-from simulators.builtin.reading.completions import Bore, names_completions
+from simulators.builtin.reading.completions import Bore
 from simulators.builtin.reading.model import Model
 from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits, Limits, read_limits
 from simulators.deck.dates import SECOND
-from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field
+from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field, names_completions
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
