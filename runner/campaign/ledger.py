@@ -196,9 +196,9 @@ class Ledger:
 
     def _consider(self, point: Point) -> None:
         objective, sign = self.objective(point), self.problem.sign
-        if objective is None:
+        if objective is None or not self.problem.space.contains(point):
             return
-        best, violation = self.best, self.violation(point) if self.problem.space.contains(point) else math.inf
+        best, violation = self.best, self.violation(point)
         better = best is None or (violation, sign * objective) < (best.violation, sign * best.objective)
         if better and self.problem.plans.allows(point):
             self.best = Best(point, objective, violation)
