@@ -7,20 +7,25 @@ from algorithms.region import Region
 
 # A probe's size varies by this share, so that probes of few variables do not coincide.
 VARIETY = 0.25
+# The most that a variable's move is widened by.
+WIDEST = 2.0
+# Variables on a bound can only move inwards, and together they would carry every probe off to one side of
+# the centre. Each sits out this share of the probes.
+RESTING = 0.5
 
 
 class Leeway:
-    """Turns patterns of signs into moves from the centre of a region, of about its radius in each variable.
+    """Turns patterns of signs into moves from the centre of a region, of about its radius times `widths`.
 
-    Where rows cut the region, the moves go from its analytic centre along the ellipsoid there. A slab or
-    the corner of many rows is so probed in all the directions that it has, with no search for each probe.
+    Where rows cut the region, the moves instead go from its analytic centre along the ellipsoid there.
+    A slab or the corner of many rows is so probed in all its directions, with no search for each probe.
     """
 
-    def __init__(self, region: Region) -> None:
-        self.region = region
+    def __init__(self, region: Region, widths: Vector) -> None:
+        self.region, self._widths = region, widths
         self.shape: Matrix | None = None
         """Symmetric: the step for each sign. None if no row is within reach."""
-        if len(region.polytope(1 + VARIETY).rows):
+        if len(region.polytope((1 + VARIETY) * max(widths.max(), 1.0)).rows):
             self._polytope = region.polytope(1 + VARIETY)
             self._middle, room = self._polytope.centre()
             self._rates = self._polytope.planes.matrix / room[:, None]
@@ -32,7 +37,9 @@ class Leeway:
         """One for each row of signs. Only `region.point` makes sure that rounding breaks no limit."""
         centre, stretch = self.region.centre, random.uniform(1 - VARIETY, 1 + VARIETY)
         if self.shape is None:
-            points = (centre + self.region.radius * stretch * signs).clip(0.0, 1.0)
+            rests = (centre % 1 == 0) & (random.random(centre.size) < RESTING)
+            widths = self._widths if rests.all() else np.where(rests, 0.0, self._widths)
+            points = (centre + self.region.radius * stretch * widths * signs).clip(0.0, 1.0)
             # Every probe that went into a corner of the box would be the same point.
             cornered = (points % 1 == 0).all(axis=1)
             points[cornered] += (centre - points[cornered]) * VARIETY * (stretch - 1 + VARIETY)

@@ -40,6 +40,8 @@ class Move:
     """Of a unit of violation, in the objective's units. Endless unless the step rests on an output limit."""
     shares: Vector | None = None
     """Of the realizations in the sides that it rests on."""
+    is_free: bool = False
+    """Whether nothing but the box holds it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +65,14 @@ class Limited:
     def solve(self, guess: Vector, polytope: Polytope) -> Generator[None, None, Move]:
         """A local minimizer. If no step keeps the output limits, the one that breaks them least."""
         step = self.subproblem.solve(guess)
-        if not polytope.rows.holds(step):
+        if not (is_free := bool(polytope.rows.holds(step))):
             yield
             starts = [polytope.nearest(each) for each in (guess, step)]
             start = min([*starts, starts[1] / 10], key=lambda each: self.subproblem.merit(each)[0])
             step = self._descend(start, polytope, None)
             step = step if self.subproblem.gain(step) > 0 else np.zeros_like(step)
         if self.outputs is None or self.outputs.levels(step).max() <= 0:
-            return Move(step)
+            return Move(step, is_free=is_free)
         return (yield from self._within(self.outputs, polytope.nearest(guess), step, polytope))
 
     def _within(

@@ -88,7 +88,9 @@ class Forecaster:
             models, region, region.steps(self._lead), self._hazards.wall(sites, region)
         )
         self._lead, shares = region.point(move.step), models.subproblem.shares(move.step)
-        doubt = Doubt(self._lead, surrogate.at(radius * move.step).slope_covariance(shares), surrogate.kernel)
+        at_lead = surrogate.at(radius * move.step)
+        slope = at_lead.slope(shares) / np.sqrt(surrogate.regression.variance) if move.is_free else None
+        doubt = Doubt(self._lead, at_lead.slope_covariance(shares), surrogate.kernel, slope)
         shares = shares if move.shares is None else np.abs(shares) + move.shares
         return Outlook(incumbent, region, move.step, doubt, shares, models, move.price, through_wall)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.ensemble_tr.kernel import Kernel
-from algorithms.ensemble_tr.leeway import Leeway
+from algorithms.ensemble_tr.leeway import WIDEST, Leeway
 from algorithms.gaussian_process.matern import variogram
 from algorithms.interface import Matrix, Vector
 from algorithms.limits import LinearLimits
@@ -19,6 +19,12 @@ LEAST_DOUBT = 1e-9
 # Directions with steep slopes also curve strongly, so an error in their slope misleads a step less: it is
 # divided by this power of their prior variance. 0 is better for the first steps and 0.5 for the later ones.
 DISCOUNT = 0.25
+# Steep variables would drown the others in a probe's result, so a variable's move is divided by this power
+# of its slope's prior variance. At 0.5 all would count alike, and the first steps would be poorer.
+LEVELLING = 0.3
+# A variable that the slope holds on a bound has its move halved at so many standard deviations of the slope,
+# and keeps at least this share of it, since the model may be wrong.
+HELD_AT, LEAST_MOVE = 0.7, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,17 @@ class Doubt:
     point: Vector
     covariance: Matrix
     kernel: Kernel
+    slope: Vector | None = None
+    """The gradient's mean, in the same units. None if it is not what holds variables on their bounds."""
+
+    def freedom(self) -> Vector:
+        """Of each variable: 1, or less the surer it is that the variable belongs on its bound."""
+        if self.slope is None:
+            return np.ones_like(self.point)
+        outward = np.maximum(self.slope * np.select([self.point == 0, self.point == 1], [1.0, -1.0]), 0.0)
+        variances = np.maximum(self.covariance.diagonal(), LEAST_DOUBT * _slope_prior(self.kernel).diagonal())
+        freedom: Vector = np.maximum(0.5 ** (outward**2 / (HELD_AT**2 * variances)), LEAST_MOVE)
+        return freedom
 
 
 def prior_doubt(point: Vector, kernel: Kernel) -> Doubt:
@@ -45,17 +62,22 @@ class Design:
         self._point, self._kernel, self._limits = doubt.point, doubt.kernel, limits
         self._covariance = doubt.covariance + LEAST_DOUBT * _slope_prior(doubt.kernel)
         self._running = list(running)
+        self._freedom = doubt.freedom()
+        widths = _slope_prior(doubt.kernel).diagonal() ** -LEVELLING
+        self._widths = self._freedom * (widths / np.exp(np.log(widths).mean())).clip(1 / WIDEST, WIDEST)
         self._leeway: Leeway | None = None
 
     def prepare(self, size: float) -> Leeway:
         """Only the slopes along the moves that the limits allow are of any importance."""
         if self._leeway is None or self._leeway.region.radius != size:
-            self._leeway = Leeway(Region(self._point, size, self._limits))
+            self._leeway = Leeway(Region(self._point, size, self._limits), self._widths)
             shape = np.eye(self._point.size) if self._leeway.shape is None else self._leeway.shape
             variances, axes = np.linalg.eigh(shape @ _slope_prior(self._kernel) @ shape)
             weights = np.maximum(variances, LEAST_DOUBT * variances.max()) ** -DISCOUNT
             self._shape, self._aim = shape, shape @ (axes * weights) @ axes.T
             self._importance = self._aim @ shape
+            if self._leeway.shape is None:
+                self._importance *= np.sqrt(np.outer(self._freedom, self._freedom))
             while self._running:
                 self._take_best(self._running.pop(0)[None])
         return self._leeway

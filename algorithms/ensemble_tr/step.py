@@ -9,7 +9,7 @@ from algorithms.region import Region, length
 from algorithms.risk import Risk
 
 # Standard deviations that are added to the prediction, so that steps go where the model knows its way.
-CAUTION = 0.7
+CAUTION = 0.35
 # Beyond so many realizations the caution falls in proportion. Most of the doubt is then in the realizations'
 # own slopes, which is no reason for a shorter step, and a trial is too dear to be spent on a timid one.
 FULL_CAUTION_UP_TO = 10

@@ -69,12 +69,18 @@ def test_from_a_vertex_of_any_polytope_no_point_leaves_it_and_the_optimum_is_fou
 @given(seeds, st.integers(2, 12), kinds, st.sampled_from([0.2, 1e-4]))
 def test_probes_from_a_vertex_stay_inside_and_span_the_polytope(seed, size, kind, radius):
     problem, random = random_polytope(seed, size, kind), np.random.default_rng(seed)
-    leeway = Leeway(Region(problem.start, radius, problem.linear))
+    leeway = Leeway(Region(problem.start, radius, problem.linear), np.ones(size))
     signs = random.choice([-1.0, 1.0], (20 * size, size))
     points = np.array([leeway.inside(point) for point in leeway.points(signs, random)])
     assert problem.linear.holds(points).all()
     assert points.min() >= 0
     assert np.linalg.matrix_rank(points - problem.start, tol=0.01 * radius) >= size - (kind == "slab")
+
+
+def test_a_row_that_only_a_widened_probe_would_reach_is_kept():
+    row, random = LinearLimits(np.array([[1.0, 0.0]]), np.array([0.65])), np.random.default_rng(0)
+    leeway = Leeway(Region(np.full(2, 0.5), 0.1, row), np.array([2.0, 0.5]))
+    assert row.holds(leeway.points(random.choice([-1.0, 1.0], (20, 2)), random)).all()
 
 
 def test_limits_that_do_not_bind_change_no_point():

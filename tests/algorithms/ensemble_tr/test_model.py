@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from algorithms.ensemble_tr.archive import MOST_SITES, Archive
-from algorithms.ensemble_tr.kernel import Learner, Term, noise_covariance
-from algorithms.ensemble_tr.probes import Dealer, Design, prior_doubt
+from algorithms.ensemble_tr.kernel import Kernel, Learner, Process, Term, noise_covariance
+from algorithms.ensemble_tr.probes import Dealer, Design, Doubt, prior_doubt
 from algorithms.ensemble_tr.surrogate import Surrogate
 from algorithms.ensemble_tr.window import MOST_ROWS, Window, select
 from algorithms.gaussian_process.ascent import Ascent
@@ -117,6 +117,33 @@ def test_designed_probes_determine_a_slope_better_than_random_ones():
     designed = np.sign([design.probe(0.001, random)[1] for _ in range(20)])
     volumes = [np.linalg.slogdet(random.choice([-1, 1], (20, 20)))[1] for _ in range(50)]
     assert np.linalg.slogdet(designed)[1] > max(volumes)
+
+
+def probe_moves(point, variances, slope=None):
+    """The sizes of 200 probes' moves, in shares of the size that was asked for."""
+    kernel = Kernel([Process(False, 1.0, 1.0, np.diag(variances))], noise=1e3)
+    design, random = (
+        Design(Doubt(np.array(point), np.diag(variances), kernel, slope), []),
+        np.random.default_rng(0),
+    )
+    return np.abs([design.probe(0.01, random)[1] for _ in range(200)]) / 0.01
+
+
+def test_probes_move_steep_variables_less_than_flat_ones():
+    moves = probe_moves([0.5] * 3, [10.0, 1.0, 0.1]).mean(axis=0)
+    assert moves == pytest.approx([10**-0.3, 1, 10**0.3], rel=0.05)
+
+
+def test_probes_spare_the_variables_that_surely_belong_on_a_bound_but_never_forget_them():
+    # Held at the lower bound and at the upper; on a bound but drawn inwards; in doubt; inside.
+    moves = probe_moves([0.0, 1.0, 0.0, 1.0, 0.5], np.ones(5), slope=np.array([9.0, -9.0, -9.0, -0.7, 9.0]))
+    assert moves.max(axis=0) / 1.25 == pytest.approx([0.1, 0.1, 1, 0.5, 1], rel=0.05)
+    assert moves[:, 4].all()
+    assert (moves[:, :4] > 0).mean() <= 0.55
+
+
+def test_every_probe_from_a_corner_leaves_it():
+    assert probe_moves([0.0, 1.0], np.ones(2), slope=np.array([9.0, -9.0])).any(axis=1).all()
 
 
 def test_half_of_the_probes_go_where_the_risk_is():
