@@ -73,12 +73,8 @@ class LinearLimits:
             return nearest
         normals = self.matrix / self.lengths[:, None]
         room = np.concatenate([self.bound / self.lengths - normals @ point, upper - point, point - lower])
-        working, step = np.zeros(len(room), bool), np.zeros(size)
-        while (broken := (np.concatenate([normals @ step, step, -step]) > room + 1e-13) & ~working).any():
-            working |= broken
-            rows, above, below = np.split(working, [len(self), len(self) + size])
-            planes = np.vstack([normals[rows], _axes(above), -_axes(below)])
-            step = _least_step(planes, room[working])
+        planes = np.vstack([normals, np.eye(size), -np.eye(size)])
+        step = least_step(planes, room, np.zeros(len(room), bool))[0]
         nearest = np.clip(point + step, lower, upper)
         if not self.holds(nearest):
             raise ValueError("no point keeps all the linear limits")
@@ -117,22 +113,24 @@ class LinearLimits:
         return np.asarray(walkers[:count])
 
 
-def _axes(chosen: NDArray[np.bool_]) -> Array:
-    axes = np.zeros((int(chosen.sum()), chosen.size))
-    axes[np.arange(len(axes)), np.flatnonzero(chosen)] = 1.0
-    return axes
+def least_step(planes: Array, room: Array, likely: NDArray[np.bool_]) -> tuple[Array, Array]:
+    """The shortest s with `planes @ s <= room`, and the multipliers (Lawson and Hanson, 1974, chapter 23).
 
-
-def _least_step(planes: Array, room: Array) -> Array:
-    """The shortest s with `planes @ s <= room` (Lawson and Hanson, 1974, chapter 23)."""
-    scale = float(np.abs(room).max())
-    system = -np.vstack([planes.T, room / scale])
-    target = np.append(np.zeros(planes.shape[1]), 1.0)
-    left = system @ nnls(system, target, maxiter=30 * len(room) + 30)[0] - target
-    if abs(left[-1]) < 1e-12:
-        raise ValueError("no point keeps all the linear limits")
-    step: Array = -scale * left[:-1] / left[-1]
-    return step
+    Planes have unit length. Those that are `likely` to hold the step count from the start, and others once
+    they are broken. Raises ValueError if there is no such step.
+    """
+    working, step, multipliers = np.zeros_like(likely), np.zeros(planes.shape[1]), np.zeros(len(room))
+    target = np.append(step, 1.0)
+    while (broken := (planes @ step > room + 1e-13) & ~working).any():
+        working |= likely if not working.any() and (likely & broken).any() else broken
+        scale = float(np.abs(room[working]).max())
+        system = -np.vstack([planes[working].T, room[working] / scale])
+        shares = nnls(system, target, maxiter=30 * system.shape[1] + 30)[0]
+        left = system @ shares - target
+        if abs(left[-1]) < 1e-12:
+            raise ValueError("no point keeps all the linear limits")
+        step, multipliers[working] = -scale * left[:-1] / left[-1], -scale * shares / left[-1]
+    return step, multipliers
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linprog
@@ -27,7 +28,7 @@ class Polytope:
     upper: Vector
     rows: LinearLimits
 
-    @property
+    @cached_property
     def planes(self) -> LinearLimits:
         """The rows and the sides of the box together."""
         axes = np.eye(self.lower.size)

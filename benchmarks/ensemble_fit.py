@@ -10,13 +10,14 @@ from algorithms import Candidate, EnsembleTr, EnsembleTrOptions, Evaluated, Sear
 from algorithms.interface import Vector
 from algorithms.limits import LinearLimits, OutputLimit
 
-# Variables, realizations, simulations, and whether there are limits.
+# Variables, realizations, simulations; and if there are limits, by how much the start breaks one in ten.
 SIZES = (
-    (40, 10, 1000, False),
-    (200, 100, 1000, False),
-    (40, 10, 1000, True),
-    (200, 100, 1000, True),
-    (200, 100, 50_000, False),
+    (40, 10, 1000, None),
+    (200, 100, 1000, None),
+    (40, 10, 1000, 0.0),
+    (200, 100, 1000, 0.0),
+    (200, 100, 1000, 0.02),
+    (200, 100, 50_000, None),
 )
 OUTPUTS = 300
 WORKERS = 63
@@ -32,19 +33,22 @@ def rows(variables: int) -> LinearLimits:
     return LinearLimits(matrix, matrix.sum(axis=1) / 2 + 0.02)
 
 
-def measure(variables: int, realizations: int, simulations: int, limited: bool) -> tuple[float, float, float]:
+def measure(
+    variables: int, realizations: int, simulations: int, broken: float | None
+) -> tuple[float, float, float]:
     """CPU seconds of a restart's first fit, which is the longest; of its longest piece; and of one task."""
     random = np.random.default_rng(0)
     aims = random.random((realizations, variables))
     series = tuple(tuple(range(first, first + 5)) for first in range(0, variables, 5))
     search = Search(np.full(variables, 0.5), realizations, series=series)
-    if limited:
+    if broken is not None:
         search = replace(search, linear=rows(variables), outputs=(OutputLimit(),) * OUTPUTS)
     slopes = random.normal(size=(len(search.outputs), variables)) / np.sqrt(variables)
+    levels = np.where(np.arange(len(slopes)) % 10, -0.01, broken or -0.01)
 
     def result(point: Vector, subset: tuple[int, ...]) -> Evaluated:
         values = {each: float(np.cosh(point - aims[each]).sum()) for each in subset}
-        excesses = {each: np.expm1(slopes @ (point - 0.5)) * (1 + aims[each, 0]) - 0.01 for each in subset}
+        excesses = {each: np.expm1(slopes @ (point - 0.5)) * (1 + aims[each, 0]) + levels for each in subset}
         return Evaluated(Candidate(0, point, subset), 0.0, values, excesses=excesses)
 
     cases = [result(search.start, tuple(range(realizations)))]
@@ -66,9 +70,10 @@ def main() -> None:
     for size in SIZES:
         fit, piece, task = measure(*size)
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        limits = f"{len(rows(size[0]))} linear, {OUTPUTS} outputs"
         cells = [
             *(f"{number:,}" for number in size[:3]),
-            f"{len(rows(size[0]))} linear, {OUTPUTS} outputs" if size[3] else "none",
+            "none" if size[3] is None else f"{limits}, {OUTPUTS // 10} broken" if size[3] else limits,
             f"{fit:.2f} s",
             f"{piece:.2f} s",
             f"{1e3 * task:.1f} ms",

@@ -39,6 +39,8 @@ PRIORS = (
 )
 # Relative to the squared radius, so that the prior never hides a small region's signal.
 NOISE = (-9.0, 4.0)
+# Rows of a covariance whose temporaries stay in the processor's cache.
+STRIP = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,23 @@ class Term:
         by_products.flat[:: on_out.size + 1] += on_out * self._out_slope - by_products.sum(axis=1)
         by_metric = self._offsets.T @ by_products @ self._offsets
         return float(np.vdot(on_across, self._unweighted)), float(2 * by_length), by_metric
+
+
+def upper_covariance(kernel: Kernel, window: Window) -> Matrix:
+    """The sum of the terms and the noise, from the diagonal up, which is all that a factorization reads."""
+    total = noise_covariance(kernel, window)
+    for process in kernel.processes:
+        products = window.offsets @ process.metric @ window.offsets.T
+        squares = products.diagonal()
+        out = variogram(squares, process.length)[0]
+        for first in range(0, len(window), STRIP):
+            rows, columns = slice(first, first + STRIP), slice(first, None)
+            apart = squares[rows, None] + squares[columns] - 2 * products[rows, columns]
+            weight = process.variance * (window.overlaps[rows, columns] if process.is_own else 1.0)
+            total[rows, columns] += weight * (
+                out[rows, None] + out[columns] - variogram(apart, process.length)[0]
+            )
+    return total
 
 
 def noise_covariance(kernel: Kernel, window: Window) -> Matrix:

@@ -1,34 +1,31 @@
 """The subproblem under linear limits, a wall and the models of the output limits."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import Bounds, minimize, nnls
+from scipy.optimize import nnls
 
+from algorithms.ensemble_tr.mending import least_violation
 from algorithms.ensemble_tr.merit import Score
 from algorithms.ensemble_tr.outputs import Outputs
 from algorithms.ensemble_tr.sides import Indices
-from algorithms.ensemble_tr.step import ITERATIONS, Subproblem
+from algorithms.ensemble_tr.sqp import SPARE_SIDES, Program, norms
+from algorithms.ensemble_tr.step import Subproblem
 from algorithms.interface import Matrix, Vector
-from algorithms.limits import LinearLimits
 from algorithms.polytope import Polytope
 
-# Of thousands of sides few bind, so they join as they are broken: so many at a time, in so many rounds.
-BATCH, ROUNDS = 30, 4
-# In radii. A side nearer than the first is active. SLSQP works to the second.
-ACTIVE, PRECISION = 1e-2, 1e-7
+# In radii. A nearer side is active.
+ACTIVE = 1e-2
 # The penalty is exact from the largest multiplier on, and the models' multipliers are only estimates.
 SAFETY = 2.0
-# With a steeper slope than this, SLSQP's line search fails on rounding errors.
+# A steeper slope than this, against a curvature of 1, costs the quadratic programs their digits.
 STEEPEST = 100.0
-# Broken limits are mended in at most so many groups, each in proportion.
-GROUPS = 20
-
-Smooth = Callable[[Vector], tuple[float, Vector]]
-Levels = Callable[[Vector], tuple[Vector, Matrix]]
+# Evaluations of the models in one subproblem: this over the number of variables, within these limits. With
+# 200 variables that comes within 0.3% of the models' best gain, and the next fit goes on from there.
+WORK, EVALUATIONS = 3200, (16, 60)
+NO_SIDES: Indices = np.zeros(0, np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,52 +61,51 @@ class Limited:
 
     def solve(self, guess: Vector, polytope: Polytope) -> Generator[None, None, Move]:
         """A local minimizer. If no step keeps the output limits, the one that breaks them least."""
-        step = self.subproblem.solve(guess)
+        step, evaluations = self.subproblem.solve(guess), int(np.clip(WORK // guess.size, *EVALUATIONS))
         if not (is_free := bool(polytope.rows.holds(step))):
             yield
             starts = [polytope.nearest(each) for each in (guess, step)]
-            start = min([*starts, starts[1] / 10], key=lambda each: self.subproblem.merit(each)[0])
-            step = self._descend(start, polytope, None)
-            step = step if self.subproblem.gain(step) > 0 else np.zeros_like(step)
-        if self.outputs is None or self.outputs.levels(step).max() <= 0:
+            step = min([*starts, starts[1] / 10], key=lambda each: self.subproblem.merit(each)[0])
+            if self._keeps_outputs(step):
+                step, _ = yield from self._descend(step, polytope, None, NO_SIDES, evaluations)
+                step = step if self.subproblem.gain(step) > 0 else np.zeros_like(step)
+        if self.outputs is None or self._keeps_outputs(step):
             return Move(step, is_free=is_free)
-        return (yield from self._within(self.outputs, polytope.nearest(guess), step, polytope))
+        return (yield from self._within(self.outputs, polytope.nearest(guess), step, polytope, evaluations))
+
+    def _keeps_outputs(self, step: Vector) -> bool:
+        return self.outputs is None or bool(self.outputs.at(step).levels.max() <= 0)
 
     def _within(
-        self, outputs: Outputs, guess: Vector, free: Vector, polytope: Polytope
+        self, outputs: Outputs, guess: Vector, free: Vector, polytope: Polytope, evaluations: int
     ) -> Generator[None, None, Move]:
-        """`free` is the minimizer that ignores the outputs."""
+        """`free` is a good step but for the outputs."""
         start = np.zeros_like(free)
-        chosen = _joined(outputs, _joined(outputs, np.zeros(0, np.intp), free), start)
-        for _ in range(ROUNDS if self._at_incumbent.violation else 0):
-            yield
-            start = _least_violation(outputs, chosen, start, polytope)
-            if chosen.size == (chosen := _joined(outputs, chosen, start)).size:
-                break
-        if self._at_incumbent.violation and _distances(outputs, start, chosen).max() > ACTIVE:
-            is_nearer = outputs.violation(start) < self._at_incumbent.violation
-            return Move(start if is_nearer else np.zeros_like(start))
+        chosen = outputs.sides.most_broken(outputs.at(free).levels)[: free.size + SPARE_SIDES]
+        if self._at_incumbent.violation:
+            evaluations //= 2
+            start, chosen = yield from least_violation(outputs, chosen, polytope, evaluations)
+            there = outputs.at(start)
+            if (there.levels[chosen] > ACTIVE * norms(there.slopes(chosen))).any():
+                is_nearer = outputs.violation(start) < self._at_incumbent.violation
+                return Move(start if is_nearer else np.zeros_like(start))
         # The margins have a cusp at the incumbent, and the last lead is mostly near the next.
         step = guess if guess.any() else (start + free) / 2
-        for _ in range(ROUNDS):
-            yield
-            step = self._descend(step, polytope, _in_radii(outputs, chosen, step))
-            if chosen.size == (chosen := _joined(outputs, chosen, step)).size:
-                break
+        step, chosen = yield from self._descend(step, polytope, outputs, chosen, evaluations)
         return self._priced(outputs, chosen, start, step, polytope)
 
     def _priced(
         self, outputs: Outputs, chosen: Indices, safe: Vector, step: Vector, polytope: Polytope
     ) -> Move:
         """Where the solver has stopped short, the step is drawn back to `safe` until it promises a gain."""
-        levels, slopes = outputs.linearized(step, chosen)
+        there = outputs.at(step)
+        levels, slopes = there.levels[chosen], there.slopes(chosen)
         multipliers = _balance(self.subproblem.merit(step)[1], step, polytope, levels, slopes)[0]
         by_limit = np.abs(
             np.bincount(outputs.sides.owners[chosen], outputs.sides.signs[chosen] * multipliers)
         )
         least = SAFETY * by_limit.max() * self.subproblem.unit or math.inf
-        table, ways = outputs.sides.shares(outputs.excesses(step))
-        pulls = (multipliers * _norms(slopes)) @ np.abs(table[ways[chosen]])
+        pulls = (multipliers * norms(slopes)) @ np.abs(there.shares(chosen))
         before = self._at_incumbent
         for share in (1.0, 0.5, 0.1, 0.0):
             after, price = self.score(tried := safe + share * (step - safe)), least
@@ -119,111 +115,44 @@ class Limited:
                 return Move(tried, price, pulls / pulls.sum() if pulls.any() else None)
         return Move(np.zeros_like(step))
 
-    def _descend(self, start: Vector, polytope: Polytope, sides: Levels | None) -> Vector:
-        """SLSQP begins with unit curvature, so the slope along the limits is scaled to a step of a radius."""
-        slope = self.subproblem.merit(start)[1]
-        levels, slopes = sides(start) if sides else (np.zeros(0), np.zeros((0, start.size)))
-        along = _balance(slope, start, polytope, levels, slopes)[1]
+    def _descend(
+        self, start: Vector, polytope: Polytope, outputs: Outputs | None, chosen: Indices, evaluations: int
+    ) -> Generator[None, None, tuple[Vector, Indices]]:
+        """The curvature begins at 1, so the slope along the limits is scaled to a step of a radius."""
+        sides = outputs.at if outputs else _Unlimited
+        slope, there = self.subproblem.merit(start)[1], sides(start)
+        along = _balance(slope, start, polytope, there.levels[chosen], there.slopes(chosen))[1]
         scale = max(np.abs(along).max(), np.abs(slope).max() / STEEPEST)
         if not scale > 0:
-            return start
-        found = _slsqp(lambda step: self.subproblem.merit(step, scale), start, polytope, sides)
-        return polytope.nearest(found)
+            return start, chosen
+        most_broken = outputs.sides.most_broken if outputs else np.flatnonzero
+        program = Program(lambda step: self.subproblem.merit(step, scale), polytope, sides, most_broken)
+        found, chosen = yield from program.solve(start, chosen, evaluations)
+        return polytope.nearest(found), chosen
 
 
-def _joined(outputs: Outputs, chosen: Indices, step: Vector) -> Indices:
-    """With more of the sides that a step breaks: the worst of each limit first."""
-    levels, sides = outputs.levels(step), outputs.sides
-    broken = np.setdiff1d(np.flatnonzero(levels > 0), chosen)
-    is_worst = levels[broken] == sides.worst(levels)[sides.owners[broken]]
-    return np.append(chosen, broken[np.lexsort((-levels[broken], ~is_worst))[:BATCH]])
+class _Unlimited:
+    def __init__(self, step: Vector) -> None:
+        self.levels, self._size = np.zeros(0), step.size
 
-
-def _least_violation(outputs: Outputs, chosen: Indices, start: Vector, polytope: Polytope) -> Vector:
-    """Each group of broken limits has a variable: the share of its violation that is left."""
-    sides, size = outputs.sides, start.size
-    broken = np.maximum(sides.worst(sides.levels(outputs.at_incumbent)), 0.0)
-    members = np.flatnonzero(broken)
-    groups = np.zeros((broken.size, min(members.size, GROUPS)))
-    groups[members, np.arange(members.size) % GROUPS] = broken[members]
-    norms = _norms(outputs.linearized(start, chosen)[1])
-    # As shares of a long way, or of a tiny one, the variables would be out of scale with the step.
-    relief = groups[sides.owners[chosen]] / norms[:, None]
-    units = np.where(relief.any(axis=0), relief.max(axis=0), 1.0)
-    relief, costs = relief / units, groups.sum(axis=0) / units
-    slope = np.append(np.zeros(size), costs / costs.max())
-
-    def relieved(both: Vector) -> tuple[Vector, Matrix]:
-        levels, slopes = outputs.linearized(both[:size], chosen)
-        return levels / norms - relief @ both[size:], np.hstack([slopes / norms[:, None], -relief])
-
-    wider = Polytope(
-        np.append(polytope.lower, np.zeros(units.size)),
-        np.append(polytope.upper, np.full(units.size, np.inf)),
-        LinearLimits(np.pad(polytope.rows.matrix, ((0, 0), (0, units.size))), polytope.rows.bound),
-    )
-    found = _slsqp(lambda both: (float(slope @ both), slope), np.append(start, units), wider, relieved)
-    return polytope.nearest(found[:size])
-
-
-def _in_radii(outputs: Outputs, chosen: Indices, near: Vector) -> Levels:
-    """The sides, each over the length of its gradient at `near`."""
-    norms = _norms(outputs.linearized(near, chosen)[1])
-
-    def scaled(step: Vector) -> tuple[Vector, Matrix]:
-        levels, slopes = outputs.linearized(step, chosen)
-        return levels / norms, slopes / norms[:, None]
-
-    return scaled
-
-
-def _distances(outputs: Outputs, step: Vector, chosen: Indices) -> Vector:
-    """How far beyond each side a step is, in radii."""
-    return _in_radii(outputs, chosen, step)(step)[0]
-
-
-def _norms(slopes: Matrix) -> Vector:
-    norms = np.linalg.norm(slopes, axis=1)
-    return np.where(norms > 0, norms, 1.0)
+    def slopes(self, chosen: Indices) -> Matrix:
+        return np.zeros((0, self._size))
 
 
 def _balance(
     slope: Vector, step: Vector, polytope: Polytope, levels: Vector, slopes: Matrix
 ) -> tuple[Vector, Vector]:
     """The multipliers of the sides, and what all the active limits leave of the slope."""
-    norms, planes, multipliers = _norms(slopes), polytope.planes, np.zeros(levels.size)
-    active = np.flatnonzero(levels > -ACTIVE * norms)
-    normals = np.vstack([slopes[active] / norms[active, None], planes.matrix[planes.excess(step) > -ACTIVE]])
+    lengths, planes, multipliers = norms(slopes), polytope.planes, np.zeros(levels.size)
+    active = np.flatnonzero(levels > -ACTIVE * lengths)
+    normals = np.vstack(
+        [slopes[active] / lengths[active, None], planes.matrix[planes.excess(step) > -ACTIVE]]
+    )
     if not len(normals) or not slope.any():
         return multipliers, slope
     try:
         shares = np.abs(slope).max() * nnls(normals.T, -slope / np.abs(slope).max())[0]
     except RuntimeError:  # out of iterations
         return multipliers, slope
-    multipliers[active] = shares[: active.size] / norms[active]
+    multipliers[active] = shares[: active.size] / lengths[active]
     return multipliers, slope + shares @ normals
-
-
-def _slsqp(objective: Smooth, start: Vector, polytope: Polytope, sides: Levels | None) -> Vector:
-    rows = polytope.rows
-
-    @lru_cache(maxsize=1)
-    def room(point: bytes) -> tuple[Vector, Matrix]:
-        step = np.frombuffer(point)
-        levels, slopes = sides(step) if sides else (np.zeros(0), np.zeros((0, step.size)))
-        return -np.append(rows.excess(step), levels), -np.vstack([rows.matrix, slopes])
-
-    found: Vector = minimize(
-        objective,
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(polytope.lower, polytope.upper),
-        constraints={
-            "type": "ineq",
-            "fun": lambda step: room(step.tobytes())[0],
-            "jac": lambda step: room(step.tobytes())[1],
-        },
-        options={"maxiter": ITERATIONS, "ftol": PRECISION},
-    ).x
-    return found if np.isfinite(found).all() else start

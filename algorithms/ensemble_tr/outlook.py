@@ -25,6 +25,8 @@ RESULTS_PER_LESSON = 3
 LESSONS = (2, 15)
 # The output limits share one kernel, which learns from so many of them: those nearest to being broken.
 LEARNING_LIMITS = 10
+# Its steps are fewer, which leaves time for the subproblem: at most those for so many results.
+OUTPUT_NEWS = 15
 # A wall that leaves less than this share of the model's promise is put to the test: it may be imagined.
 WORTHWHILE = 0.05
 
@@ -106,7 +108,7 @@ class Forecaster:
         changing = np.abs(window.thinned(LEARNING_ROWS).changes).sum(axis=0)
         limits = [each for each in dict.fromkeys(sides.owners[nearest].tolist()) if changing[each]]
         lesson = replace(window, changes=window.changes[:, limits[:LEARNING_LIMITS]])
-        yield from _teach(self._output_learner, lesson, radius, news)
+        yield from _teach(self._output_learner, lesson, radius, min(news, OUTPUT_NEWS))
         return Outputs(
             sides, Surrogate(self._output_learner.kernel(radius), window), excesses, radius, margin
         )

@@ -30,29 +30,41 @@ class Outputs:
         """With no margin."""
         return self.sides.violation(self.excesses(step))
 
-    def levels(self, step: Vector) -> Vector:
-        """Of all sides, with their margins."""
-        excesses = self.excesses(step)
-        table, ways = self.sides.shares(excesses)
-        deviations = self.surrogate.at(self.radius * step).deviation(table)[0][ways]
-        return self.sides.levels(excesses) + self._margins(deviations, self.sides.all)[0]
+    def at(self, step: Vector) -> "Forecast":
+        return Forecast(self, step)
 
-    def linearized(self, step: Vector, chosen: Indices) -> tuple[Vector, Matrix]:
-        """The `levels` of some sides, and their gradients."""
-        sides, prediction = self.sides, self.surrogate.at(self.radius * step)
-        excesses = self.at_incumbent + prediction.changes()
-        table, ways = sides.shares(excesses)
-        used, which = np.unique(ways[chosen], return_inverse=True)
-        deviations, deviation_slopes = prediction.deviation(table[used])
-        margins, growth = self._margins(deviations[which], chosen)
-        slopes = sides.signs[chosen, None] * prediction.slope(table[ways[chosen]], sides.owners[chosen])
-        slopes += growth[:, None] * deviation_slopes[which]
-        return sides.levels(excesses)[chosen] + margins, self.radius * slopes
 
-    def _margins(self, deviations: Vector, chosen: Indices) -> tuple[Vector, Vector]:
-        """And their derivatives by the deviations, which are those of the columns' pooled variance."""
-        regression, sides = self.surrogate.regression, self.sides
-        factors = self.margin * np.sqrt(regression.variances / regression.variance)[sides.owners[chosen]]
-        wanted, room = factors * deviations, NARROWEST * sides.tolerances[chosen]
-        kept = np.where(sides.are_equalities[chosen], room / (room + wanted + np.finfo(float).tiny), 1.0)
-        return wanted * kept, factors * kept**2
+class Forecast:
+    """The sides at one step, with their margins."""
+
+    def __init__(self, outputs: Outputs, step: Vector) -> None:
+        self._sides, self._radius = outputs.sides, outputs.radius
+        self._prediction = outputs.surrogate.at(outputs.radius * step)
+        excesses = outputs.at_incumbent + self._prediction.changes()
+        table, ways = self._sides.shares(excesses)
+        used = np.bincount(ways, minlength=len(table)) > 0
+        self._table, self._ways = table[used], (used.cumsum() - 1)[ways]
+        deviations, self._deviation_slopes = self._prediction.deviation(self._table)
+        margins, self._growth = _margins(outputs, deviations[self._ways])
+        self.levels: Vector = self._sides.levels(excesses) + margins
+
+    def shares(self, chosen: Indices) -> Matrix:
+        """Of the realizations in some sides."""
+        shares: Matrix = self._table[self._ways[chosen]]
+        return shares
+
+    def slopes(self, chosen: Indices) -> Matrix:
+        sides = self._sides
+        slopes: Matrix = self._prediction.slope(self.shares(chosen), sides.owners[chosen])
+        slopes *= sides.signs[chosen, None]
+        slopes += self._growth[chosen, None] * self._deviation_slopes[self._ways[chosen]]
+        return self._radius * slopes
+
+
+def _margins(outputs: Outputs, deviations: Vector) -> tuple[Vector, Vector]:
+    """And their derivatives by the deviations, which are those of the columns' pooled variance."""
+    regression, sides = outputs.surrogate.regression, outputs.sides
+    factors = outputs.margin * np.sqrt(regression.variances / regression.variance)[sides.owners]
+    wanted, room = factors * deviations, NARROWEST * sides.tolerances
+    kept = np.where(sides.are_equalities, room / (room + wanted + np.finfo(float).tiny), 1.0)
+    return wanted * kept, factors * kept**2

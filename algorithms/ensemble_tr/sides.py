@@ -31,7 +31,7 @@ class Sides:
         tolerances = np.array([limit.tolerance or 0.0 for limit in search.outputs])
         self.tolerances = (tolerances / self.scales)[self.owners]
         self.are_equalities = np.array([limit.tolerance is not None for limit in search.outputs])[self.owners]
-        self.all = np.arange(len(rows))
+        self._firsts = np.flatnonzero(np.diff(self.owners, prepend=-1))
 
     def shares(self, excesses: Matrix) -> tuple[Matrix, Indices]:
         """The different ways in which sides weigh the realizations, and which of them each side has.
@@ -56,8 +56,14 @@ class Sides:
 
     def worst(self, levels: Vector) -> Vector:
         """Of each limit's sides."""
-        worst: Vector = np.maximum.reduceat(levels, np.flatnonzero(np.diff(self.owners, prepend=-1)))
+        worst: Vector = np.maximum.reduceat(levels, self._firsts)
         return worst
+
+    def most_broken(self, levels: Vector) -> Indices:
+        """The broken sides: the worst of each limit first, since its others mostly follow that one."""
+        broken = np.flatnonzero(levels > 0)
+        is_worst = levels[broken] == self.worst(levels)[self.owners[broken]]
+        return broken[np.lexsort((-levels[broken], ~is_worst))]
 
     def breaks_inequality(self, excesses: Matrix) -> bool:
         return bool((self.levels(excesses)[~self.are_equalities] > 0).any())

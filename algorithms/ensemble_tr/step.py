@@ -37,7 +37,7 @@ class Subproblem:
         self._blur = np.zeros((1, levels.size))
         if risk.kind not in ("mean", "mean-std"):
             draws = np.random.default_rng(0).standard_normal((COPIES // 2, levels.size))
-            spread = np.sqrt(surrogate.regression.variance * surrogate.variances[surrogate.is_own].sum())
+            spread = np.sqrt(surrogate.regression.variance * surrogate.parts[1].sum())
             self._blur = BLUR * spread * region.radius * np.vstack([draws, -draws])
 
     def values(self, step: Vector) -> Vector:
