@@ -140,9 +140,13 @@ class OutputLimit:
     risk: Risk = field(default_factory=lambda: Risk("worst"))
     """How the realizations' excesses make a candidate's."""
     tolerance: float | None = None
-    """None for an inequality."""
+    """Above 0, or None for an inequality."""
     scale: float = 1.0
     """A typical size of the limited quantity, by which violations of several limits are compared."""
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None and not self.tolerance > 0:
+            raise ValueError(f"an equality needs a tolerance above 0, not {self.tolerance:g}")
 
     def combine(self, excesses: Array) -> Array:
         """From shape (..., realizations). The worst case of an equality is the farthest on either side."""

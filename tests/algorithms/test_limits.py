@@ -62,3 +62,9 @@ def test_the_worst_case_of_an_equality_is_the_farthest_on_either_side():
     assert OutputLimit().combine(excesses) == 0.2
     assert OutputLimit(tolerance=0.1).combine(excesses) == -0.3
     assert OutputLimit(Risk(), tolerance=0.1).combine(excesses) == pytest.approx(0)
+
+
+@pytest.mark.parametrize("tolerance", [0.0, -1.0, np.nan])
+def test_an_equality_with_no_room_is_refused(tolerance):
+    with pytest.raises(ValueError, match="tolerance above 0"):
+        OutputLimit(tolerance=tolerance)
