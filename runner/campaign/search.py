@@ -73,7 +73,8 @@ class JournalledSearch:
         budget = self._strategy.budget
         left = None if budget is None else max(0, budget - self._ledger.simulations)
         began = Began(self._signature() | {_LEFT: left}, self._ledger.cases)
-        if known := self._begin(began):
+        # One point is the start, which even a new campaign runs first to size its limits.
+        if (known := self._begin(began)) > 1:
             log.info("Warm start from %d stored points.", known)
         self._note(began)
         self.is_ready = True

@@ -104,6 +104,7 @@ def test_a_constrained_search_is_replayed_after_its_budget_is_raised(project, ca
     solve(project, limit, "budget.simulations=15")
     assert solve(project, limit)[1] == pytest.approx([0.25, 0.25], abs=2e-3)
     assert "could not be replayed" not in caplog.text
+    assert "Warm start" not in caplog.text
     assert "Changed since" not in caplog.text
 
 
