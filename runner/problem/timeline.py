@@ -20,6 +20,8 @@ MOST_REPORTS = 100_000
 LONGEST_DAYS = 1_000_000
 # Times closer than this, about a second, are the same time.
 _SAME_DAYS = 1e-5
+# A report this near stands in for one that is asked for.
+NEAR_DAYS = 2 * _SAME_DAYS
 
 
 def build_timeline(schedule: Schedule | None, reservoir: Reservoir) -> Timeline:
@@ -37,7 +39,7 @@ def with_reports(timeline: Timeline, times: Iterable[float]) -> Timeline:
     for time in sorted(set(times)):
         if timeline.start + _SAME_DAYS < time < timeline.end:
             place = bisect_left(reports, time)
-            if all(abs(time - other) > 2 * _SAME_DAYS for other in reports[max(place - 1, 0) : place + 1]):
+            if all(abs(time - other) > NEAR_DAYS for other in reports[max(place - 1, 0) : place + 1]):
                 reports.insert(place, float(time))
     if len(reports) > MOST_REPORTS:
         raise InputError(f"it needs results at more than {MOST_REPORTS:,} times.", "objective")

@@ -16,6 +16,7 @@ from runner.problem.constraints.table import Constraint
 from runner.problem.ground import Ground
 from runner.problem.linear import Margin, Side, stated
 from runner.problem.names import vector_name
+from runner.problem.timeline import NEAR_DAYS
 from simulators.errors import InputError
 from simulators.interface import Outputs
 from simulators.plan import Timeline
@@ -25,7 +26,6 @@ _DEFAULT_TOLERANCE = 1e-4
 # The share of a bound that rounding may add: summary files hold seven digits, and a function sixteen.
 _SUMMARY_ROUNDING, _FUNCTION_ROUNDING = 1e-6, 1e-13
 _CUMULATIVE = re.compile(r"[FWGC][OWGLV][PI]T(:|$)")
-_SAME_DAYS = 2e-5
 _NOTHING = np.empty(0)
 
 
@@ -127,10 +127,10 @@ def _require_a_report_in_each_step(timeline: Timeline, shortest: float | None, k
     reports = np.array([timeline.start, *timeline.reports])
     if shortest is None:
         ends = np.array([*timeline.switches, timeline.end])
-        unseen = (np.diff(np.searchsorted(reports, ends + _SAME_DAYS)) == 0).any()
+        unseen = (np.diff(np.searchsorted(reports, ends + NEAR_DAYS)) == 0).any()
         shortest = float(np.diff(ends).min())
     else:
-        unseen = np.diff(reports).max() > shortest + _SAME_DAYS
+        unseen = np.diff(reports).max() > shortest + NEAR_DAYS
     if unseen:
         raise InputError(
             "a control step could pass without a report, and this limit would not see it. "
