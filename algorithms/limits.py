@@ -34,8 +34,7 @@ class LinearLimits:
     @cached_property
     def lengths(self) -> Array:
         """Of the rows. An excess over its row's length is a distance in the unit box."""
-        lengths = np.linalg.norm(self.matrix, axis=1)
-        return np.where(lengths > 0, lengths, 1.0)
+        return norms(self.matrix)
 
     @cached_property
     def strict(self) -> "LinearLimits":
@@ -111,6 +110,12 @@ class LinearLimits:
             steps = random.uniform(-np.where(moves, behind, 0), np.where(moves, ahead, 0))
             walkers = np.clip(walkers + steps[:, None] * directions, 0, 1)
         return np.asarray(walkers[:count])
+
+
+def norms(matrix: Array) -> Array:
+    """Of the rows, but 1 in place of 0."""
+    lengths = np.linalg.norm(matrix, axis=1)
+    return np.where(lengths > 0, lengths, 1.0)
 
 
 def least_step(planes: Array, room: Array, likely: NDArray[np.bool_]) -> tuple[Array, Array]:

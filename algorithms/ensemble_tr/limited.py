@@ -11,9 +11,10 @@ from algorithms.ensemble_tr.mending import least_violation
 from algorithms.ensemble_tr.merit import Score
 from algorithms.ensemble_tr.outputs import Outputs
 from algorithms.ensemble_tr.sides import Indices
-from algorithms.ensemble_tr.sqp import SPARE_SIDES, Program, norms
+from algorithms.ensemble_tr.sqp import SPARE_SIDES, Program
 from algorithms.ensemble_tr.step import Subproblem
 from algorithms.interface import Matrix, Vector
+from algorithms.limits import norms
 from algorithms.polytope import Polytope
 
 # In radii. A nearer side is active.

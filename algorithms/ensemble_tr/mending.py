@@ -7,9 +7,9 @@ import numpy as np
 
 from algorithms.ensemble_tr.outputs import Outputs
 from algorithms.ensemble_tr.sides import Indices
-from algorithms.ensemble_tr.sqp import Program, Reading, norms
+from algorithms.ensemble_tr.sqp import Program, Reading
 from algorithms.interface import Matrix, Vector
-from algorithms.limits import LinearLimits
+from algorithms.limits import LinearLimits, norms
 from algorithms.polytope import Polytope
 
 # Broken limits are mended in at most so many groups, each in proportion.

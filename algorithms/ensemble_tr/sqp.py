@@ -15,7 +15,7 @@ from scipy.linalg import solve_triangular
 
 from algorithms.ensemble_tr.sides import Indices
 from algorithms.interface import Matrix, Vector
-from algorithms.limits import least_step
+from algorithms.limits import least_step, norms
 from algorithms.polytope import Polytope
 
 # In radii. A shorter move ends the search, and a plane that is broken by less still holds.
@@ -170,9 +170,3 @@ class _Curvature:
         for move, change in self._lessons:
             both = np.array([change, self.matrix @ move])
             self.matrix += (both.T / (both @ move * [1, -1])) @ both
-
-
-def norms(slopes: Matrix) -> Vector:
-    """Of the rows, but 1 in place of 0."""
-    lengths = np.linalg.norm(slopes, axis=1)
-    return np.where(lengths > 0, lengths, 1.0)

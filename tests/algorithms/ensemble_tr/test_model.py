@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 
 from algorithms.ensemble_tr.archive import MOST_SITES, Archive
-from algorithms.ensemble_tr.kernel import Kernel, Learner, Process, Term, noise_covariance
+from algorithms.ensemble_tr.kernel import (
+    STRIP,
+    Kernel,
+    Learner,
+    Process,
+    Term,
+    noise_covariance,
+    upper_covariance,
+)
 from algorithms.ensemble_tr.probes import Dealer, Design, Doubt, prior_doubt
 from algorithms.ensemble_tr.surrogate import Surrogate
 from algorithms.ensemble_tr.window import MOST_ROWS, Window, select
@@ -117,6 +125,17 @@ def test_designed_probes_determine_a_slope_better_than_random_ones():
     designed = np.sign([design.probe(0.001, random)[1] for _ in range(20)])
     volumes = [np.linalg.slogdet(random.choice([-1, 1], (20, 20)))[1] for _ in range(50)]
     assert np.linalg.slogdet(designed)[1] > max(volumes)
+
+
+def test_the_model_is_fitted_with_the_covariance_that_the_hyperparameters_learn_from():
+    points = np.random.default_rng(0).random((2 * STRIP + 5, 4))
+    archive = archive_of(points, [(each % 3,) for each in range(len(points))])
+    window, kernel = select(archive.sites, archive.incumbent, 0.3, SHARES), Learner(SEARCH).kernel(0.3)
+    whole = sum(
+        (Term(each, window).covariance for each in kernel.processes), noise_covariance(kernel, window)
+    )
+    assert len(window) > 2 * STRIP
+    assert np.triu(upper_covariance(kernel, window)) == pytest.approx(np.triu(whole), rel=1e-12)
 
 
 def probe_moves(point, variances, slope=None):
