@@ -1,7 +1,10 @@
 """What tests need from outside the project. Without it they skip, except in CI, where a skip fails."""
 
 import os
+import shlex
 import shutil
+import sys
+from importlib.metadata import distributions
 from pathlib import Path
 
 import pytest
@@ -50,3 +53,15 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the public decks are not at ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def recent_flow(tmp_path_factory):
+    """The path of a `flow` command that runs the release in the `opm-simulators` wheel."""
+    if not any(distributions(name="opm-simulators")):
+        pytest.skip("the opm-simulators wheel is not installed")
+    command = tmp_path_factory.mktemp("recent-flow") / "flow"
+    script = Path(__file__).with_name("flow_wheel.py")
+    command.write_text(f'#!/bin/sh\nexec {shlex.join([sys.executable, str(script)])} "$@"\n')
+    command.chmod(0o755)
+    return command
