@@ -47,6 +47,8 @@ class Campaign:
         self.folder = contents.folder
         self.pool = pool
         self.prepared = prepared
+        self.warnings = list(prepared.checked.warnings)
+        """For `result.json`: those that the job gave before running, and those added with `warn`."""
         execution = self.job.execution
         policy = RetryPolicy(execution.retries, execution.retry_delay, prepared.simulator.has_fallback)
         self.dispatcher = Dispatcher(pool, policy)
@@ -56,6 +58,12 @@ class Campaign:
         self.store = Store(self.folder, session, partial(score_of, self.problem))
         self._load()
         self.opened = pool.now() - age()  # Reading the decks and the store is running time too.
+
+    def warn(self, sentence: str) -> None:
+        """Log a warning once, and put it in the next `result.json` of this session."""
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+            log.warning("Warning: %s", sentence)
 
     def _load(self) -> None:
         timeout = self.job.execution.timeout or math.inf

@@ -142,6 +142,7 @@ class Drive:
             "name": campaign.job.document.name,
             "simulator": campaign.job.execution.kind,
             "optimizer": self._search and self._search.findings,
+            "warnings": list(campaign.warnings),
         }
         with store.minding_room():
             write_result(campaign.folder.result, self.result)
