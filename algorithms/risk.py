@@ -52,6 +52,9 @@ class Risk:
 
 
 def _mean_and_deviations(values: Array, weights: Array, count: float) -> Array:
+    # The shares do not depend on the values' scale. Scaling by a power of two is exact, and it keeps the
+    # squares below from overflowing or underflowing.
+    values = np.ldexp(values, -np.frexp(np.abs(values).max(axis=-1, keepdims=True))[1])
     # From the first value, so that equal values have no deviation at all, and large offsets cost no digits.
     shifted = values - values[..., :1]
     deviations = shifted - (weights * shifted).sum(axis=-1, keepdims=True)
@@ -71,6 +74,8 @@ def _quantile(ranked: Array, level: float) -> Array:
     """Linear interpolation between ranks, which for equal weights is numpy's default percentile."""
     centres = np.cumsum(ranked, axis=-1) - ranked / 2
     positions = (centres - centres[..., :1]) / (centres[..., -1:] - centres[..., :1])
-    passed = np.clip((level - positions[..., :-1]) / np.diff(positions, axis=-1), 0, 1)
+    # Rounding can put two ranks of tiny weight at one position.
+    gaps, beyond = np.diff(positions, axis=-1), level - positions[..., :-1]
+    passed = np.divide(beyond, gaps, out=(beyond >= 0).astype(float), where=gaps > 0).clip(0, 1)
     shares: Array = -np.diff(passed, axis=-1, prepend=1.0, append=0.0)
     return shares

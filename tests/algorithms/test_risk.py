@@ -34,3 +34,26 @@ def test_the_gradient_is_that_of_finite_differences(kind):
     risk, values = Risk(kind, 0.35, tuple(rng.uniform(1, 3, 6))), rng.normal(size=6)
     differences = (risk(values + 1e-7 * np.eye(6)) - risk(values)) / 1e-7
     assert risk.gradient(values) == pytest.approx(differences, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("risk", "expected"),
+    [
+        (Risk("mean"), 5),
+        (Risk("mean-std", 1.5), 5 + 1.5 * 2),
+        (Risk("cvar", 0.25), (7 + 9) / 2),
+        (Risk("percentile", 0.5), 4.5),
+        (Risk("worst"), 9),
+    ],
+)
+def test_every_measure_is_right_at_scales_from_1e_minus_300_to_1e300(risk, expected):
+    values = np.array([9.0, 4, 2, 4, 5, 7, 4, 5])  # mean 5, standard deviation 2
+    scales = 10.0 ** np.arange(-300, 301, 10)
+    assert risk(np.outer(scales, values)) / scales == pytest.approx(expected, rel=1e-14)
+    assert risk(np.outer(scales, values - 20)) / scales == pytest.approx(expected - 20, rel=1e-14)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_worst_realization_counts_however_small_its_weight():
+    assert Risk("worst", weights=(1, 1e-20, 1e-20))(np.array([1.0, 2.0, 3.0])) == 3
