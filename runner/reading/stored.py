@@ -13,10 +13,11 @@ from runner.problem.space import digest_of, to_point
 from runner.reading.cases import Cases, Matrix
 from runner.reading.inference import inferred_outline, inferred_result, inferred_sketch
 from runner.reading.tally import Tally
-from runner.reading.units import SYSTEMS, Quantity, of_control, of_objective
+from runner.reading.units import Quantity, of_control, of_objective
 from runner.store.folder import Folder
 from runner.store.outline import Outline, Sketch, Targets, read_outline
 from simulators.errors import InputError
+from simulators.units import UNITS
 
 Which = Literal["start", "best"]
 BOTH: tuple[Which, Which] = ("start", "best")
@@ -77,7 +78,7 @@ class Stored:
     def units(self) -> str | None:
         """The unit system of the outputs. A well test has one, though it has no deck."""
         stated = self.session.setup.settings.get("the simulator's units", "").strip('"').upper()
-        return self.session.units or (stated if stated in SYSTEMS else None)
+        return self.session.units or (stated if stated in UNITS else None)
 
     @property
     def objective(self) -> Quantity:
@@ -86,10 +87,10 @@ class Stored:
     @cached_property
     def variable_units(self) -> dict[str, str]:
         """Of those variables whose unit follows from the deck's."""
-        if (units := self.session.units) not in SYSTEMS:
+        if (units := self.session.units) not in UNITS:
             return {}
         names = self.session.setup.variables
-        found = {name: SYSTEMS[units].length for name in names if name.endswith((".x", ".y", ".z"))}
+        found = {name: UNITS[units].names.length for name in names if name.endswith((".x", ".y", ".z"))}
         found |= {name: "days" for name in names if name.startswith("switch[")}
         for standing in self.standings.values():
             for each in standing.sketch.controls:

@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from simulators.units import UNITS, UnitNames
+
 
 class Quantity(NamedTuple):
     name: str
@@ -12,21 +14,6 @@ class Quantity(NamedTuple):
         return f"{self.name} ({self.unit})"
 
 
-class System(NamedTuple):
-    liquid: str
-    gas: str
-    reservoir: str
-    pressure: str
-    length: str
-    time: str = "day"
-
-
-SYSTEMS = {
-    "METRIC": System("Sm³", "Sm³", "Rm³", "bar", "m"),
-    "FIELD": System("STB", "Mscf", "RB", "psi", "ft"),
-    "LAB": System("scc", "scc", "rcc", "atm", "cm", "hour"),
-    "PVT-M": System("Sm³", "Sm³", "Rm³", "atm", "m"),
-}
 OWN = "simulator's units"
 """Of a number that only the user's simulator knows the meaning of."""
 
@@ -38,8 +25,9 @@ _MODES = {"oil-rate": "O", "water-rate": "W", "gas-rate": "G", "liquid-rate": "L
 
 def of_output(name: str, units: str | None) -> Quantity:
     """`units` is the deck's unit system, or None where there is no deck."""
-    if (system := SYSTEMS.get(units or "")) is None:
+    if units not in UNITS:
         return Quantity(name, OWN)
+    system = UNITS[units].names
     mnemonic = name.partition(":")[0].upper()
     if flow := _FLOW.fullmatch(mnemonic):
         phase, volume = _PHASES[flow[1]].capitalize(), _volume(flow[1], system)
@@ -62,7 +50,7 @@ def of_output(name: str, units: str | None) -> Quantity:
 
 def of_control(mode: str, units: str | None, may_be_gas: bool = False) -> Quantity:
     """The mode `rate` is a producer's liquid, or an injector's own phase."""
-    system = SYSTEMS[units or "METRIC"]
+    system = UNITS[units or "METRIC"].names
     if mode == "bhp":
         return Quantity("BHP", system.pressure)
     unit = f"{_volume(_MODES.get(mode, 'L'), system)}/{system.time}"
@@ -86,5 +74,5 @@ def of_objective(table: dict[str, object], units: str | None, currency: str) -> 
             return Quantity("Objective", OWN)
 
 
-def _volume(phase: str, system: System) -> str:
+def _volume(phase: str, system: UnitNames) -> str:
     return {"G": system.gas, "V": system.reservoir}.get(phase, system.liquid)

@@ -9,13 +9,14 @@ import numpy as np
 
 from runner.problem.placement.field_map import paths
 from runner.reading.cases import Matrix
-from runner.reading.units import SYSTEMS, Quantity
+from runner.reading.units import Quantity
 from runner.report.axes import Axis
 from runner.report.chart import Chart
 from runner.report.markup import grid, legend, note, section, table
 from runner.report.traces import Trace
 from runner.report.wording import figure
 from runner.store.outline import Terrain
+from simulators.units import UNITS
 
 _SIZE = (508, 470)
 _SHADES = 5
@@ -24,7 +25,7 @@ _SHADES = 5
 def well_map(traces: Sequence[Trace]) -> Element | None:
     if not traces or (terrain := traces[-1].stored.outline.terrain) is None:
         return None
-    length = SYSTEMS[traces[-1].stored.session.units or "METRIC"].length
+    length = UNITS[traces[-1].stored.session.units or "METRIC"].names.length
     x, y = (Axis(Quantity(name, length), tight=True) for name in "xy")
     above = Chart("From above", x, y, _SIZE, is_map=True)
     levels = _draw_terrain(above, terrain)

@@ -14,12 +14,12 @@ from simulators.grid.binary import with_binary_arrays
 from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS
 from simulators.grid.opm_properties import is_evaluated, read_properties
 from simulators.grid.properties import Properties
-from simulators.grid.units import UNITS
 from simulators.interface import Task
 from simulators.memory import Store
 from simulators.parameters.variation import Variation, fingerprint
 from simulators.plan import Plan
 from simulators.source import DeckSource
+from simulators.units import UNITS
 
 _KEPT_BINARY_FILES = 8
 _WITH_A_SOURCE = {"COPY", "COPYREG", "OPERATE", "OPERATER"}

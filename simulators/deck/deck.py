@@ -8,8 +8,9 @@ from pathlib import Path
 
 from simulators.deck.dates import read_date
 from simulators.deck.files import TextFile, encode
-from simulators.deck.grammar import PHASES, UNIT_SYSTEMS
+from simulators.deck.grammar import PHASES
 from simulators.deck.keywords import Keyword, texts
+from simulators.units import UNITS
 
 # What simulators assume without START.
 _DEFAULT_START = datetime(1983, 1, 1)
@@ -49,7 +50,7 @@ class Deck:
 
     @cached_property
     def units(self) -> str:
-        named = [keyword.name for keyword in self.section("RUNSPEC") if keyword.name in UNIT_SYSTEMS]
+        named = [keyword.name for keyword in self.section("RUNSPEC") if keyword.name in UNITS]
         return named[-1] if named else "METRIC"
 
     @cached_property

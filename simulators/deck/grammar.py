@@ -7,8 +7,9 @@ written, so it does no harm if the scanner's guess at where one ends is wrong.
 import re
 from enum import Enum, auto
 
+from simulators.units import UNITS
+
 SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION", "SUMMARY", "SCHEDULE")
-UNIT_SYSTEMS = ("METRIC", "FIELD", "LAB", "PVT-M")
 PHASES = ("OIL", "WATER", "GAS")
 FILE_KEYWORDS = frozenset({"INCLUDE", "IMPORT", "GDFILE", "RESTART", "LOAD"})
 """Their first item names a file."""
@@ -55,7 +56,7 @@ _NAMED_VECTOR = re.compile(r"(?!GMWSET|WARN)[WG][A-Z0-9_]+")
 def shape_of(name: str, section: str) -> Shape:
     if section == "SUMMARY" and _FIELD_VECTOR.fullmatch(name):
         return Shape.NONE
-    if section == "RUNSPEC" and name in (*UNIT_SYSTEMS, *PHASES):
+    if section == "RUNSPEC" and name in (*UNITS, *PHASES):
         return Shape.NONE
     if name in _SHAPES:
         return _SHAPES[name]

@@ -14,6 +14,7 @@ from simulators.deck.keywords import Keyword, make_keyword
 from simulators.deck.reader import restart_step
 from simulators.deck.records import Item
 from simulators.errors import InputError
+from simulators.units import UNITS
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -59,7 +60,7 @@ def read_restart(deck: Deck) -> Restart | None:
     path = deck.attachments[keyword]
     try:
         arrays = _read_step(path, restart_step(keyword), keyword)
-        days = float(arrays["DOUBHEAD"][0]) / (24 if deck.units == "LAB" else 1)
+        days = float(arrays["DOUBHEAD"][0]) * UNITS[deck.units].days
         groups = _group_names(arrays)
         keywords = (*_declare_groups(arrays, groups), *_declare_wells(arrays, groups))
     except InputError:

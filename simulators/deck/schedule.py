@@ -9,6 +9,7 @@ from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.deck.records import Record, format_number
 from simulators.deck.restart import Restart, read_restart
+from simulators.units import UNITS
 
 MAX_STEPS = 200_000
 
@@ -72,7 +73,7 @@ class Schedule:
 
 
 def read_schedule(deck: Deck) -> Schedule:
-    days_per_unit = 1 / 24 if deck.units == "LAB" else 1.0
+    days_per_unit = UNITS[deck.units].days
     restart = read_restart(deck)
     # Without SKIPREST, the schedule of a restarted run begins at the restart.
     times = [restart.time if restart and not deck.find("SKIPREST") else 0.0]

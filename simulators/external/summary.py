@@ -13,7 +13,7 @@ import resfo
 from numpy.typing import NDArray
 
 from simulators.deck.dates import SECOND
-from simulators.deck.grammar import UNIT_SYSTEMS
+from simulators.units import UNITS
 
 # Summaries hold single precision, and simulators count time in whole seconds.
 _RELATIVE_TIME_TOLERANCE = 2 * float(np.finfo(np.float32).eps)
@@ -98,7 +98,7 @@ def _start(header: Mapping[str, NDArray[Any]]) -> datetime | None:
 
 def _unit_system(header: Mapping[str, NDArray[Any]]) -> str | None:
     """Older summaries have no INTEHEAD, but name each vector's unit."""
-    stated = dict(enumerate(UNIT_SYSTEMS, 1)).get(int(next(iter(header.get("INTEHEAD", ())), 0)))
+    stated = dict(enumerate(UNITS, 1)).get(int(next(iter(header.get("INTEHEAD", ())), 0)))
     units = _texts(header["UNITS"])
     return stated or next((_SYSTEM_OF_UNIT[unit] for unit in units if unit in _SYSTEM_OF_UNIT), None)
 

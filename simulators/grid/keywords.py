@@ -1,8 +1,5 @@
 """The keywords that give a grid's arrays, and the operations that edit them."""
 
-from simulators.deck.keywords import Keyword
-from simulators.deck.records import Record
-
 
 def name_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -22,10 +19,3 @@ SECTION_ARRAYS = {
 GRID_ARRAYS = frozenset().union(*SECTION_ARRAYS.values())
 BOX_OPERATIONS = name_set("EQUALS ADD MULTIPLY MINVALUE MAXVALUE")
 OPERATIONS = BOX_OPERATIONS | name_set("COPY OPERATE EQUALREG ADDREG MULTIREG COPYREG OPERATER")
-LENGTH_WORDS = {"METRIC": "METRES", "PVT-M": "METRES", "FIELD": "FEET", "LAB": "CM"}
-"""What GRIDUNIT calls each unit system's length."""
-
-
-def target_of(operation: Keyword, record: Record) -> str:
-    """The array that a record of an operation changes."""
-    return record.word(2 if operation.name in ("COPY", "COPYREG") else 1)

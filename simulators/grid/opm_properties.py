@@ -15,7 +15,7 @@ from simulators.errors import InputError, NotInstalledError
 from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS
 from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, REGIONS, Properties
 from simulators.grid.shape import read_shape
-from simulators.grid.units import Units
+from simulators.units import Units
 
 _SETUP = {"DIMENS", "METRIC", "FIELD", "OIL", "WATER", "TABDIMS", "EQLDIMS", "REGDIMS", "GRIDOPTS"}
 _SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")

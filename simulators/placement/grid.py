@@ -11,14 +11,12 @@ from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, NotInstalledError
 from simulators.grid.binary import with_binary_arrays
-from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, LENGTH_WORDS, OPERATIONS, target_of
+from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS, target_of
 from simulators.grid.opm_properties import read_properties
 from simulators.grid.properties import PERMEABILITIES, Properties
-from simulators.grid.units import UNITS
 from simulators.placement.solid import Solid
+from simulators.units import UNITS
 
-# Darcy's constant and the length unit in metres, as the simulators' manuals give them.
-_OTHER_UNITS = {"LAB": (3.6, 0.01), "PVT-M": (0.00864, 1.0)}
 _UNSUPPORTED = {
     "RADIAL": "a radial grid",
     "SPIDER": "a radial grid",
@@ -54,7 +52,7 @@ def read_grid(deck: Deck, properties: Properties | None = None) -> Grid:
         _require_supported(deck)
         geometry = read_geometry(deck)
         # In the other unit systems, `opm` takes the arrays for metric ones, and gives them back as they are.
-        units = UNITS.get(deck.units, UNITS["METRIC"])
+        units = UNITS["FIELD" if deck.units == "FIELD" else "METRIC"]
         properties = properties or read_properties(replace(deck, keywords=tuple(_on_rock(deck))), units)
     except NotInstalledError:
         raise NotInstalledError(
@@ -71,7 +69,7 @@ def read_grid(deck: Deck, properties: Properties | None = None) -> Grid:
     active = (volumes > 0) & (volumes >= (least.record.number(1, 0.0) if least else 0.0))
     if not active.any():
         raise InputError(f"{deck.name} has no active cell. Look at ACTNUM, PORO and MINPV.")
-    darcy, length = _OTHER_UNITS.get(deck.units, (units.darcy, units.length))
+    darcy, length = UNITS[deck.units].darcy, UNITS[deck.units].length
     permeability = np.array([properties[name].reshape(geometry.shape) for name in PERMEABILITIES])
     return Grid(
         Solid(geometry, active), permeability, properties["NTG"].reshape(geometry.shape), darcy, 1 / length
@@ -90,7 +88,7 @@ def _require_supported(deck: Deck) -> None:
             what = f"a grid whose {name} is given in parts"
         elif name in OPERATIONS and (edited := GEOMETRY.intersection(_targets(keyword))):
             what = f"a grid whose {min(edited)} is set by {name}, and not as an array"
-        elif name == "GRIDUNIT" and keyword.record.word(1, "METRES") != LENGTH_WORDS[deck.units]:
+        elif name == "GRIDUNIT" and keyword.record.word(1, "METRES") != UNITS[deck.units].names.grid:
             what = "a grid in other units than the deck's"
         if what:
             raise InputError(f"{keyword.place}: wells cannot be placed in a deck with {what}.", "wells")

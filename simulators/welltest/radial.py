@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh
 
-from simulators.grid.units import Units
+from simulators.units import Units
 from simulators.welltest.properties import Array, Properties
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from simulators.errors import InputError, suggestion
-from simulators.grid.units import UNITS
 from simulators.interface import Description, Failure, FailureKind, Outcome, Outputs, Site, Task
 from simulators.registry import Kind
+from simulators.units import UNITS
 from simulators.welltest.options import WellTestOptions
 from simulators.welltest.properties import Array, Properties, gather_properties
 from simulators.welltest.radial import build_network, respond

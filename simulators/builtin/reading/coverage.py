@@ -10,13 +10,13 @@ from simulators.grid.keywords import (
     BOX_OPERATIONS,
     GEOMETRY,
     GRID_ARRAYS,
-    LENGTH_WORDS,
     OPERATIONS,
     SECTION_ARRAYS,
     TRANSMISSIBILITIES,
     name_set,
     target_of,
 )
+from simulators.units import UNITS
 
 _EDITS = OPERATIONS | {"BOX", "ENDBOX"}
 
@@ -83,7 +83,7 @@ def require_covered(deck: Deck) -> None:
         in_box = keyword.name == "BOX" or (in_box and keyword.name not in ("ENDBOX", keyword.section))
         if in_box and keyword.name in GEOMETRY:
             raise unsupported(keyword.place, f"{keyword.name} within a BOX")
-        if keyword.name == "GRIDUNIT" and keyword.record.word(1, "METRES") != LENGTH_WORDS[deck.units]:
+        if keyword.name == "GRIDUNIT" and keyword.record.word(1, "METRES") != UNITS[deck.units].names.grid:
             raise unsupported(keyword.place, "a grid in other units than the deck's")
         if keyword.section != "SUMMARY":
             _require_items(keyword)

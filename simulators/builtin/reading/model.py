@@ -21,7 +21,7 @@ from simulators.deck.deck import Deck
 from simulators.errors import InputError
 from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, Properties
 from simulators.grid.shape import Shape
-from simulators.grid.units import UNITS, Units
+from simulators.units import UNITS, Units
 
 # Flow's defaults, in SI.
 _LEAST_PORE_VOLUME = 1e-6

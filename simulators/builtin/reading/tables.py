@@ -8,7 +8,7 @@ from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record
 from simulators.errors import InputError
 from simulators.grid.numbers import read_columns, required, whole_number
-from simulators.grid.units import Units
+from simulators.units import Units
 
 # With this many bins, the first guess at a saturation's segment is nearly always right.
 _SATURATION_BINS = 1024

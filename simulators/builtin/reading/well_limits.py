@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from simulators.deck.records import Record, as_number
 from simulators.deck.settings import Setting
 from simulators.errors import InputError, unsupported
-from simulators.grid.units import Units
+from simulators.units import Units
 
 _RATES = ("ORAT", "WRAT", "LRAT", "RESV")
 _INJECTION_PRESSURE = 6895e5  # Pa; Flow's default limit

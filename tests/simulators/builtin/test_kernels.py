@@ -9,7 +9,7 @@ from simulators.builtin.kernels.routes import Adjacency, Ordering, order_downstr
 from simulators.builtin.reading.tables import read_curves, read_fluids, saturation_tables, shrinkage
 from simulators.builtin.solver.warming import load_kernels
 from simulators.deck.reader import parse_deck
-from simulators.grid.units import UNITS
+from simulators.units import UNITS
 from tests.simulators.builtin.decks import FLUIDS, Deck, corey
 
 MOBILITIES = st.floats(0.01, 5)

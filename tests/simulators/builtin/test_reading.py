@@ -11,7 +11,7 @@ from simulators.builtin.reading.geometry import Geometry
 from simulators.deck.keywords import Keyword
 from simulators.errors import InputError
 from simulators.grid.numbers import read_array
-from simulators.grid.units import UNITS
+from simulators.units import UNITS
 from tests.simulators.builtin.decks import CELLS, FEATURES, Deck
 from tests.simulators.builtin.running import flow_transmissibilities, transmissibilities
 
@@ -21,6 +21,7 @@ OFFSETS = st.floats(-12, 12)
 def test_the_constants_are_those_of_the_textbooks():
     assert UNITS["METRIC"].darcy == pytest.approx(0.00852702, rel=1e-6)
     assert UNITS["FIELD"].darcy == pytest.approx(0.00112712, rel=1e-5)
+    assert (UNITS["LAB"].darcy, UNITS["PVT-M"].darcy) == pytest.approx((3.6, 0.00864))
     assert UNITS["FIELD"].gravity == pytest.approx(1 / 144)
     assert UNITS["FIELD"].atmosphere == pytest.approx(14.6959, rel=1e-5)
 

@@ -15,7 +15,7 @@ from simulators.deck.reader import parse_deck
 from simulators.deck.schedule import read_schedule
 from simulators.errors import InputError
 from simulators.grid.opm_properties import is_evaluated, read_properties
-from simulators.grid.units import UNITS
+from simulators.units import UNITS
 from tests.simulators.builtin.decks import BLOCKS, CELLS, FEATURES, FLUIDS, ROCK, WELL_CONTROLS
 from tests.simulators.builtin.running import run
 

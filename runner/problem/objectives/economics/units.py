@@ -5,21 +5,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from runner.job.quantities import YEAR_DAYS
+from simulators.units import BARREL, CUBIC_FOOT, UNITS
 
 
 def _by_name(sizes: dict[str, float]) -> dict[str, float]:
     return {name: size for names, size in sizes.items() for name in names.split()}
 
 
-_BARREL, _CUBIC_FOOT = 42 * 231 * 0.0254**3, 0.3048**3
 _CUBIC_METRES = _by_name(
     {
-        "bbl stb rb barrel": _BARREL,
+        "bbl stb rb barrel": BARREL,
         "m3 sm3 rm3 scm cubicmetre cubicmeter": 1.0,
         "1000m3 1000sm3 ksm3 e3m3": 1e3,
-        "scf ft3": _CUBIC_FOOT,
-        "mscf mcf": 1e3 * _CUBIC_FOOT,
-        "mmscf mmcf": 1e6 * _CUBIC_FOOT,
+        "scf ft3": CUBIC_FOOT,
+        "mscf mcf": 1e3 * CUBIC_FOOT,
+        "mmscf mmcf": 1e6 * CUBIC_FOOT,
         "cc scc cm3": 1e-6,
     }
 )
@@ -38,8 +38,6 @@ _MONEY = re.compile(
     rf"(?P<before>{_SCALE})? ?(?P<currency>{_CURRENCY})? ?(?P<after>{_SCALE})?", re.IGNORECASE
 )
 
-# In cubic metres, of liquids and of gas at the surface.
-_DECK_VOLUMES = {"FIELD": (_BARREL, 1e3 * _CUBIC_FOOT), "LAB": (1e-6, 1e-6)}
 _LIQUID = re.compile(r"[FWGCR][OWLV][PIF]T[HSFL]?|[AF]AQT")
 _GAS = re.compile(r"[FWGCR]G([PIFSC]|IM|LI)T[HSFL]?")
 # Water cuts, saturations, states and counts of wells end in T too. A tracer's name follows the T.
@@ -91,7 +89,7 @@ def currencies(units: Iterable[Unit]) -> list[str]:
 def deck_volume(vector: str, deck_units: str) -> float | None:
     """The cubic metres in one unit of a total of oil, water or gas; None for any other vector."""
     mnemonic = vector.partition(":")[0]
-    liquid, gas = _DECK_VOLUMES.get(deck_units, (1.0, 1.0))
+    liquid, gas = UNITS[deck_units].volume, UNITS[deck_units].gas_volume
     return liquid if _LIQUID.fullmatch(mnemonic) else gas if _GAS.fullmatch(mnemonic) else None
 
 
