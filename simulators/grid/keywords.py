@@ -1,5 +1,8 @@
 """The keywords that give a grid's arrays, and the operations that edit them."""
 
+from simulators.deck.keywords import Keyword
+from simulators.deck.records import Record
+
 
 def name_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -19,3 +22,8 @@ SECTION_ARRAYS = {
 GRID_ARRAYS = frozenset().union(*SECTION_ARRAYS.values())
 BOX_OPERATIONS = name_set("EQUALS ADD MULTIPLY MINVALUE MAXVALUE")
 OPERATIONS = BOX_OPERATIONS | name_set("COPY OPERATE EQUALREG ADDREG MULTIREG COPYREG OPERATER")
+
+
+def target_of(operation: Keyword, record: Record) -> str:
+    """The array that a record of an operation changes."""
+    return record.word(2 if operation.name in ("COPY", "COPYREG") else 1)
