@@ -42,7 +42,9 @@ def create_optimizer(name: str, search: Search, **options: Any) -> Optimizer:
         raise ValueError(f"'{name}' cannot honour Search.linear. Choose another method.")
     if search.outputs and not method.outputs:
         raise ValueError(f"'{name}' cannot honour Search.outputs. Choose another method.")
-    return method.create(search, method.options(**options))
+    chosen = method.options(**options)
+    method.check_size(name, search, chosen)
+    return method.create(search, chosen)
 
 
 @cache

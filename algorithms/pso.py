@@ -26,7 +26,9 @@ PATIENCE = 100
 class PsoOptions(Options):
     """Options of `pso`."""
 
-    swarm: int = option(20, "Number of particles, and so the most candidates that run at once.", ge=2)
+    swarm: int = option(
+        20, "Number of particles, and so the most candidates that run at once.", ge=2, le=1_000_000
+    )
     asynchronous: bool = option(
         False, "Move each particle as soon as its result is in, without waiting for the others."
     )

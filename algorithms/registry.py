@@ -19,6 +19,20 @@ from algorithms.restarts import Restarts, RestartsOptions
 
 # With one realization, the two trust-region methods break even here (benchmarks/choice.py).
 FEW_VARIABLES = 20
+# Some methods keep up to twenty dense n-by-n matrices. With this many variables those take 2.5 GB.
+_MOST_DENSE_VARIABLES = 4000
+# Particles times variables. A swarm keeps several arrays of this size, each of 400 MB.
+_MOST_SWARM_NUMBERS = 50_000_000
+# Kriging picks a batch from four times as many points, whose covariance matrix then takes 3 GB.
+_MOST_KRIGING_BATCH = 5000
+
+
+class SizeError(ValueError):
+    """A method cannot hold a search in memory. `option` is the option to change, or "method"."""
+
+    def __init__(self, message: str, option: str) -> None:
+        super().__init__(message)
+        self.option = option
 
 
 def _simplex(search: Search, options: Any) -> int:
@@ -41,6 +55,26 @@ def _trial_and_probes(search: Search, options: Any) -> int:
     return search.realizations + max(search.realizations, 3 * search.start.size // 2)
 
 
+def _check_swarm(search: Search, options: Any) -> None:
+    if options.swarm * search.start.size > _MOST_SWARM_NUMBERS:
+        raise SizeError(
+            f"found {options.swarm:,}, but with {search.start.size:,} variables a swarm can have at most "
+            f"{_MOST_SWARM_NUMBERS // search.start.size:,} particles. Use fewer.",
+            "swarm",
+        )
+
+
+def _check_batch(search: Search, options: Any) -> None:
+    """The budget cuts a batch short, so a large one does no harm under a small budget."""
+    batch = options.batch or 1
+    affordable = batch if search.simulations is None else search.simulations // search.realizations
+    if min(batch, affordable) > _MOST_KRIGING_BATCH:
+        raise SizeError(
+            f"found {batch:,}, but a batch can have at most {_MOST_KRIGING_BATCH:,} candidates. Use fewer.",
+            "batch",
+        )
+
+
 @dataclass(frozen=True)
 class Method:
     """An optimizer's options, its constructor from a search and those options, and what it can do."""
@@ -59,23 +93,73 @@ class Method:
     """How many it can use before more stop paying, from a search and the options."""
     paced: bool = False
     """Whether it plans by the budget though it is replayed. Another budget then gives it a warm start."""
+    most_variables: int | None = None
+    """The most variables that it can search, if it has a limit of its own."""
+    check_options: Callable[[Search, Any], None] | None = None
+    """Raises `SizeError` if the options ask for too much memory in this search."""
+
+    def takes(self, variables: int) -> bool:
+        return self.most_variables is None or variables <= self.most_variables
+
+    def check_size(self, name: str, search: Search, options: Options) -> None:
+        """Raise `SizeError` if the search is too large, before any memory is spent on it."""
+        if not self.takes(size := search.start.size):
+            able = [
+                other
+                for other, method in METHODS.items()
+                if method.takes(size)
+                and (method.linear or search.linear is None)
+                and (method.outputs or not search.outputs)
+            ]
+            raise SizeError(
+                f"{name} takes at most {self.most_variables:,} variables, and this job has {size:,}. "
+                f"Use fewer variables, or choose from: {', '.join(able)}.",
+                "method",
+            )
+        if self.check_options is not None:
+            self.check_options(search, options)
 
 
 METHODS: dict[str, Method] = {
     "apps": Method(AppsOptions, Apps, linear=True, workers=_stencil),
-    "banana": Method(BananaOptions, Banana, derivatives=True),
-    "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True),
-    "dftr-restarts": Method(RestartsOptions, Restarts, linear=True, outputs=True),
+    "banana": Method(BananaOptions, Banana, derivatives=True, most_variables=_MOST_DENSE_VARIABLES),
+    "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True, most_variables=_MOST_DENSE_VARIABLES),
+    "dftr-restarts": Method(
+        RestartsOptions, Restarts, linear=True, outputs=True, most_variables=_MOST_DENSE_VARIABLES
+    ),
     "ensemble-tr": Method(
-        EnsembleTrOptions, EnsembleTr, replayed=False, linear=True, outputs=True, workers=_trial_and_probes
+        EnsembleTrOptions,
+        EnsembleTr,
+        replayed=False,
+        linear=True,
+        outputs=True,
+        workers=_trial_and_probes,
+        most_variables=_MOST_DENSE_VARIABLES,
     ),
-    "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False, workers=_quadratic),
-    "kriging": Method(KrigingOptions, Kriging, linear=True, outputs=True, paced=True),
-    "pso": Method(PsoOptions, Pso, linear=True, outputs=True, workers=_swarm),
+    # It evaluates 2n basis functions at 10n points at once, which at the limit takes over 3 GB.
+    "gosgrid": Method(GosgridOptions, Gosgrid, replayed=False, workers=_quadratic, most_variables=2000),
+    # Beyond the limit, a fit can afford too few points to find a slope and a length for each variable.
+    "kriging": Method(
+        KrigingOptions,
+        Kriging,
+        linear=True,
+        outputs=True,
+        paced=True,
+        most_variables=200,
+        check_options=_check_batch,
+    ),
+    "pso": Method(PsoOptions, Pso, linear=True, outputs=True, workers=_swarm, check_options=_check_swarm),
     "pso-adaptive": Method(
-        PsoAdaptiveOptions, PsoAdaptive, linear=True, outputs=True, paced=True, workers=_swarm
+        PsoAdaptiveOptions,
+        PsoAdaptive,
+        linear=True,
+        outputs=True,
+        paced=True,
+        workers=_swarm,
+        check_options=_check_swarm,
     ),
-    "quadratic-tr": Method(QuadraticTrOptions, QuadraticTr, workers=_quadratic),
+    # The limit allows five wells placed by heel and toe. One model then takes 496 simulations.
+    "quadratic-tr": Method(QuadraticTrOptions, QuadraticTr, workers=_quadratic, most_variables=30),
 }
 
 

@@ -22,16 +22,10 @@ _SQP_STARTS = 30
 _MOST_DESIGNS = 10
 # A batch is at least this share of all that went before, so that a long search needs few fits.
 _GROWTH = 0.04
-# Beyond this, the points that a fit can afford are too few for a slope and a length in each variable.
-MOST_VARIABLES = 200
 
 
 class Kriging:
     def __init__(self, search: Search, options: KrigingOptions) -> None:
-        if search.start.size > MOST_VARIABLES:
-            raise ValueError(
-                f"kriging takes at most {MOST_VARIABLES} variables, not {search.start.size}. Use ensemble-tr."
-            )
         self._search, self._options = search, options
         self._random = np.random.default_rng(search.seed)
         self._samples = Samples(search)

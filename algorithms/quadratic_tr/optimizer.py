@@ -23,8 +23,6 @@ from algorithms.wall import locate
 # η1 and η2 of (2.6).
 SUCCESSFUL = 0.25
 VERY_SUCCESSFUL = 0.75
-# Five wells by heel and toe. One model then takes 496 points.
-MOST_VARIABLES = 30
 # Batches for one set. Those after the first replace points that failed.
 BATCHES = 6
 # In these a known point serves with a smaller pivot, or one failure would change much of the set.
@@ -37,14 +35,7 @@ SAME_POINT = 1e-9
 
 
 class QuadraticTr(Sequential):
-    """Raises ValueError if there are too many variables for a full quadratic."""
-
     def __init__(self, search: Search, options: QuadraticTrOptions) -> None:
-        if (size := search.start.size) > MOST_VARIABLES:
-            raise ValueError(
-                f"quadratic-tr takes at most {MOST_VARIABLES} variables, and this job has {size}: each "
-                f"model would need {(size + 1) * (size + 2) // 2:,} points. Use dftr or ensemble-tr."
-            )
         super().__init__(self._minimize)
         self._search, self._options = search, options
         self._cache = Cache(search)

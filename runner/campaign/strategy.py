@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from algorithms.installed import find_method
 from algorithms.interface import Search
 from algorithms.options import Options
-from algorithms.registry import METHODS, choose_method
+from algorithms.registry import METHODS, SizeError, choose_method
 from runner.job.tables import Job
 from runner.problem.constraints.outputs import Gauge
 from runner.problem.problem import Problem
@@ -56,6 +56,11 @@ def require_able(strategy: Strategy, problem: Problem) -> None:
             "optimizer.method",
         )
     try:
-        method.create(search_of(strategy, problem), strategy.options)
+        search = search_of(strategy, problem)
+        method.check_size(strategy.method, search, strategy.options)
+        if strategy.method not in METHODS:  # A plug-in objects to a search by raising ValueError.
+            method.create(search, strategy.options)
+    except SizeError as error:
+        raise InputError(str(error), f"optimizer.{error.option}") from error
     except ValueError as error:
         raise InputError(f"{str(error).rstrip('.')}.", "optimizer.method") from error

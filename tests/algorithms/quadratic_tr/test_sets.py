@@ -54,11 +54,6 @@ def test_plateaus_and_holes_do_not_keep_it_from_the_minimum():
     assert len(np.unique(campaign.points, axis=0)) == len(campaign.points)
 
 
-def test_too_many_variables_are_refused_with_the_cost():
-    with pytest.raises(ValueError, match=r"at most 30 variables, and this job has 40.* 861 points"):
-        begin([0.5] * 40)
-
-
 def test_an_unknown_step_is_refused():
     with pytest.raises(ValueError, match=r"step must be one of cauchy, dogleg.*not 'newton'"):
         QuadraticTrOptions(step="newton")
