@@ -1,4 +1,4 @@
-"""The commands and their flags. Each value is named as the parameter of its command's function."""
+"""The commands and their flags. Each value has the name of a parameter of its command's function."""
 
 import argparse
 from collections.abc import Sequence
@@ -9,30 +9,42 @@ from runner import __version__
 from simulators.errors import suggestion
 
 _COMMANDS = {
-    "run": "run a campaign, or resume it (the word `run` may be left out)",
-    "evaluate": "simulate the start point, or a campaign's best, on every realization",
-    "check": "find every fault of a job, and say what would run",
-    "init": "write a job to start from: an example, or one for your deck",
-    "submit": "send a campaign to SLURM",
-    "schema": "print the job file's JSON Schema, for editors",
-    "status": "say how a campaign is going, or how it went",
-    "stop": "ask a running campaign to stop",
-    "report": "write a campaign's report.html, or one page that compares several",
-    "export": "write the cases and time series as CSV, and the best schedule as an include file",
+    "init": "write a first job for your deck, or copy an example",
+    "check": "validate a job, and print a summary of the run",
+    "run": "run the optimization, or resume it (the word `run` may be left out)",
+    "evaluate": "simulate the job's start on every realization, without optimizing",
+    "submit": "send the run to SLURM as a batch job",
+    "status": "show the progress or the result of a run",
+    "stop": "ask a run to stop; it can be resumed later",
+    "report": "write a run's report.html, or one page that compares several runs",
+    "export": "write a run's results as CSV files, and its best schedule as an include file",
+    "schema": "print the JSON Schema of the job file, for editors",
 }
+
+
+class _Once(argparse.Action):
+    """Stores a flag's value. Left to itself, argparse keeps the last of several without a word."""
+
+    def __call__(self, parser: argparse.ArgumentParser, values: Any, value: Any, flag: Any = None) -> None:
+        if (earlier := getattr(values, self.dest)) is not None:
+            parser.error(f"{flag} is given twice, as {earlier} and as {value}. Give it once.")
+        setattr(values, self.dest, value)
 
 
 def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
     """The command, and its values by name."""
     parser = argparse.ArgumentParser(
         prog="wellfleet",
-        description="Optimize over an ensemble of simulations: mpirun -n 64 python -m runner JOB.toml",
-        epilog="Exit status: 0 finished, 1 failed, 2 bad input, 3 stopped early and resumable.",
+        description="Optimize wells over an ensemble of reservoir simulations. Write a job with "
+        "`wellfleet init DECK.DATA`, and run it with `mpirun -n 64 wellfleet job.toml`.",
+        epilog="`wellfleet COMMAND --help` lists a command's flags. The exit status is 0 if the command "
+        "finished, 1 if it failed, 2 for bad input, and 3 if it stopped early and can be resumed.",
     )
     parser.add_argument("--version", action="version", version=f"wellfleet {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {
-        name: commands.add_parser(name, help=text, description=text) for name, text in _COMMANDS.items()
+        name: commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+        for name, text in _COMMANDS.items()
     }
     _add_for_jobs(parsers)
     _add_for_campaigns(parsers)
@@ -46,33 +58,49 @@ def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:
     return command, vars(parsers[command].parse_intermixed_args(words))
 
 
+def _path(parser: argparse.ArgumentParser, flag: str, shown: str, text: str, name: str | None = None) -> None:
+    parser.add_argument(flag, dest=name, type=Path, action=_Once, metavar=shown, help=text)
+
+
+def _switch(parser: argparse.ArgumentParser, flag: str, text: str, name: str | None = None) -> None:
+    parser.add_argument(flag, dest=name, action="store_true", help=text)
+
+
 def _add_for_jobs(parsers: dict[str, argparse.ArgumentParser]) -> None:
     for name in ("run", "evaluate", "check", "submit"):
-        add = parsers[name].add_argument
-        add("path", type=Path, metavar="JOB.toml")
-        add("--set", dest="settings", action="append", default=[], metavar="KEY=VALUE", help="override a key")
-        add("--output", type=Path, metavar="DIR", help="the output folder (default: under results/)")
-    parsers["run"].add_argument("--fresh", action="store_true", help="move an earlier campaign aside")
-    add = parsers["evaluate"].add_argument
-    add("--from", dest="source", type=Path, metavar="DIR", help="simulate this campaign's start and best")
-    add = parsers["check"].add_argument
-    add("--simulate", action="store_true", help="run one simulation, and estimate time and disk")
-    parsers["submit"].add_argument("--dry-run", action="store_true", help="print the batch script only")
+        parsers[name].add_argument("path", type=Path, metavar="JOB.toml", help="the job file")
+        parsers[name].add_argument(
+            "--set",
+            dest="settings",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override a key of the job, such as budget.simulations=500; may be repeated",
+        )
+        default = "results/NAME-evaluate" if name == "evaluate" else "results/NAME"
+        _path(parsers[name], "--output", "DIR", f"the output folder (default: {default})")
+    _switch(parsers["run"], "--fresh", "start anew; earlier results are moved aside, not deleted")
+    text = "simulate the start and the best plan of the run in DIR, and compare them with its own values"
+    _path(parsers["evaluate"], "--from", "DIR", text, "source")
+    _switch(parsers["check"], "--simulate", "also run one simulation, and estimate the time and disk needed")
+    _switch(parsers["submit"], "--dry-run", "print the batch script, and submit nothing")
     add = parsers["init"].add_argument
-    add("source", nargs="?", metavar="EXAMPLE|DECK.DATA|DRIVER.json", help="leave out to list the examples")
-    add("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help="for job.toml (default: here)")
-    add("--deck", type=Path, metavar="DECK.DATA", help="the deck of a FieldOpt driver file")
+    text = "an example's name, a deck, or a FieldOpt driver file; leave it out to list the examples"
+    add("source", nargs="?", metavar="EXAMPLE|DECK.DATA|DRIVER.json", help=text)
+    text = "the folder to write job.toml in (default: the working folder)"
+    add("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help=text)
+    _path(parsers["init"], "--deck", "DECK.DATA", "the deck that goes with a FieldOpt driver file")
 
 
 def _add_for_campaigns(parsers: dict[str, argparse.ArgumentParser]) -> None:
     for name in ("status", "stop", "export"):
-        parsers[name].add_argument("path", type=Path, metavar="DIR", help="the campaign's output folder")
-    add = parsers["status"].add_argument
-    add("--json", dest="as_json", action="store_true", help="as one line of JSON")
-    add("--watch", action="store_true", help="go on until the campaign ends")
-    add = parsers["report"].add_argument
-    add("paths", type=Path, nargs="+", metavar="DIR", help="the output folder of each campaign")
-    add("--output", type=Path, metavar="FILE", help="default: DIR/report.html; of several, comparison.html")
-    add = parsers["export"].add_argument
-    add("--output", type=Path, metavar="DIR", help="default: export/ in the campaign's folder")
-    add("--all", dest="everything", action="store_true", help="every series, not only the start's and best's")
+        parsers[name].add_argument("path", type=Path, metavar="DIR", help="the output folder of the run")
+    _switch(parsers["status"], "--json", "print the status as one line of JSON", "as_json")
+    _switch(parsers["status"], "--watch", "keep showing the status until the run ends")
+    report, export = parsers["report"], parsers["export"]
+    report.add_argument("paths", type=Path, nargs="+", metavar="DIR", help="the output folder of each run")
+    text = "the page to write (default: DIR/report.html, or comparison.html for several runs)"
+    _path(report, "--output", "FILE", text)
+    _path(export, "--output", "DIR", "the folder to write in (default: export/ in the output folder)")
+    text = "write the time series of every simulation, not only those of the start and the best plan"
+    _switch(export, "--all", text, "everything")

@@ -159,6 +159,8 @@ class Description:
     reservoir: Reservoir | None = None
     paths: tuple[Path, ...] = ()
     """Where those files are, so that an edit during a campaign is noticed."""
+    last_day: float | None = None
+    """When a run ends, for a simulator without a deck that knows it beforehand."""
 
 
 class Simulator(Protocol):

@@ -13,7 +13,7 @@ from runner.campaign.opening import can_resume
 from runner.campaign.prepared import Prepared
 from runner.campaign.strategy import Strategy, choose_strategy, search_of
 from runner.campaign.warm_start import check_warm_start
-from runner.commands.context import output_folder
+from runner.commands.context import output_folder, warn_of_coarse_reports
 from runner.commands.run import require_searchable
 from runner.job.faults import read_whole
 from runner.job.tables import Job
@@ -41,6 +41,7 @@ def check(path: Path, settings: list[str], output: Path | None, simulate: bool) 
     job, problem = prepared.job, prepared.checked.problem
     strategy = choose_strategy(job, problem) if problem.space.dimension else None
     workers = _useful_workers(problem, strategy)
+    warn_of_coarse_reports(prepared, output_folder(job, output).path if strategy else None)
     for warning in prepared.checked.warnings:
         log.warning("Warning: %s", warning)
     _show("Job", [f"{job.document.name}: no fault found"])

@@ -1,11 +1,13 @@
 """What the commands that simulate get from the process around them."""
 
 import logging
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from runner.campaign.ending import FAILED, STOPPED, Ending
+from runner.campaign.prepared import Prepared
 from runner.campaign.stopping import Deadline, Requests
 from runner.job.tables import Job
 from runner.slurm.allocation import allocation_deadlines
@@ -27,6 +29,29 @@ class Context:
 
 def output_folder(job: Job, output: Path | None, suffix: str = "") -> Folder:
     return Folder(output or Path("results") / f"{job.document.name}{suffix}")
+
+
+def warn_of_coarse_reports(prepared: Prepared, campaign: Path | None) -> None:
+    """Add a warning if the job's reports are coarser than the deck's, with the command that checks them.
+
+    That command simulates the start and the best of `campaign`, or with None the start alone.
+    """
+    job, checked = prepared.job, prepared.checked
+    if checked.coarse_reports is None:
+        return
+    settings = [*job.origin.settings, "schedule.report=deck"]
+    moving = job.document.schedule is not None and job.document.schedule.variable
+    # These limits are tied to the job's own reports, and would be refused with others.
+    limits = (numbers for table in job.document.constraints if table.output for _, numbers in table.bounds())
+    if any(moving or len(numbers) > 1 for numbers in limits):
+        settings.append("constraints=[]")
+    words = ["wellfleet", "evaluate", str(job.path), *(["--from", str(campaign)] if campaign else [])]
+    command = shlex.join([*words, *(word for setting in settings for word in ("--set", setting))])
+    what = "the campaign's start and best" if campaign else "the start"
+    checked.warnings.append(
+        f'{checked.coarse_reports} Set schedule.report = "deck", or check {what} on the deck\'s reports '
+        f"afterwards with: {command}"
+    )
 
 
 def announce(ending: Ending, folder: Folder) -> int:

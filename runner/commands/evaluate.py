@@ -9,7 +9,7 @@ from runner.campaign.campaign import open_campaign
 from runner.campaign.drive import Drive
 from runner.campaign.prepared import Prepared
 from runner.campaign.result import read_best
-from runner.commands.context import Context, announce, output_folder
+from runner.commands.context import Context, announce, output_folder, warn_of_coarse_reports
 from runner.commands.report import leave_report
 from runner.job.tables import Job
 from runner.problem.space import Point, Space, to_point
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 def evaluate(job: Job, output: Path | None, source: Path | None, context: Context) -> int:
     earlier = None if source is None else read_best(Folder(source).result)
     prepared = Prepared.of(job)
+    warn_of_coarse_reports(prepared, source)
     # An evaluation with a realization missing is no evaluation.
     problem = replace(prepared.checked.problem, tolerated_failures=0)
     prepared = replace(prepared, checked=replace(prepared.checked, problem=problem))
@@ -69,16 +70,13 @@ def _table(result: dict[str, Any], earlier: dict[str, Any] | None) -> str:
     columns = [["realization", *result["realizations"], "objective", "gain" if earlier else ""]]
     if earlier is None:
         columns.append(column(result["simulator"], result["realizations"], result["objective"]))
-    for each in (earlier, result) if earlier else ():
-        start, best = each["start_objective"], each["objective"]
-        columns.append(column(f"{each['simulator']} start", each["start_realizations"], start))
-        columns.append(
-            column(
-                f"{each['simulator']} best",
-                each["realizations"],
-                best,
-                "" if best is None else gain(best, start),
-            )
-        )
+    else:
+        simulators = earlier["simulator"], result["simulator"]
+        titles = simulators if simulators[0] != simulators[1] else ("campaign", "this run")
+        for title, each in zip(titles, (earlier, result), strict=True):
+            start, best = each["start_objective"], each["objective"]
+            change = "" if best is None else gain(best, start)
+            columns.append(column(f"{title} start", each["start_realizations"], start))
+            columns.append(column(f"{title} best", each["realizations"], best, change))
     padded = [[cell.rjust(max(map(len, cells))) for cell in cells] for cells in columns]
     return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True)).rstrip()

@@ -12,7 +12,7 @@ from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Deadline
 from runner.campaign.strategy import Strategy, choose_strategy, require_able
 from runner.campaign.warm_start import carry_over, check_warm_start
-from runner.commands.context import Context, announce, output_folder
+from runner.commands.context import Context, announce, output_folder, warn_of_coarse_reports
 from runner.commands.report import leave_report
 from runner.job.loading import blaming
 from runner.job.tables import Job
@@ -54,6 +54,7 @@ def require_searchable(prepared: Prepared) -> None:
 def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
     prepared, folder = prepare_search(job), output_folder(job, output)
     check_warm_start(prepared, folder, fresh)
+    warn_of_coarse_reports(prepared, folder.path)
     strategy = choose_strategy(job, prepared.checked.problem)
     with open_campaign(prepared, folder, "run", context.make_pool, fresh, context.age) as campaign:
         problem, ledger, contents = campaign.problem, campaign.ledger, campaign.contents

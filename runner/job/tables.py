@@ -3,9 +3,17 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from algorithms.options import Options
 from runner.job.bounds import MOST_VARIABLES
@@ -41,6 +49,15 @@ def _folder_name(text: str) -> str:
             f"found '{text}'. It names the output folder, so it cannot be empty or have slashes."
         )
     return text
+
+
+def _report(written: Any) -> str | float:
+    if str(written).strip().lower() == "deck":
+        return "deck"
+    try:
+        return TypeAdapter[float](Annotated[Days, Field(gt=0, allow_inf_nan=False)]).validate_python(written)
+    except ValidationError:
+        raise ValueError(f'found {written!r}. Write "deck", or a duration above 0 like "30 days".') from None
 
 
 class Execution(Table):
@@ -151,11 +168,10 @@ class Schedule(Table):
         description="In place of `steps`: their boundaries, as dates or times since `start`. "
         "`[720, 1440]` and `[0, 720, 1440]` both give two steps.",
     )
-    report: Days | None = Field(
+    report: Annotated[Literal["deck"] | float, BeforeValidator(_report)] | None = Field(
         None,
-        gt=0,
-        description="The reporting and discounting interval. "
-        "Default: each control step in equal parts of at most a year.",
+        description='The reporting and discounting interval, or `"deck"` for the deck\'s own report times '
+        "with those of the control steps added. Default: each control step in equal parts of at most a year.",
     )
     variable: bool = Field(False, description="Whether the times at which steps begin are variables too.")
     shortest: Days | None = Field(

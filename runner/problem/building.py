@@ -17,7 +17,7 @@ from runner.problem.placement.block import placement_blocks
 from runner.problem.plans import Plans
 from runner.problem.problem import Problem
 from runner.problem.switches import SwitchBlock, switch_block
-from runner.problem.timeline import build_timeline, with_reports
+from runner.problem.timeline import build_timeline, coarseness, with_reports
 from runner.store.records import Setup
 from simulators.errors import InputError, InputErrors
 from simulators.interface import Description, Simulator, Site
@@ -41,13 +41,21 @@ class Checked:
     """The same on the validation realizations, any of which may fail."""
     setup: Setup
     warnings: list[str]
+    coarse_reports: str | None = None
+    """A sentence on the job's reports, if they are coarser than the deck's."""
 
 
-def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
+def build_problem(
+    job: Job, simulator: Simulator, site: Site, other_reports: frozenset[float] = frozenset()
+) -> Checked:
+    """`other_reports` are the report times that only later realizations' decks have, once they are known."""
     document, realizations = job.document, job.document.ensemble.members + job.document.ensemble.validation
     identity = simulator.identity()
     first = simulator.describe(realizations[0])
-    problem, ground = _state_problem(job, Ground(site, simulator, realizations, first.reservoir, None))
+    problem, ground = _state_problem(
+        job, Ground(site, simulator, realizations, first.reservoir, None), other_reports
+    )
+    deck_reports: set[float] = set()
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
     warnings = dict.fromkeys(filter(None, [*problem.objective.warnings, problem.plans.start_repair()]))
@@ -56,6 +64,7 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
         try:
             description = first if realization == realizations[0] else simulator.describe(realization)
             _refuse_unlike(first, description, realizations[0], realization, document.schedule is None)
+            deck_reports.update(description.reservoir.report_times if description.reservoir else ())
             problem.inputs.watch(realization, description.paths)
             files[str(realization)] = dict(description.files)
             warnings |= dict.fromkeys(simulator.check(problem.task(plan, realization)))
@@ -66,6 +75,12 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
             faults[str(error)] = _with_key(error, problem)
     if faults:
         raise InputErrors(faults.values()) from next(iter(faults.values()))
+    coarse = None
+    if first.reservoir and problem.timeline and document.schedule:
+        if document.schedule.report != "deck":
+            coarse = coarseness(problem.timeline, first.reservoir.report_times)
+        elif (others := frozenset(deck_reports).difference(first.reservoir.report_times)) != other_reports:
+            return build_problem(job, simulator, site, others)
     warnings |= dict.fromkeys(_placement_warnings(job, problem, plan))
     if first.reservoir and len(files) > 1 and len({tuple(each.values()) for each in files.values()}) == 1:
         warnings[
@@ -81,7 +96,7 @@ def build_problem(job: Job, simulator: Simulator, site: Site) -> Checked:
             risk=replace(problem.risk, weights=None),
             output_bounds=_output_bounds(job, ground, problem.blocks, None),
         )
-    return Checked(problem, validation, Setup(problem.space.names, settings, files), list(warnings))
+    return Checked(problem, validation, Setup(problem.space.names, settings, files), list(warnings), coarse)
 
 
 def _placement_warnings(job: Job, problem: Problem, plan: Plan) -> Iterator[str]:
@@ -111,11 +126,11 @@ def _with_key(error: InputError, problem: Problem) -> InputError:
     return error
 
 
-def _state_problem(job: Job, ground: Ground) -> tuple[Problem, Ground]:
+def _state_problem(job: Job, ground: Ground, other_reports: Iterable[float]) -> tuple[Problem, Ground]:
     document, ensemble, reservoir = job.document, job.document.ensemble, ground.reservoir
     if reservoir is None and document.schedule is not None:
         raise InputError("this simulator runs no deck. Remove the table.", "schedule")
-    timeline = build_timeline(document.schedule, reservoir) if reservoir else None
+    timeline = build_timeline(document.schedule, reservoir, other_reports) if reservoir else None
     # The objective may name a well that is yet to be placed.
     wells = (*(reservoir.wells if reservoir else ()), *(table.name for table in document.wells))
     drilled = reservoir and replace(reservoir, wells=tuple(dict.fromkeys(wells)))

@@ -17,3 +17,5 @@ class Ground:
     timeline: Timeline | None
     start: Plan = field(default_factory=Plan)
     """With the earlier kinds of variable at their start."""
+    last_day: float | None = None
+    """When a run ends, for a simulator without a deck that knows it beforehand."""

@@ -22,19 +22,32 @@ LONGEST_DAYS = 1_000_000
 _SAME_DAYS = 1e-5
 # A report this near stands in for one that is asked for.
 NEAR_DAYS = 2 * _SAME_DAYS
+# When reports count as coarser. The factor lets 31 days pass for February; the share is a judgement.
+_CLEARLY, _GOOD_PART = 1.15, 0.1
 
 
-def build_timeline(schedule: Schedule | None, reservoir: Reservoir) -> Timeline:
+def build_timeline(
+    schedule: Schedule | None, reservoir: Reservoir, other_reports: Iterable[float] = ()
+) -> Timeline:
+    """`other_reports` are report times of other realizations' decks, which `report = "deck"` takes too."""
     if schedule is None:
         if not reservoir.report_times:
             raise InputError("the deck has no time steps. Add a [schedule] with a length.", "schedule")
         return Timeline((reservoir.first_time,), reservoir.report_times)
     boundaries = _boundaries(schedule, reservoir)
-    return Timeline(tuple(boundaries[:-1]), tuple(_reports(boundaries, schedule.report)))
+    switches = tuple(boundaries[:-1])
+    if schedule.report != "deck":
+        return Timeline(switches, tuple(_reports(boundaries, schedule.report)))
+    times = (*reservoir.report_times, *other_reports)
+    timeline = with_reports(Timeline(switches, tuple(boundaries[1:])), times, "schedule.report")
+    # Past its end the deck has no reports to offer, so the default holds there.
+    deck_end = max((timeline.start, *times))
+    beyond = [deck_end, *(time for time in boundaries if time > deck_end + NEAR_DAYS)]
+    return with_reports(timeline, _reports(beyond, None), "schedule.report")
 
 
-def with_reports(timeline: Timeline, times: Iterable[float]) -> Timeline:
-    """With a report at each of those times inside the schedule that has none within a second or so."""
+def with_reports(timeline: Timeline, times: Iterable[float], key: str = "objective") -> Timeline:
+    """Add a report at each time inside the schedule that has none within two seconds. `key` asks for them."""
     reports = list(timeline.reports)
     for time in sorted(set(times)):
         if timeline.start + _SAME_DAYS < time < timeline.end:
@@ -42,8 +55,32 @@ def with_reports(timeline: Timeline, times: Iterable[float]) -> Timeline:
             if all(abs(time - other) > NEAR_DAYS for other in reports[max(place - 1, 0) : place + 1]):
                 reports.insert(place, float(time))
     if len(reports) > MOST_REPORTS:
-        raise InputError(f"it needs results at more than {MOST_REPORTS:,} times.", "objective")
+        raise InputError(f"it needs results at more than {MOST_REPORTS:,} times.", key)
     return replace(timeline, reports=tuple(reports))
+
+
+def coarseness(timeline: Timeline, deck_reports: Iterable[float]) -> str | None:
+    """A sentence that compares the job's reports with the deck's, if the job's are coarser.
+
+    They are coarser if, in the period that both cover, the job has clearly fewer reports, or clearly
+    longer report intervals during a good part of the time.
+    """
+    inside = (time for time in deck_reports if timeline.start + NEAR_DAYS < time < timeline.end + NEAR_DAYS)
+    deck, job = np.array([timeline.start, *sorted(inside)]), np.array([timeline.start, *timeline.reports])
+    if deck.size < 2:
+        return None
+    lengths = np.diff(deck)
+    # For each of the deck's intervals, the job's interval around its middle.
+    around = np.minimum(np.searchsorted(job, deck[:-1] + lengths / 2), job.size - 1) - 1
+    longer = np.diff(job)[around] > _CLEARLY * lengths
+    count = int(np.searchsorted(job, deck[-1] - NEAR_DAYS))
+    if lengths.size <= _CLEARLY * count and lengths[longer].sum() <= _GOOD_PART * lengths.sum():
+        return None
+    return (
+        f"the job's reports are coarser than the deck's: it has {count:,} up to day {deck[-1]:g}, where the "
+        f"deck has {lengths.size:,}. Longer time steps can move the objective by several per cent, and can "
+        "show a gain that is not real."
+    )
 
 
 def _boundaries(schedule: Schedule, reservoir: Reservoir) -> list[float]:

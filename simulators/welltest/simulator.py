@@ -37,7 +37,7 @@ class WellTestSimulator:
         return {"version": VERSION} | {name: json.dumps(value) for name, value in settings.items()}
 
     def describe(self, realization: int) -> Description:
-        return Description({})
+        return Description({}, last_day=sum(self._options.hours) / 24)
 
     def check(self, task: Task) -> list[str]:
         outputs = self._simulate(gather_properties(self._options, task.plan.parameters))

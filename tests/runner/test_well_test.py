@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import rosen, rosen_der, rosen_hess
 
+from runner.cli import main
 from tests.runner.project import Project
 
 EXAMPLE = Path(__file__).parents[2] / "jobs" / "welltest"
@@ -44,3 +45,11 @@ def test_gosgrid_resumes_on_logarithmic_variables_as_if_it_had_not_stopped(proje
     project.run_virtually(*settings, simulate=simulate)
     assert 10 < len(project.tasks) < 45
     assert project.result["variables"] == whole["variables"]
+
+
+@pytest.mark.usefixtures("command_line")
+def test_check_finds_an_observation_past_the_end_of_the_test(tmp_path, capsys):
+    shutil.copy(EXAMPLE / "job.toml", tmp_path)
+    (tmp_path / "observations.csv").write_text("hours,WBHP:WELL\n1,5000\n4800,5000\n")
+    assert main(["check", "job.toml"]) == 2
+    assert "line 3: day 200 (hour 4800) is outside the run" in capsys.readouterr().err

@@ -64,6 +64,7 @@ def _within_run(
 ) -> Iterator[Observation]:
     """Each on a report's own time, if it is one. A summary cannot be edited, so it is cut to the run."""
     if (timeline := ground.timeline) is None:
+        _require_within(observations, ground.last_day)
         yield from observations
         return
     times, left_out = timeline.output_times, []
@@ -82,6 +83,20 @@ def _within_run(
         more = f" and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
         why = "outside the run" if may_cut else "at START, before a simulator's first result"
         warnings.append(f"{left_out[0].place}: this value{more} cannot count, being {why}.")
+
+
+def _require_within(observations: Iterable[Observation], last_day: float | None) -> None:
+    """For a simulator without a deck, such as a well test, whose run goes from day 0 to `last_day`."""
+    if last_day is None:
+        return
+    for each in observations:
+        if not -time_tolerance(0) <= each.day <= last_day + time_tolerance(last_day):
+            raise InputError(
+                f"{each.place}: day {each.day:g} (hour {24 * each.day:g}) is outside the run, which goes "
+                f"from day 0 to day {last_day:g} (hour {24 * last_day:g}). "
+                "Remove the row, or make the run longer.",
+                KEY,
+            )
 
 
 def _outside(day: float, ground: Ground) -> str:
