@@ -4,18 +4,19 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self, runtime_checkable
 
 import pydantic
 
 from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
 from simulators.deck.field import Field, declared_field
+from simulators.deck.instructions import Instructions, read_instructions
 from simulators.deck.merge import merge
 from simulators.deck.overrides import control_warnings
 from simulators.deck.reader import parse_deck, read_deck
 from simulators.deck.schedule import Schedule, read_schedule
-from simulators.deck.vectors import default_vectors, require_vector
+from simulators.deck.vectors import default_vectors, diagnostic_vectors, require_vector
 from simulators.deck.writer import write_deck
 from simulators.errors import InputError
 from simulators.generated import GeneratedModel
@@ -63,8 +64,17 @@ class Case:
 
     def vectors(self, task: Task) -> list[str]:
         """The outputs of a task, besides TIME."""
-        names = dict.fromkeys([*default_vectors(self.field.wells), *task.required])
+        diagnostic = diagnostic_vectors(self.field.wells, task.plan.controls, self.schedule.phases)
+        names = dict.fromkeys([*default_vectors(self.field.wells), *diagnostic, *task.required])
         return [name for name in names if name != "TIME"]
+
+
+@runtime_checkable
+class Instructing(Protocol):
+    """A simulator of decks, which can say what a task tells its wells to do."""
+
+    def instructions(self, task: Task) -> Instructions:
+        """Realizations whose schedules are alike mostly get the same object."""
 
 
 def _case_of(deck: Deck) -> Case:
@@ -82,6 +92,8 @@ class DeckSource:
         self._grids = Store(_KEPT_GRID_BYTES)
         self._checked: object = None
         self._warnings: list[str] = []
+        self._instructions: dict[int, Instructions] = {}
+        self._last_instructions: tuple[object, Instructions] | None = None
 
     def _load(self, realization: int) -> Case:
         return _case_of(self._read(realization))
@@ -155,6 +167,18 @@ class DeckSource:
             self.variation(task).version,
         )
 
+    def instructions(self, task: Task) -> Instructions:
+        """The same for all plans of a job, unless its variables stand in the deck's SCHEDULE section."""
+        if known := self._instructions.get(task.realization):
+            return known
+        # Placed wells differ between realizations only in their connections, which are of no concern here.
+        wording = self._unplaced(task).schedule.wording()
+        if self._last_instructions is None or self._last_instructions[0] != wording:
+            self._last_instructions = wording, read_instructions(self._edited(task).schedule, task.plan)
+        if not any(keyword.section == "SCHEDULE" for keyword in self.variation(task).filled):
+            self._instructions[task.realization] = self._last_instructions[1]
+        return self._last_instructions[1]
+
     def check(self, task: Task, used_elsewhere: Collection[str] = ()) -> list[str]:
         """Refuse what does not fit the deck, and warn of what could override a target or a multiplier.
 
@@ -169,6 +193,8 @@ class DeckSource:
         if checked != self._checked:
             self._warnings = control_warnings(self.case(task).schedule, task.plan)
             self._checked = checked
+        if task.plan.timeline is not None:
+            self.instructions(task)  # While the deck is in memory, so that a campaign need not read it again.
         return [*undone, *case.warnings, *self._warnings]
 
     def write_input(self, task: Task, folder: Path) -> None:

@@ -14,6 +14,7 @@ from runner.campaign.progress import Progress
 from runner.campaign.result import summarize, write_result
 from runner.campaign.search import JournalledSearch
 from runner.campaign.stopping import Brake, Deadline, Requests
+from runner.diagnostics.warnings import PlanWarnings
 from runner.problem.space import Point, to_values
 from runner.store.disk import is_full
 from runner.store.records import Carried, Clock
@@ -51,6 +52,7 @@ class Drive:
             campaign.dispatcher,
             None if search else references,
         )
+        self._plan_warnings = PlanWarnings(campaign.problem, campaign.prepared.simulator, campaign.store.read)
         self._checkpoint = (-math.inf, -1)
         self.result: dict[str, Any] = {}
 
@@ -142,11 +144,20 @@ class Drive:
             "name": campaign.job.document.name,
             "simulator": campaign.job.execution.kind,
             "optimizer": self._search and self._search.findings,
-            "warnings": list(campaign.warnings),
+            "warnings": [*campaign.warnings, *self._simulated_warnings(ending)],
         }
         with store.minding_room():
             write_result(campaign.folder.result, self.result)
         self._outliner.save(start, self._answer)
+
+    def _simulated_warnings(self, ending: Ending | None) -> list[str]:
+        ledgers = [each for each in (self._campaign.ledger, self._campaign.validation) if each is not None]
+
+        def offsets(point: Point) -> dict[int, int]:
+            entries = (item for ledger in ledgers for item in ledger.entries(point).items())
+            return {realization: entry.offset for realization, entry in entries if entry.score is not None}
+
+        return self._plan_warnings.update(self._references[0], self._answer, offsets, ending is not None)
 
     def _close(self, ending: Ending) -> Ending:
         campaign, store, point = self._campaign, self._campaign.store, self._answer

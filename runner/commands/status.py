@@ -37,12 +37,14 @@ def _statuses(folder: Folder, watch: bool) -> Iterator[Status]:
 
 
 def _print(statuses: Iterator[Status], as_json: bool) -> None:
-    printed, due = None, 0.0
+    printed, due, warned = None, 0.0, set[str]()
     for each in statuses:
         news = (each.status, each.simulations, each.running)
         if news != printed and (time.monotonic() >= due or each.status != RUNNING):
             printed, due = news, time.monotonic() + _LINE_SECONDS
             lines = [f"{each.name}: {each.status}  {each.line()}", each.reason]
+            lines += [f"Warning: {warning}" for warning in each.warnings if warning not in warned]
+            warned.update(each.warnings)
             text = each.as_json() if as_json else "\n".join(filter(None, lines))
             print(text.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding), flush=True)
 

@@ -23,7 +23,7 @@ Which = Literal["start", "best"]
 BOTH: tuple[Which, Which] = ("start", "best")
 
 _ALWAYS = (
-    *("status", "reason", "feasible", "validation", "totals"),
+    *("status", "reason", "feasible", "validation", "totals", "warnings"),
     *(prefix + key for prefix in ("", "start_") for key in ("objective", "variables", "realizations")),
 )
 

@@ -48,7 +48,7 @@ def cautions(stored: Stored) -> list[str]:
     }.get(result["status"], [])
     if result["feasible"] is False:
         found.append("This plan breaks a constraint. No plan that keeps them all was found.")
-    return found
+    return [*found, *(result["warnings"] or ())]
 
 
 def verdict(stored: Stored, best: float | None, start: float | None) -> str:

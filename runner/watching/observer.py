@@ -1,5 +1,6 @@
 """The status of a campaign, as another process sees it. Nothing is written, and no lock is taken."""
 
+import json
 from dataclasses import replace
 
 from runner.store.folder import Folder
@@ -11,6 +12,14 @@ _NO_ENDING = "It has no ending: it was killed, or its node does not answer. Run 
 
 
 def observe(folder: Folder) -> Status:
+    try:
+        warnings = [str(each) for each in json.loads(folder.result.read_bytes())["warnings"]]
+    except (OSError, ValueError, KeyError, TypeError):
+        warnings = []
+    return replace(_progress(folder), warnings=warnings)
+
+
+def _progress(folder: Folder) -> Status:
     is_alive = is_beating(folder.lock)
     status = read_status(folder.status)
     if is_alive:

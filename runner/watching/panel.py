@@ -69,6 +69,8 @@ def _panel(status: Status, width: int) -> Panel:
         rows.add_row("Time", Text(clock(status.elapsed) + left))
     if status.reason:
         rows.add_row("Note" if status.status == RUNNING else "Why", Text(status.reason))
+    for warning in status.warnings:
+        rows.add_row("Warning", Text(warning, "yellow"))
     title = Text.assemble((status.name, "bold"), f": {_TITLES.get(status.status, status.status)}")
     return Panel(rows, title=title, title_align="left", border_style=colour, width=min(width, _WIDEST))
 

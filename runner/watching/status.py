@@ -1,6 +1,7 @@
 """A campaign at one moment, and `status.json`, in which a run leaves that for others to see."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from datetime import timedelta
@@ -48,6 +49,8 @@ class Status:
     """Seconds until the budget ends. The search may converge sooner."""
     updated: float | None = None
     """Unix time."""
+    warnings: Sequence[str] = ()
+    """`wellfleet status` takes them from `result.json`."""
 
     @property
     def gain(self) -> str:
@@ -87,6 +90,6 @@ def write_status(path: Path, status: Status) -> None:
 def read_status(path: Path) -> Status | None:
     try:
         written = json.loads(path.read_bytes())
-        return Status(**{field.name: written[field.name] for field in fields(Status)})
+        return Status(**{each.name: written[each.name] for each in fields(Status) if each.name != "warnings"})
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -9,6 +9,7 @@ from simulators.builtin.reading.model import Model
 from simulators.builtin.reading.operations import Operations, read_operations
 from simulators.builtin.vectors import History, require_vector, summary
 from simulators.builtin.version import SOLVER_VERSION
+from simulators.deck.instructions import Instructions
 from simulators.errors import InputError, unsupported
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
 from simulators.memory import Store
@@ -45,6 +46,9 @@ class BuiltinSimulator:
 
     def survey(self, task: Task) -> Survey:
         return self._source.survey(task)
+
+    def instructions(self, task: Task) -> Instructions:
+        return self._source.instructions(task)
 
     def check(self, task: Task) -> list[str]:
         warnings = self._source.check(task)

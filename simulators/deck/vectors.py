@@ -7,6 +7,7 @@ from simulators.deck.deck import Deck
 from simulators.deck.field import Field
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, suggestion
+from simulators.plan import Control
 
 FIELD_VECTORS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT", "FOPR", "FWPR", "FWIR", "FPR")
 WELL_VECTORS = ("WOPT", "WWPT", "WWIT", "WBHP")
@@ -27,6 +28,37 @@ _MNEMONIC = r"[A-Z][A-Z0-9_]{1,7}"
 def default_vectors(wells: Iterable[str]) -> list[str]:
     """The outputs of every reservoir run, besides TIME."""
     return [*FIELD_VECTORS, *(f"{vector}:{well}" for well in wells for vector in WELL_VECTORS)]
+
+
+def cumulative_vectors(
+    name: str, is_group: bool, injected: str, quantity: str, phases: frozenset[str]
+) -> list[str]:
+    """The vectors whose sum is a well's or group's volume of a rate such as LRAT, or with none, of all flow.
+
+    `injected` is the injected phase, or empty for production.
+    """
+    letters = {"ORAT": "O", "WRAT": "W", "GRAT": "G", "LRAT": "OW", "RESV": "V"}.get(quantity)
+    letters = letters or injected[:1] or ("OWG" if "GAS" in phases else "OW")
+    owner, subject = (
+        ("W", f":{name}") if not is_group else ("F", "") if name == "FIELD" else ("G", f":{name}")
+    )
+    return [f"{owner}{letter}{'I' if injected else 'P'}T{subject}" for letter in letters]
+
+
+def diagnostic_vectors(
+    wells: Iterable[str], controls: Iterable[Control], phases: frozenset[str]
+) -> list[str]:
+    """What shows, besides the default vectors, whether wells and groups did as they were told.
+
+    No objective requires these, so a stored simulation that lacks them is still used.
+    """
+    names = [f"{vector}:{well}" for well in wells for vector in ("WGPT", "WGIT") if "GAS" in phases]
+    for control in controls:
+        flows = [("", ""), ("WATER", ""), ("GAS", "")] if control.group else []
+        flows += [("", "RESV"), ("WATER", "RESV")] if control.mode == "reservoir-rate" else []
+        for flow in flows:
+            names += cumulative_vectors(control.name, control.group, *flow, phases)
+    return names
 
 
 def require_vector(name: str, deck: Deck, field: Field) -> None:

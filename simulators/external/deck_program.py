@@ -11,6 +11,7 @@ from pydantic import Field
 from simulators.deck.assembly import assemble
 from simulators.deck.dates import SECOND
 from simulators.deck.files import file_digest
+from simulators.deck.instructions import Instructions
 from simulators.deck.vectors import is_zero_without
 from simulators.deck.writer import case_name, write_deck
 from simulators.errors import InputError
@@ -69,6 +70,9 @@ class DeckProgram(ABC):
 
     def survey(self, task: Task) -> Survey:
         return self._source.survey(task)
+
+    def instructions(self, task: Task) -> Instructions:
+        return self._source.instructions(task)
 
     def check(self, task: Task) -> list[str]:
         self._version()

@@ -57,6 +57,7 @@ class NetPresentValue(Objective):
     _bound: CashFlow | None = None
     _file_digest: str | None = None
     _currency: str = ""
+    _named: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _has_sensible_figures(self) -> Self:
@@ -98,6 +99,7 @@ class NetPresentValue(Objective):
                 "a vector is named twice, in two spellings. Keep one.", "objective.vector_prices"
             )
         bound._bound = _join(spelled, Conversion(start, ground.reservoir.units))
+        bound._named = tuple(_PRICED[name][0] if name in _PRICED else name for name in spelled)
         bound._currency = "".join(_currencies(figures))
         return bound
 
@@ -109,6 +111,14 @@ class NetPresentValue(Objective):
     def currency(self) -> str:
         """Such as `USD` or `$`; empty if no figure names one."""
         return self._currency
+
+    @property
+    def unpriced(self) -> dict[str, str]:
+        """The field's totals for whose phase the job gives no price, not even 0, each with its key."""
+        # The second and third letters name the flow: WWPT:P1 prices produced water. FGST is gas that is sold.
+        also = {"LP": ("OP", "WP"), "GS": ("GP",), "VP": ("OP", "WP", "GP"), "VI": ("WI", "GI")}
+        flows = {flow for name in self._named for flow in also.get(name[1:3], (name[1:3],))}
+        return {vector: key for key, (vector, _) in _PRICED.items() if vector[1:3] not in flows}
 
     @property
     def maximized(self) -> bool:
