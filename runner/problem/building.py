@@ -52,9 +52,8 @@ def build_problem(
     document, realizations = job.document, job.document.ensemble.members + job.document.ensemble.validation
     identity = simulator.identity()
     first = simulator.describe(realizations[0])
-    problem, ground = _state_problem(
-        job, Ground(site, simulator, realizations, first.reservoir, None), other_reports
-    )
+    ground = Ground(site, simulator, realizations, first.reservoir, None, last_day=first.last_day)
+    problem, ground = _state_problem(job, ground, other_reports)
     deck_reports: set[float] = set()
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
