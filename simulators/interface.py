@@ -148,6 +148,7 @@ class Reservoir:
     """The deck's own, after `first_time`."""
     wells: tuple[str, ...]
     groups: tuple[str, ...]
+    phases: frozenset[str] = frozenset({"OIL", "WATER"})
 
 
 @dataclass(frozen=True)

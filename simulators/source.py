@@ -118,6 +118,7 @@ class DeckSource:
             report_times=case.schedule.report_times,
             wells=tuple(case.field.wells),
             groups=tuple(case.field.parents),
+            phases=case.deck.phases,
         )
         return Description(case.deck.digests, reservoir, case.deck.paths)
 

@@ -147,6 +147,8 @@ def _state_problem(job: Job, ground: Ground, other_reports: Iterable[float]) -> 
     bounds = _output_bounds(job, ground, blocks, ensemble.member_weights)
     plans = Plans(blocks, limits, timeline)
     problem = Problem(plans, objective, ensemble.members, ensemble.tolerated_failures, units, risk, bounds)
+    if reservoir and "GAS" in reservoir.phases:
+        problem = replace(problem, totals=(*problem.totals, "FGPT", "FGIT"))
     return problem, ground
 
 

@@ -31,6 +31,8 @@ class Problem:
     risk: Risk = field(default_factory=Risk)
     output_bounds: Sequence[OutputBound] = ()
     inputs: InputWatch = field(default_factory=InputWatch)
+    totals: tuple[str, ...] = ("FOPT", "FWPT", "FWIT")
+    """The vectors whose final values `result.json` gives for a reservoir job."""
 
     @property
     def space(self) -> Space:
