@@ -7,14 +7,13 @@ import shutil
 from pathlib import Path
 
 from runner.campaign.ending import FINISHED
+from runner.commands.draft import Draft
 from runner.commands.run import prepare_search
 from runner.examples import description, examples
 from runner.fieldopt import convert_driver
-from runner.job.draft import draft_job, varies
 from runner.job.loading import load_job
-from simulators.deck.forecast import read_forecast
+from runner.report.wording import counted
 from simulators.deck.reader import read_deck
-from simulators.deck.schedule import read_schedule
 from simulators.errors import InputError, suggestion
 
 log = logging.getLogger(__name__)
@@ -71,21 +70,13 @@ def _from_driver(driver: Path, deck: Path, folder: Path) -> None:
 
 
 def _from_deck(path: Path, folder: Path) -> None:
-    """On the built-in simulator if that can run the job, and else on Flow."""
+    """Write a job for the built-in simulator if that can run it, and else for Flow."""
     deck = read_deck(path, {})
-    found = read_forecast(deck, read_schedule(deck))
-    if not found.wells and not found.groups:
-        raise InputError(
-            f"{path} opens no well on a rate or a pressure, so there is no control to start from. "
-            "For wells to place, see `wellfleet init placement`."
-        )
+    draft, job = Draft(deck), folder / "job.toml"
     folder.mkdir(parents=True, exist_ok=True)
-    job, named = (
-        folder / "job.toml",
-        Path(os.path.relpath(path.parent.resolve(), folder.resolve()), path.name),
-    )
+    named = Path(os.path.relpath(path.parent.resolve(), folder.resolve()), path.name)
     for kind in ("builtin", "flow"):
-        job.write_text(draft_job(path.stem, named.as_posix(), kind, deck.units, deck.start, found), "utf-8")
+        job.write_text(draft.text(path.stem, named.as_posix(), kind), "utf-8")
         try:
             prepare_search(load_job(job))
         except InputError as error:
@@ -93,13 +84,7 @@ def _from_deck(path: Path, folder: Path) -> None:
                 log.warning("Warning: %s", error)
         else:
             break
-    if changing := [each.name for each in found.wells or found.groups if varies(each)]:
-        log.warning(
-            "Warning: the deck changes the control of %s over time. The job starts from the mean in each "
-            "step, so gains are not measured against the deck's own plan. That has the NPV of: "
-            "wellfleet evaluate %s --set 'controls=[]'",
-            ", ".join(changing),
-            shlex.quote(str(job)),
-        )
-    controlled = f"{len(found.wells)} wells" if found.wells else f"{len(found.groups)} groups"
+    controlled = counted(len(draft.controls), draft.key.removesuffix("s"))
     log.info("%s: %s units, %s to control, simulator %s.", path.name, deck.units, controlled, kind)
+    for sentence in draft.differences(kind):
+        log.warning("Note: %s", sentence)

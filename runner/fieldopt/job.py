@@ -1,13 +1,11 @@
 """Puts the parts of a driver together as the text of a job."""
 
-import json
 import os
 import re
 import shutil
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from runner.fieldopt.driver import Section, Tables, read_driver
 from runner.fieldopt.objective import read_objective
 from runner.fieldopt.optimizer import read_optimizer
 from runner.fieldopt.paths import is_movable, read_path
+from runner.job.spelling import toml_text
 from simulators.deck.deck import Deck
 from simulators.deck.reader import read_deck
 from simulators.errors import InputError
@@ -47,10 +46,8 @@ def convert_driver(driver: Path, deck: Path, folder: Path) -> tuple[str, list[st
     if "ensemble" in tables:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / _EMPTY_SCHEDULE).write_text(_EMPTY_SCHEDULE_TEXT)
-    name = "".join(filter(str.isprintable, driver.name))
-    comments = [f"From the FieldOpt driver {name}.", *(["Not carried over:"] if notes else [])]
-    lines = [f"# {line}" for line in (*comments, *(f"- {note}" for note in notes))]
-    return "\n".join([*lines, *_lines(tables)]) + "\n", notes
+    comments = [f"From the FieldOpt driver {driver.name}.", *(["Not carried over:"] if notes else [])]
+    return toml_text(tables, [*comments, *(f"- {note}" for note in notes)]), notes
 
 
 def _tables(root: Section, deck: Deck, deck_path: str) -> Tables:
@@ -171,24 +168,3 @@ def _relative(path: Path, folder: Path) -> str:
     """Relative where the two can be moved together, as they cannot if they share only the root."""
     path, folder = path.absolute().parent.resolve() / path.name, folder.resolve()
     return str(path) if path.parts[:2] != folder.parts[:2] else os.path.relpath(path, folder)
-
-
-def _lines(tables: Tables) -> list[str]:
-    lines = []
-    for key, value in tables.items():
-        if isinstance(value, str):
-            lines.append(f"{key} = {_written(value)}")
-            continue
-        for table in value if isinstance(value, list) else [value]:
-            lines += ["", f"[[{key}]]" if isinstance(value, list) else f"[{key}]"]
-            lines += [f"{name} = {_written(item)}" for name, item in table.items()]
-    return lines
-
-
-def _written(value: Any) -> str:
-    if isinstance(value, dict):
-        keys = (key if re.fullmatch(r"[A-Za-z_]+", key) else _written(key) for key in value)
-        return "{ " + ", ".join(map("{} = {}".format, keys, map(_written, value.values()))) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_written, value))}]"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else f"{value:.12g}"

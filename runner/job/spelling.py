@@ -1,46 +1,55 @@
 """Tables and values, written as a job file would have them."""
 
-import json
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from numbers import Integral, Real
 from typing import Any
 
+import tomlkit
+
 from simulators.errors import InputError
 
 
 def toml_value(value: Any) -> str:
-    if isinstance(value, str | os.PathLike):
-        return json.dumps(os.fspath(value), ensure_ascii=False).replace("\x7f", "\\u007f")
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, Real):
-        return repr(int(value) if isinstance(value, Integral) else float(value))
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, Mapping):
-        return "{ " + ", ".join(_assignments(value)) + " }"
-    if isinstance(value, Iterable):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
-    raise InputError(f"a job cannot hold {value!r}. Give a number, a text, a list or a table.")
+    """A value on one line, as it stands after the `=`."""
+    return _inline(value).as_string()
 
 
-def toml_text(tables: Mapping[str, Any]) -> str:
-    def is_table(value: Any) -> bool:
-        return isinstance(value, dict) or (
-            isinstance(value, list) and bool(value) and all(isinstance(each, dict) for each in value)
-        )
+def toml_text(tables: Mapping[str, Any], comments: Iterable[str] = ()) -> str:
+    """A whole job file, after some lines of comment. Tables inside the job's tables are written inline."""
 
-    blocks = ["\n".join(_assignments({key: each for key, each in tables.items() if not is_table(each)}))]
+    def table(keys: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: _inline(value) for key, value in keys.items()}
+
+    document = tomlkit.document()
+    for line in comments:
+        document.add(tomlkit.comment("".join(filter(str.isprintable, line))))
     for key, value in tables.items():
-        if is_table(value):
-            head, each = (
-                (f"[{_key(key)}]", [value]) if isinstance(value, dict) else (f"[[{_key(key)}]]", value)
-            )
-            blocks += ["\n".join([head, *_assignments(table)]) for table in each]
-    return "\n\n".join(blocks).strip() + "\n"
+        if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+            document[key] = [table(each) for each in value]
+        else:
+            document[key] = table(value) if isinstance(value, dict) else _inline(value)
+    return tomlkit.dumps(document)
+
+
+def _inline(value: Any) -> tomlkit.items.Item:
+    """Also of paths, tuples, and numpy's numbers and arrays, which tomlkit does not take as they are."""
+    if isinstance(value, str | os.PathLike):
+        return tomlkit.item(os.fspath(value))
+    if isinstance(value, bool | date):
+        return tomlkit.item(value)
+    if isinstance(value, Real):
+        return tomlkit.item(int(value) if isinstance(value, Integral) else float(value))
+    if isinstance(value, Mapping):
+        table = tomlkit.inline_table()
+        table.update({str(key): _inline(each) for key, each in value.items()})
+        return table
+    if isinstance(value, Iterable):
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
+    raise InputError(f"a job cannot hold {value!r}. Give a number, a text, a list or a table.")
 
 
 def dotted(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -54,9 +63,5 @@ def dotted(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield prefix + _key(key), value
 
 
-def _assignments(table: Mapping[str, Any]) -> Iterator[str]:
-    return (f"{_key(key)} = {toml_value(value)}" for key, value in table.items())
-
-
 def _key(key: object) -> str:
-    return str(key) if re.fullmatch(r"[A-Za-z0-9_-]+", str(key)) else toml_value(str(key))
+    return tomlkit.key(str(key)).as_string()

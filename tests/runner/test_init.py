@@ -1,16 +1,58 @@
+import json
+import subprocess
 import tomllib
 
 import jsonschema
+import numpy as np
 import pytest
 
 from runner.cli import main
+from runner.commands.draft import Draft
 from runner.commands.run import prepare_search
 from runner.examples import examples
 from runner.job.loading import load_job
 from runner.job.schema import job_schema
+from simulators.deck.reader import read_deck
+from simulators.external.summary import read_summary
 from simulators.generated import GeneratedModel
 
 pytestmark = pytest.mark.usefixtures("command_line")
+
+HEAD = GeneratedModel(cells=(10, 8, 1), producers=2, injectors=1).deck_text(1).partition("TSTEP")[0]
+SCHEDULES = {
+    "a new target and a converted well": """
+        TSTEP \n 70 80 /
+        WELTARG \n P1 BHP 100 / \n /
+        WCONINJE \n P2 WATER OPEN BHP 2* 300 / \n /
+        TSTEP \n 100 150 /
+    """,
+    "history, then a well left on it": """
+        WCONHIST \n 'P*' OPEN ORAT 20 / \n /
+        TSTEP \n 2*45 /
+        WCONPROD \n P1 OPEN ORAT 30 2* 35 1* 120 / \n /
+        TSTEP \n 333 17 500 /
+    """,
+    "a late well, a rate of zero and a new mode": """
+        WCONPROD \n P1 OPEN LRAT 3* 0 1* 100 / \n P2 SHUT BHP 5* 90 / \n /
+        TSTEP \n 31 /
+        WELTARG \n P1 LRAT 40 / \n /
+        TSTEP \n 200 /
+        WCONPROD \n P2 OPEN ORAT 25 4* 90 / \n /
+        WCONINJE \n I1 WATER OPEN RATE 50 1* 400 / \n /
+        TSTEP \n 2*365 /
+    """,
+    "a group's target": """
+        WCONPROD \n 'P*' OPEN GRUP 5* 100 / \n /
+        WCONINJE \n I1 WATER OPEN GRUP 2* 300 / \n /
+        GCONPROD \n FIELD ORAT 30 / \n /
+        TSTEP \n 100 200 /
+        GCONPROD \n FIELD ORAT 20 / \n /
+        TSTEP \n 365 /
+    """,
+}
+SCHEDULES = {
+    name: "".join(f"{line.strip()}\n" for line in text.splitlines()) for name, text in SCHEDULES.items()
+}
 
 
 def written(folder):
@@ -84,15 +126,95 @@ def test_a_decks_job_starts_from_its_controls_and_runs_as_it_is(tmp_path):
     assert main(["study/job.toml", "--set", "budget.simulations=3"]) == 0
 
 
-def test_the_start_is_the_decks_mean_target_and_a_converted_well_is_left_alone(tmp_path, capsys):
-    head = GeneratedModel(cells=(10, 8, 1), producers=2, injectors=1).deck_text(1).partition("TSTEP")[0]
-    change = "WELTARG\n P1 BHP 100 /\n/\nWCONINJE\n P2 WATER OPEN BHP 2* 300 /\n/\n"
-    (tmp_path / "A.DATA").write_text(f"{head}TSTEP\n 150 /\n{change}TSTEP\n 250 /\nEND\n")
+def drafted(tmp_path, schedule, kind="flow", head=HEAD):
+    (tmp_path / "A.DATA").write_text(f"{head}{schedule}END\n")
+    text = Draft(read_deck(tmp_path / "A.DATA")).text("A", "A.DATA", kind)
+    (tmp_path / "job.toml").write_text(text)
+    return tomllib.loads(text), " ".join(text.replace("#", " ").split())
+
+
+def starts(job):
+    return {
+        name: table["start"] for table in job["controls"] for name in table.get("wells") or table["groups"]
+    }
+
+
+def test_control_steps_begin_on_the_decks_reports_and_wherever_it_changes_a_target(tmp_path):
+    job, text = drafted(tmp_path, SCHEDULES["a new target and a converted well"])
+    assert job["schedule"] == {"length": "400 days", "times": [0, 70, 150, 250], "report": "deck"}
+    assert starts(job) == {"P1": [145, 145, 100, 100], "I1": 300}
+    assert "Left as in the deck: P2 both produces and injects." in text
+    assert "differs" not in text
+    assert main(["check", "job.toml", "--set=simulator.kind=builtin"]) == 0
+
+
+@pytest.mark.parametrize(
+    ("schedule", "kind", "reason"),
+    [
+        ("TSTEP\n 4*50 /\n", "builtin", 'To reproduce the deck\'s run on Flow, set simulator.kind = "flow"'),
+        (
+            "WCONHIST\n 'P*' OPEN ORAT 20 /\n/\nTSTEP\n 50 /\n",
+            "flow",
+            "The deck has no forecast to reproduce",
+        ),
+        (
+            "TSTEP\n 50 /\nWCONPROD\n 'P*' OPEN LRAT 3* 20 /\n/\n"
+            "WCONINJE\n I1 WATER OPEN RATE 9 /\n/\nTSTEP\n 9 /\n",
+            "flow",
+            "P1 has no fixed BHP target on day 50",
+        ),
+        (
+            "".join(f"WELTARG\n P1 BHP {100 + day % 2} /\n/\nTSTEP\n 1 /\n" for day in range(400)),
+            "flow",
+            "the deck changes targets on 399 days",
+        ),
+    ],
+    ids=["builtin", "history", "modes", "many changes"],
+)
+def test_the_job_says_why_its_start_is_not_the_decks_own_run(tmp_path, schedule, kind, reason):
+    job, text = drafted(tmp_path, schedule, kind)
+    assert reason in text
+    if "399" in reason:
+        assert starts(job)["P1"] == 100.5
+
+
+def test_init_prints_those_reasons_too(tmp_path, capsys):
+    (tmp_path / "A.DATA").write_text(f"{HEAD}WCONHIST\n 'P*' OPEN ORAT 20 /\n/\nTSTEP\n 50 /\nEND\n")
     assert main(["init", "A.DATA"]) == 0
-    starts = {table["wells"][0]: table["start"] for table in written(tmp_path)["controls"]}
-    assert starts == {"P1": [145, 122.5, 100, 100], "I1": 300}
-    assert "changes the control of P1 over time" in capsys.readouterr().out
-    assert main(["check", "job.toml"]) == 0
+    assert "The deck has no forecast to reproduce" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("units", "oil", "gas"), [("FIELD", 70, 3), ("METRIC", 70 / 0.158987, 3 / 28.3168)])
+def test_gas_is_priced_in_the_decks_units_where_there_is_gas(tmp_path, units, oil, gas):
+    head = HEAD.replace("METRIC", units)
+    assert "gas_price" not in drafted(tmp_path, "TSTEP\n 9 /\n", head=head)[0]["objective"]
+    prices = drafted(tmp_path, "TSTEP\n 9 /\n", head=head.replace("\nOIL", "\nOIL\nGAS", 1))[0]["objective"]
+    assert (prices["oil_price"], prices["gas_price"]) == pytest.approx((oil, gas), rel=1e-3)
+    assert prices["gas_injection_cost"] > prices["gas_price"]
+
+
+@pytest.mark.slow
+@pytest.mark.flow
+@pytest.mark.parametrize("name", SCHEDULES)
+def test_the_start_gives_what_flow_gives_on_the_deck_itself(tmp_path, name):
+    head = HEAD.replace("\nSCHEDULE", "\nFOPT\nFWPT\nFWIT\nRPTONLY\nSCHEDULE")
+    job, text = drafted(tmp_path, SCHEDULES[name], head=head)
+    assert "differs" not in text
+    assert main(["evaluate", "job.toml", "--output=out"]) == 0
+    result = json.loads((tmp_path / "out/result.json").read_text())
+    subprocess.run(["flow", "A.DATA", "--threads-per-process=1"], check=True, capture_output=True)
+    summary = read_summary(tmp_path / "A")
+    own, days = (
+        summary.values(["FOPT", "FWPT", "FWIT"], summary.reports),
+        summary.times[list(summary.reports)],
+    )
+    prices, first = job["objective"], days[-1] - float(job["schedule"]["length"].split()[0])
+    cash = prices["oil_price"] * own["FOPT"] - prices["water_production_cost"] * own["FWPT"]
+    cash = np.diff(cash - prices["water_injection_cost"] * own["FWIT"], prepend=0)
+    npv = (cash / 1.08 ** ((days - first) / 365))[days > first].sum()
+    assert result["objective"] == pytest.approx(npv, rel=1e-3)
+    for vector, values in own.items():
+        assert result["totals"][vector] == pytest.approx(values[-1], rel=1e-3, abs=1e-3)
 
 
 @pytest.mark.flow
@@ -112,4 +234,4 @@ def test_each_public_deck_gets_a_sound_job(shared, tmp_path, deck, kind, wells):
     job = written(tmp_path)
     assert job["simulator"]["kind"] == kind
     assert sum(len(table["wells"]) for table in job["controls"]) == wells
-    assert prepare_search(load_job(tmp_path / "job.toml")).checked.problem.space.dimension == 4 * wells
+    assert prepare_search(load_job(tmp_path / "job.toml")).checked.problem.space.dimension >= 4 * wells
