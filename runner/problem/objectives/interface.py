@@ -17,7 +17,7 @@ class Objective(Table):
     """The keys of `[objective]` for one kind, and its formula."""
 
     def bind(self, ground: Ground) -> Self:
-        """Read its files, and refuse a simulator whose outputs it cannot score. The result is what scores."""
+        """Return the objective ready to score: with its files read, and checked against the simulator."""
         return self
 
     @property
@@ -31,30 +31,30 @@ class Objective(Table):
 
     @property
     def warnings(self) -> Sequence[str]:
-        """On the files that `bind` read."""
+        """Warnings about the files that `bind` read."""
         return ()
 
     @property
     def details(self) -> Sequence[str]:
-        """Lines that tell the user what was read in those files."""
+        """Lines for `check` that say what `bind` read."""
         return ()
 
     @property
     def times(self) -> Sequence[float]:
-        """Days since START, inside the schedule, at which it needs outputs. They become reports."""
+        """The days since START on which the objective needs outputs. They become report times."""
         return ()
 
     @property
     def signature(self) -> dict[str, Any]:
-        """As JSON, all that its scores depend on. A search is replayed only while this stays the same."""
+        """Everything that the scores depend on, as JSON. A search is replayed only while it is unchanged."""
         return self.model_dump(mode="json", exclude_defaults=True)
 
     @abstractmethod
     def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
-        """Raises ValueError, saying why, if the outputs give no score."""
+        """The objective of one simulation. Raises ValueError with the reason if the outputs give none."""
 
     def charge(self, outlays: Sequence[Outlay], timeline: Timeline | None) -> float:
-        """What a plan's own costs add to its score."""
+        """The amount that a plan's own costs, such as drilling, add to its score."""
         return 0.0
 
     @property

@@ -90,7 +90,7 @@ class Misfit(Objective):
 
     @property
     def signature(self) -> dict[str, Any]:
-        """What was measured counts, and not where or how it was saved."""
+        """A hash of the measurements, which ignores where and how they were saved."""
         digest = hashlib.sha256()
         for series in self.series:
             numbers = np.array([series.days, series.values, series.errors], "<f8")

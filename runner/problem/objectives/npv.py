@@ -1,4 +1,4 @@
-"""`objective.kind = "npv"`."""
+"""The net present value: `objective.kind = "npv"`."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -9,12 +9,17 @@ from pydantic import Field, model_validator
 from runner.problem.blocks import Outlay
 from runner.problem.ground import Ground
 from runner.problem.names import vector_name
-from runner.problem.objectives.economics import price_file
-from runner.problem.objectives.economics.cash_flow import CashFlow
-from runner.problem.objectives.economics.conversion import Conversion, yearly_rate
-from runner.problem.objectives.economics.figures import Figure, Written, read_entries
-from runner.problem.objectives.economics.units import currencies
+from runner.problem.objectives.cash_flow import CashFlow, PriceConverter, yearly_rate
 from runner.problem.objectives.interface import Objective
+from runner.problem.objectives.prices import (
+    PRICE_FILE,
+    DatedAmounts,
+    WrittenAmounts,
+    currencies,
+    digest,
+    read_amounts,
+    read_price_file,
+)
 from simulators.errors import InputError
 from simulators.interface import Outputs
 from simulators.plan import Timeline
@@ -29,27 +34,31 @@ _PRICED = {
 }
 _UNPRICED = ("fixed_cost", "investments", "discount_rate")
 _FIGURES = (*_PRICED, *_UNPRICED)
-# Enough for an objective that is not bound to a deck, if its figures are plain numbers.
-_NO_DECK = Conversion(datetime.min, "METRIC")
+# An objective that is not bound to a deck can still score, if its amounts are plain numbers.
+_NO_DECK = PriceConverter(datetime.min, "METRIC")
 
 
 class NetPresentValue(Objective):
     """Equation 1 of Silva et al. (2022) on cumulative volumes, less fixed costs and investments."""
 
-    oil_price: Written = Field(
+    oil_price: WrittenAmounts = Field(
         0.0, description='Income from each unit of oil produced: 500, or "80 USD/bbl".'
     )
-    gas_price: Written = Field(0.0, description="Income from each unit of gas produced; negative for a cost.")
-    water_production_cost: Written = Field(0.0, description="For each unit of water produced.")
-    water_injection_cost: Written = Field(0.0, description="For each unit of water injected.")
-    gas_injection_cost: Written = Field(0.0, description="For each unit of gas injected.")
-    vector_prices: dict[str, Written] = Field(
+    gas_price: WrittenAmounts = Field(
+        0.0, description="Income from each unit of gas produced; negative for a cost."
+    )
+    water_production_cost: WrittenAmounts = Field(0.0, description="For each unit of water produced.")
+    water_injection_cost: WrittenAmounts = Field(0.0, description="For each unit of water injected.")
+    gas_injection_cost: WrittenAmounts = Field(0.0, description="For each unit of gas injected.")
+    vector_prices: dict[str, WrittenAmounts] = Field(
         default_factory=dict,
         description='Income from other summary vectors; negative for a cost: `{ "WWPT:P1" = "-2 USD/bbl" }`.',
     )
-    fixed_cost: Written = Field(0.0, description='What running the field costs, like "2e6 USD/year".')
-    investments: Written = Field(0.0, description="Sums that are paid once, by date: `{ 2031-06-01 = 4e7 }`.")
-    discount_rate: Written = Field(0.0, description="For each 365 days; 0.10 is 10%.")
+    fixed_cost: WrittenAmounts = Field(0.0, description='What running the field costs, like "2e6 USD/year".')
+    investments: WrittenAmounts = Field(
+        0.0, description="Sums that are paid once, by date: `{ 2031-06-01 = 4e7 }`."
+    )
+    discount_rate: WrittenAmounts = Field(0.0, description="For each 365 days; 0.10 is 10%.")
     price_file: str | None = Field(
         None, min_length=1, description="A CSV file with a column of dates, and one for any of those keys."
     )
@@ -60,18 +69,18 @@ class NetPresentValue(Objective):
     _named: tuple[str, ...] = ()
 
     @model_validator(mode="after")
-    def _has_sensible_figures(self) -> Self:
-        _require_sensible(self._figures(""), complete=self.price_file is None)
+    def _has_valid_amounts(self) -> Self:
+        _validate_amounts(self._figures(""), complete=self.price_file is None)
         return self
 
-    def _figures(self, table: str) -> dict[str, Figure]:
-        """Those in the job itself, each by its key or its vector."""
+    def _figures(self, table: str) -> dict[str, DatedAmounts]:
+        """The amounts that the job itself gives, by key or by vector. `table` prefixes keys in messages."""
         keys = (key for key in _FIGURES if key in self.model_fields_set)
-        figures = {key: Figure(table + key, read_entries(getattr(self, key))) for key in keys}
+        figures = {key: DatedAmounts(table + key, read_amounts(getattr(self, key))) for key in keys}
         for name, written in self.vector_prices.items():
             if (vector := vector_name(name)) in figures:
                 raise InputError(f"{vector} is named twice. Keep one.", f"{table}vector_prices")
-            figures[vector] = Figure(f"{table}vector_prices.{name}", read_entries(written))
+            figures[vector] = DatedAmounts(f"{table}vector_prices.{name}", read_amounts(written))
         return figures
 
     def bind(self, ground: Ground) -> Self:
@@ -83,13 +92,13 @@ class NetPresentValue(Objective):
         start = ground.reservoir.start + timedelta(days=ground.timeline.start)
         if self.price_file is not None:
             if "{realization}" in self.price_file:
-                raise InputError("all realizations share one price file. Name it in full.", price_file.KEY)
-            columns = price_file.read_price_file(ground.site.path(self.price_file, 0), _FIGURES, start.year)
+                raise InputError("all realizations share one price file. Name it in full.", PRICE_FILE)
+            columns = read_price_file(ground.site.path(self.price_file, 0), _FIGURES, start.year)
             if twice := [figure.key for name, figure in figures.items() if name in columns]:
                 raise InputError(f"{self.price_file} gives it too. Keep one of the two.", twice[0])
             figures |= columns
-            _require_sensible(figures, complete=True, key=price_file.KEY)
-            bound._file_digest = price_file.digest(columns)
+            _validate_amounts(figures, complete=True, key=PRICE_FILE)
+            bound._file_digest = digest(columns)
         spelled = {
             key if key in _FIGURES else vector_name(key, ground.reservoir): each
             for key, each in figures.items()
@@ -98,18 +107,18 @@ class NetPresentValue(Objective):
             raise InputError(
                 "a vector is named twice, in two spellings. Keep one.", "objective.vector_prices"
             )
-        bound._bound = _join(spelled, Conversion(start, ground.reservoir.units))
+        bound._bound = _cash_flow_of(spelled, PriceConverter(start, ground.reservoir.units))
         bound._named = tuple(_PRICED[name][0] if name in _PRICED else name for name in spelled)
         bound._currency = "".join(_currencies(figures))
         return bound
 
     @property
     def _cash_flow(self) -> CashFlow:
-        return self._bound or _join(self._figures(""), _NO_DECK)
+        return self._bound or _cash_flow_of(self._figures(""), _NO_DECK)
 
     @property
     def currency(self) -> str:
-        """Such as `USD` or `$`; empty if no figure names one."""
+        """The currency, such as `USD` or `$`. It is empty if no amount names one."""
         return self._currency
 
     @property
@@ -141,25 +150,25 @@ class NetPresentValue(Objective):
         return -self._cash_flow.present_value([(day - timeline.start, cost) for day, cost in outlays])
 
 
-def _join(figures: dict[str, Figure], convert: Conversion) -> CashFlow:
+def _cash_flow_of(figures: dict[str, DatedAmounts], convert: PriceConverter) -> CashFlow:
     terms = [
         convert.term(figure, *_PRICED.get(name, (name, 1.0))) for name, figure in _prices(figures).items()
     ]
-    fixed, invested, rate = (figures.get(key, Figure(key, read_entries(0))) for key in _UNPRICED)
+    fixed, invested, rate = (figures.get(key, DatedAmounts(key, read_amounts(0))) for key in _UNPRICED)
     return CashFlow(terms, convert.daily_cost(fixed), convert.investments(invested), convert.rate(rate))
 
 
-def _prices(figures: dict[str, Figure]) -> dict[str, Figure]:
-    """Those on a vector, unless they are always zero."""
+def _prices(figures: dict[str, DatedAmounts]) -> dict[str, DatedAmounts]:
+    """The amounts that put a price on a vector, less those that are always zero."""
     priced = {name: figure for name, figure in figures.items() if name not in _UNPRICED}
     return {name: figure for name, figure in priced.items() if any(each.amount for each in figure.entries)}
 
 
-def _currencies(figures: dict[str, Figure]) -> list[str]:
+def _currencies(figures: dict[str, DatedAmounts]) -> list[str]:
     return currencies(entry.unit for figure in figures.values() for entry in figure.entries)
 
 
-def _require_sensible(figures: dict[str, Figure], *, complete: bool, key: str | None = None) -> None:
+def _validate_amounts(figures: dict[str, DatedAmounts], *, complete: bool, key: str | None = None) -> None:
     for name, figure in figures.items():
         for entry in figure.entries:
             if entry.amount < 0 and name in _FIGURES and name != "gas_price":

@@ -3,8 +3,7 @@
 from runner.problem.objectives.interface import Objective
 from runner.problem.objectives.misfit import Misfit
 from runner.problem.objectives.npv import NetPresentValue
-from runner.problem.objectives.value import Value
-from runner.problem.objectives.weighted_sum import WeightedSum
+from runner.problem.objectives.values import Value, WeightedSum
 
 OBJECTIVES: dict[str, type[Objective]] = {
     "npv": NetPresentValue,

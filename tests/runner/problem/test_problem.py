@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from runner.job.tables import Schedule
 from runner.problem.blocks import Variable
 from runner.problem.objectives.npv import NetPresentValue
-from runner.problem.objectives.weighted_sum import WeightedSum
+from runner.problem.objectives.values import WeightedSum
 from runner.problem.space import Space, to_values
 from runner.problem.timeline import build_timeline
 from simulators.errors import InputError
