@@ -189,7 +189,7 @@ def test_plain_prices_keep_the_signature_that_stored_campaigns_have():
         ('fixed_cost = "1 /day"', "every price and cost is zero"),
         ("vector_prices = { FOPR = 3 }", "objective.vector_prices.FOPR: FOPR is not a total"),
         ("vector_prices = { FWCT = 3 }", "FWCT is not a total"),
-        ('vector_prices = { FCIT = "3 /bbl" }', "FCIT is no volume"),
+        ('vector_prices = { FCIT = "3 /bbl" }', "FCIT is not a volume"),
         ("vector_prices = { FOPT = 3, fopt = 4 }", "FOPT is named twice"),
         ('price_file = "gone.csv"', "objective.price_file: cannot read"),
     ],
