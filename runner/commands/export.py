@@ -6,8 +6,7 @@ from pathlib import Path
 
 from runner.campaign.ending import FINISHED
 from runner.export.schedule import schedule_files
-from runner.export.spreadsheet import write_csv
-from runner.export.tables import cases_table, series_tables, units_table
+from runner.export.tables import cases_table, series_tables, units_table, write_csv
 from runner.reading.stored import Stored
 from runner.report.wording import counted
 from runner.store.disk import replacing

@@ -1,12 +1,16 @@
-"""A campaign's simulations and time series as columns, for CSV files and data frames."""
+"""A campaign's simulations and time series as tables, and CSV files of them that hold no formula."""
 
-from collections.abc import Iterator
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 import numpy as np
 
 from runner.reading.cases import Column, Rows
 from runner.reading.stored import Stored
 from runner.reading.units import of_output
+from runner.store.disk import replacing
 from runner.store.records import IMPORTED, SEARCH, VALIDATION
 
 Table = dict[str, Column]
@@ -14,6 +18,13 @@ Table = dict[str, Column]
 _ORIGINS = {SEARCH: "search", IMPORTED: "warm-start", VALIDATION: "validation"}
 # So many outputs' rows are in memory at once.
 _BLOCK_OUTPUTS = 20_000
+# Also after a semicolon or a tab, at which a spreadsheet in another locale splits a cell whatever its quotes.
+_FORMULA = re.compile(r"""(^|[;\t])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])""")
+_LINE_ENDS = re.compile(r"\s*[\r\n]\s*")
+_CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+# Excel's cells hold 32,767 characters; a longer one spills into the next row.
+_LONGEST_TEXT = 30_000
+_BLOCK_ROWS = 4096
 
 
 def cases_table(stored: Stored) -> Table:
@@ -86,3 +97,40 @@ def _series(stored: Stored, rows: Rows, labels: Column, names: list[str]) -> Tab
 def _unused(name: str, kind: str, table: Table) -> str:
     """Users may call a variable `number`."""
     return name if name not in table else _unused(f"{kind} {name}", kind, table)
+
+
+def write_csv(path: Path, blocks: Iterable[Table]) -> int:
+    """Returns the number of rows. The byte-order mark tells Excel that the file is UTF-8."""
+    count = 0
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8-sig", errors="replace", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        for position, table in enumerate(blocks):
+            if position == 0:
+                writer.writerow(map(as_text, table))
+            rows = len(next(iter(table.values())))
+            for first in range(0, rows, _BLOCK_ROWS):
+                cells = (_cells(column[first : first + _BLOCK_ROWS]) for column in table.values())
+                writer.writerows(zip(*cells, strict=True))
+            count += rows
+    return count
+
+
+def as_text(text: str) -> str:
+    """On one line, and behind an apostrophe where it would be taken for a formula."""
+    line = _LINE_ENDS.sub(" | ", _CONTROLS.sub(" ", text[:_LONGEST_TEXT]))
+    return _FORMULA.sub(r"\1'", line)[:_LONGEST_TEXT]
+
+
+def _cells(column: Column) -> Iterable[object]:
+    """A number that is not known, or not finite, is an empty cell."""
+    if column.dtype.kind == "f":
+        cells = column.astype(object)
+        cells[~np.isfinite(column)] = None
+        return list(cells)
+    if column.dtype.kind == "M":
+        texts = np.datetime_as_string(column, "s").tolist()
+        return ["" if text == "NaT" else text.replace("T", " ") for text in texts]
+    return [as_text(each) if each else "" for each in column] if column.dtype.kind == "O" else column.tolist()

@@ -1,24 +1,30 @@
-"""The top of the page: what was gained, how surely, and why the campaign stopped."""
+"""The top of a page: what a campaign gained and why it stopped, or how several campaigns rank."""
 
-from xml.etree.ElementTree import Element
+from collections import Counter
+from collections.abc import Sequence
 
+import htpy as h
+from htpy import Element, Node
+
+from runner.job.spelling import dotted, toml_value
 from runner.reading.stored import Stored
-from runner.report.markup import Child, note, section, table, tag, warning
-from runner.report.traces import start_and_best
-from runner.report.wording import change, counted, duration, figure, percent, rounded
+from runner.report.markup import Section, note, section, table, warning
+from runner.report.traces import Trace, campaign_style, start_and_best
+from runner.report.wording import UNKNOWN, change, counted, duration, figure, percent, rounded
 
 SPREAD_NOTE = "P10 is the low value: a tenth of the ensemble lies below it, and a tenth above P90."
+_LONGEST_VALUE = 200
 
 
-def answer(stored: Stored) -> Element:
+def answer(stored: Stored) -> Section:
     result = stored.result
-    why = None if result["reason"] is None else tag("p", tag("b", "Why it stopped: "), result["reason"])
+    why = None if result["reason"] is None else h.p[h.b["Why it stopped: "], result["reason"]]
     return section(
         "Answer",
-        tag("p", _headline(stored), css="headline"),
+        h.p(".headline")[_headline(stored)],
         why,
         *map(warning, cautions(stored)),
-        tag("div", *_tiles(stored), css="tiles"),
+        h.div(".tiles")[_tiles(stored)],
         *_spread(stored),
     )
 
@@ -74,7 +80,7 @@ def _headline(stored: Stored) -> str:
 
 def _tiles(stored: Stored) -> list[Element]:
     def tile(title: str, value: str, below: str, style: str = "") -> Element:
-        return tag("div", title[0].upper() + title[1:], tag("b", value, css=style), below)
+        return h.div[title[0].upper() + title[1:], h.b(class_=style)[value], below]
 
     result, tiles = stored.result, []
     best, start = result["objective"], result["start_objective"]
@@ -97,28 +103,136 @@ def _tiles(stored: Stored) -> list[Element]:
     return tiles
 
 
-def _spread(stored: Stored) -> list[Child]:
+def _spread(stored: Stored) -> list[Node]:
     traces = [trace for trace in start_and_best(stored) if trace.standing.objective is not None]
     if len(stored.outline.realizations) == 1 or not traces:
         return _validation(stored)
     values = [[trace.standing.objective, *trace.score_percentiles()] for trace in traces]
-    rows: list[list[Child]] = [
+    rows: list[list[Node]] = [
         [trace.label, *map(figure, row)] for trace, row in zip(traces, values, strict=True)
     ]
     if len(values) == 2:
         pairs = zip(values[1], values[0], strict=True)
-        rows.append(["Change", *(tag("b", change(*pair), css=verdict(stored, *pair)) for pair in pairs)])
+        rows.append(["Change", *(h.b(class_=verdict(stored, *pair))[change(*pair)] for pair in pairs)])
     measure = measure_of(stored)
     heads = [str(stored.objective), measure[0].upper() + measure[1:], "P10", "P50", "P90"]
     return [table(heads, rows, range(1, 5)), note(SPREAD_NOTE), *_validation(stored)]
 
 
-def _validation(stored: Stored) -> list[Child]:
+def _validation(stored: Stored) -> list[Node]:
     figures = stored.result["validation"]
     if not figures or figures["objective"] is None:
         return []
     best, start = figures["objective"], figures["start_objective"]
     count = counted(len(figures["realizations"]), "realization")
     words = f"On {count} that the search never saw, it went from {rounded(start)}"
-    shown = tag("b", change(best, start), css=verdict(stored, best, start))
-    return [tag("p", tag("b", "Validation: "), f"{words} to {rounded(best)} (", shown, ").")]
+    shown = h.b(class_=verdict(stored, best, start))[change(best, start)]
+    return [h.p[h.b["Validation: "], f"{words} to {rounded(best)} (", shown, ")."]]
+
+
+def labels(campaigns: Sequence[Stored]) -> list[str]:
+    """As little of each folder's path as tells them apart."""
+    paths = [each.folder.path.parts for each in campaigns]
+    for count in range(1, max(map(len, paths)) + 1):
+        if max(Counter(found := ["/".join(parts[-count:]) for parts in paths]).values()) == 1:
+            break
+    return found
+
+
+def last_plans(campaigns: Sequence[Stored]) -> list[Trace]:
+    """Each campaign's last word: its best, or an evaluation's start."""
+    return [
+        Trace(label, campaign_style(position), stored, list(stored.standings)[-1])
+        for position, (label, stored) in enumerate(zip(labels(campaigns), campaigns, strict=True))
+        if stored.result["variables"] is not None
+    ]
+
+
+def ranking(campaigns: Sequence[Stored]) -> Section:
+    named = dict(zip(labels(campaigns), campaigns, strict=True))
+    traces = {trace.label: trace for trace in last_plans(campaigns)}
+    has_spread = any(len(each.outline.realizations) > 1 for each in campaigns)
+    rows: list[list[Node]] = []
+    for position, (label, stored) in enumerate(named.items()):
+        best, start = stored.result["objective"], stored.result["start_objective"]
+        spread = traces[label].score_percentiles() if label in traces else [None] * 3
+        rows.append(
+            [
+                h.span[h.i(class_=f"key {campaign_style(position)}"), label],
+                stored.method or "evaluation",
+                *map(figure, [start, best]),
+                h.b(class_=verdict(stored, best, start))[change(best, start)],
+                *map(rounded, [*spread] * has_spread),
+                *(f"{stored.result[key]:,}" for key in ("simulations", "failed_simulations")),
+                duration(stored.tally.running_time),
+            ]
+        )
+    heads = ["Campaign", "Method", "Start", "Best", "Change", *["P10", "P50", "P90"] * has_spread]
+    heads += ["Simulations", "Failed", "Time"]
+    objectives = "; ".join(dict.fromkeys(str(each.objective) for each in campaigns))
+    unlike = _unlike(campaigns)
+    warnings = [f"{label}: {text}" for label, stored in named.items() for text in cautions(stored)]
+    warnings += [
+        f"The campaigns differ in their {' and '.join(unlike)}, so their values are not like for like."
+    ] * bool(unlike)
+    return section(
+        "Answer",
+        h.p(".headline")[_ranking_headline(named)],
+        *map(warning, warnings),
+        table(heads, rows, range(2, len(heads))),
+        note(f"Values are {objectives}. {SPREAD_NOTE * has_spread}"),
+        h.h3["Why each stopped"],
+        table([], [[label, stored.result["reason"] or UNKNOWN] for label, stored in named.items()]),
+    )
+
+
+def differences(campaigns: Sequence[Stored]) -> Section:
+    jobs = [dict(dotted(each.session.job)) | {"wellfleet": each.session.version} for each in campaigns]
+    rows = [
+        [
+            key,
+            *(h.code[toml_value(job[key])[:_LONGEST_VALUE]] if key in job else UNKNOWN for job in jobs),
+        ]
+        for key in dict.fromkeys(key for job in jobs for key in job)
+        if any(job.get(key) != jobs[0].get(key) for job in jobs)
+    ]
+    shown = table(["Key", *labels(campaigns)], rows) if rows else h.p["The jobs are the same."]
+    return section("Differences between the jobs", shown)
+
+
+def _unlike(campaigns: Sequence[Stored]) -> list[str]:
+    aspects: dict[str, list[object]] = {
+        "objectives": [each.session.job.get("objective") for each in campaigns],
+        "realizations": [(each.outline.realizations, each.outline.risk.weights) for each in campaigns],
+        "simulators": [each.result.get("simulator") for each in campaigns],
+        "input files": [_digests(each) for each in campaigns],
+        "report dates": [
+            each.session.setup.settings.get("the schedule's reports (days)") for each in campaigns
+        ],
+    }
+    return [name for name, values in aspects.items() if any(value != values[0] for value in values)]
+
+
+def _digests(stored: Stored) -> set[str]:
+    files = stored.session.setup.files
+    return {digest for each in stored.outline.realizations for digest in files.get(str(each), {}).values()}
+
+
+def _ranking_headline(named: dict[str, Stored]) -> str:
+    first = next(iter(named.values()))
+    if len({(measure_of(each), each.objective, each.outline.maximized) for each in named.values()}) > 1:
+        return "The campaigns have different objectives, so none is ranked first."
+    values = {
+        label: each.result["objective"]
+        for label, each in named.items()
+        if each.result["objective"] is not None and each.result["feasible"] is not False
+    }
+    if not values:
+        return "No campaign has a feasible answer."
+    top = (max if first.outline.maximized else min)(values.values())
+    leaders = [label for label, value in values.items() if value == top]
+    verb, extreme = (
+        "has" if len(leaders) == 1 else "share",
+        "highest" if first.outline.maximized else "lowest",
+    )
+    return f"{' and '.join(leaders)} {verb} the {extreme} {measure_of(first)}, {rounded(top)}."

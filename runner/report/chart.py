@@ -1,20 +1,31 @@
-"""Charts as inline SVG.
+"""Charts as inline SVG, with their axes.
 
-Every run ends by drawing a few dozen, which takes milliseconds here and seconds in matplotlib. The
-size of a chart is bounded by its pixels, however many values it is given.
+Every run ends by drawing a few dozen charts, which takes milliseconds here and would take seconds in
+matplotlib. The size of a chart is bounded by its pixels, however many values it is given.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from xml.etree.ElementTree import Element
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
+import htpy as h
 import numpy as np
-from numpy.typing import ArrayLike
+from htpy import Element, Node
+from numpy.typing import ArrayLike, NDArray
 
-from runner.report.axes import Axis, Scale, Vector
-from runner.report.markup import tag
+from runner.reading.units import Quantity
+from runner.report.wording import MAGNITUDES, minus
 
+Vector = NDArray[np.float64]
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MARGIN = 0.05
+# Values that differ by less than this share of their size differ by rounding.
+_SAME = 1e-12
 Size = tuple[int, int]
+_Outline = Callable[[Vector, Vector], str]
+"""Gives the `d` attribute of an SVG path from x and y in pixels."""
 WIDE: Size = (1040, 300)
 HALF: Size = (508, 300)
 THIRD: Size = (331, 215)
@@ -26,12 +37,93 @@ _DOT_PIXELS = 2
 
 
 @dataclass(frozen=True)
+class Axis:
+    quantity: Quantity
+    logarithmic: bool = False
+    whole: bool = False
+    """Whether it has ticks at whole numbers only, written plainly: years, ranks."""
+    tight: bool = False
+    """Whether it ends at the values, with no margin."""
+    downward: bool = False
+    names: Mapping[float, str] = field(default_factory=dict)
+    """Ticks of its own, in place of numbers."""
+
+
+class Scale:
+    def __init__(self, axis: Axis, values: Vector, ticks: int) -> None:
+        """`ticks` is about how many there is room for."""
+        self.axis = axis
+        self._ticks = ticks
+        finite = (known := self._stretched(values))[np.isfinite(known)]
+        self.low, self.high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+        if self.high - self.low <= max(_SAME * abs(self.high), 1e-300):
+            half = 1.0 if axis.whole or abs(self.high) < 1e-300 else abs(self.high) / 10
+            self.low, self.high = self.low - half * bool(self.low), self.high + half
+        elif not axis.tight:
+            margin = _MARGIN * (self.high - self.low)
+            self.low, self.high = self.low - margin * bool(self.low), self.high + margin
+
+    def share(self, values: ArrayLike) -> Vector:
+        """0 at the axis's left or lower end, and 1 at the other."""
+        share = (self._stretched(values) - self.low) / (self.high - self.low)
+        return 1 - share if self.axis.downward else share
+
+    def labels(self) -> tuple[dict[float, str], str]:
+        """The ticks, and the axis's title, which takes up a factor such as a million."""
+        name, unit = self.axis.quantity
+        if self.axis.names:
+            return dict(self.axis.names), str(self.axis.quantity)
+        if self.axis.logarithmic:
+            powers = _round_values(self.low, self.high, self._ticks, whole=True)[0]
+            powers = [power for power in powers if abs(power) <= sys.float_info.max_10_exp]
+            is_plain = all(-4 < power < 6 for power in powers)
+            texts = (f"{10.0**p:,g}" if is_plain else "10" + f"{p:.0f}".translate(_RAISED) for p in powers)
+            return dict(
+                zip(np.power(10.0, powers).tolist(), texts, strict=True)
+            ), f"{name} ({unit}, log scale)"
+        values, step = _round_values(self.low, self.high, self._ticks, self.axis.whole)
+        if self.axis.whole:
+            return {value: f"{value:{',' * (self.high >= 1e4)}.0f}" for value in values}, str(
+                self.axis.quantity
+            )
+        size = max(abs(self.low), abs(self.high))
+        if not 1e-3 <= size < 1e15:
+            digits = max(0, math.floor(math.log10(size)) - math.floor(math.log10(step)))
+            return {each: minus(f"{each:.{digits}e}") if each else "0" for each in values}, f"{name} ({unit})"
+        factor, word = next(((f, w + " ") for f, w in MAGNITUDES if size >= f and step >= f / 100), (1.0, ""))
+        decimals = max(0, -math.floor(math.log10(step / factor) + 1e-9))
+        word = word.replace(" ", "s, ") if " " in unit else word
+        return {each: minus(f"{each / factor:,.{decimals}f}") for each in values}, f"{name} ({word}{unit})"
+
+    def _stretched(self, values: ArrayLike) -> Vector:
+        array = np.asarray(values, float)
+        if self.axis.logarithmic:
+            return np.log10(np.where(array > 0, array, np.nan))
+        return np.where(abs(array) < 1e300, array, np.nan)
+
+
+def spans_decades(values: ArrayLike) -> bool:
+    """Whether a logarithmic axis would show them better."""
+    array = np.asarray(values, float)
+    return bool(array.size and array.min() > 0 and array.max() > 200 * array.min())
+
+
+def _round_values(low: float, high: float, count: int, whole: bool) -> tuple[list[float], float]:
+    """Multiples of 1, 2 or 5 times a power of ten, and that step."""
+    least = max((high - low) / count, float(whole))
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= least)
+    first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
+    return [number * step for number in range(first, last + 1)], step
+
+
+@dataclass(frozen=True)
 class _Mark:
     x: Vector
     y: Vector
-    draw: Callable[[Vector, Vector], Element]
-    """From the same in pixels."""
-    leads: bool = True
+    draw: Callable[[Vector, Vector], Node]
+    """Draws the mark, given its x and y in pixels."""
+    fits_axes: bool = True
     """Whether the axes stretch to hold it."""
 
 
@@ -65,8 +157,8 @@ class Chart:
 
         self._add(np.tile(x, 2), np.concatenate([low, high]), f"band {style}", outline)
 
-    def dots(self, x: ArrayLike, y: ArrayLike, style: str, leads: bool = True) -> None:
-        self._add(x, y, f"dots {style}", _dots, leads)
+    def dots(self, x: ArrayLike, y: ArrayLike, style: str, fits_axes: bool = True) -> None:
+        self._add(x, y, f"dots {style}", _dots, fits_axes)
 
     def segments(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
         """Both have a row for each segment, with its two ends."""
@@ -90,20 +182,20 @@ class Chart:
     def label(self, x: float, y: float, text: str, style: str) -> None:
         """It is left out where it would cover an earlier one."""
 
-        def draw(x: Vector, y: Vector) -> Element:
+        def draw(x: Vector, y: Vector) -> Node:
             if any(abs(x[0] - a) < _LETTER * (len(text) + 2) and abs(y[0] - b) < 13 for a, b in self._named):
-                return tag("text")
+                return None
             self._named.append((x[0], y[0]))
             across, is_late = round(x[0]), x[0] + 10 + _LETTER * len(text) > self._size[0]
             place = {"x": across - 7 if is_late else across + 7, "y": max(12, round(y[0]) - 7)}
-            return tag("text", text, css=f"name {style}", text_anchor="end" * bool(is_late), **place)
+            return h.text(place, class_=f"name {style}", text_anchor="end" if is_late else None)[text]
 
         self._marks.append(_Mark(np.array([x]), np.array([y]), draw))
 
     def figure(self) -> Element:
         width, height = self._size
         xs, ys = (
-            np.concatenate([[], *(getattr(mark, name) for mark in self._marks if mark.leads)])
+            np.concatenate([[], *(getattr(mark, name) for mark in self._marks if mark.fits_axes)])
             for name in "xy"
         )
         tall = height - _TOP - _BOTTOM
@@ -123,51 +215,45 @@ class Chart:
         (x_ticks, x_title), (y_ticks, y_title) = x.labels(), y.labels()
         rules = "".join(f"M{left} {up(tick):.1f}h{wide}" for tick in y_ticks)
         ticks = "".join(f"M{across(tick):.1f} {_TOP + tall}v4" for tick in x_ticks)
-        parts = [
-            tag("path", d=rules, css="rule"),
-            tag("path", d=f"M{left} {_TOP + tall}h{wide}{ticks}", css="axis"),
+        parts: list[Node] = [
+            h.path(".rule", d=rules),
+            h.path(".axis", d=f"M{left} {_TOP + tall}h{wide}{ticks}"),
         ]
         stride = 1 + int(_LETTER * sum(len(text) + 1 for text in x_ticks.values()) / wide)
         for tick, text in list(x_ticks.items())[::stride]:
             middle = min(float(across(tick)), width - _LETTER * len(text) / 2)
-            parts.append(tag("text", text, x=f"{middle:.0f}", y=height - 25, css="tick"))
+            parts.append(h.text(".tick", x=f"{middle:.0f}", y=height - 25)[text])
         for tick, text in y_ticks.items():
-            parts.append(tag("text", text, x=left - 6, y=f"{up(tick) + 4:.0f}", css="tick side"))
+            parts.append(h.text(".tick.side", x=left - 6, y=f"{up(tick) + 4:.0f}")[text])
         parts.append(_axis_title(x_title, wide, "x", x=left + wide // 2, y=height - 6))
         parts.append(
             _axis_title(y_title, height, "y", transform=f"translate(12 {height // 2 - 8})rotate(-90)")
         )
         for mark in self._marks:
-            inside = mark.leads | ((abs(x.share(mark.x) - 0.5) <= 0.5) & (abs(y.share(mark.y) - 0.5) <= 0.5))
+            inside = mark.fits_axes | (
+                (abs(x.share(mark.x) - 0.5) <= 0.5) & (abs(y.share(mark.y) - 0.5) <= 0.5)
+            )
             parts.append(mark.draw(across(mark.x[inside]), up(mark.y[inside])))
-        drawn = (part for part in parts if part.text or part.get("d"))
         words = f"{y_title} against {x_title}"
-        picture = tag("svg", *drawn, viewBox=f"0 0 {width} {height}", role="img", aria_label=words)
-        return tag(
-            "figure",
-            tag("figcaption", self._title) if self._title else None,
-            picture,
-            css="wide" * (width == WIDE[0]),
-        )
+        picture = h.svg(viewBox=f"0 0 {width} {height}", role="img", aria_label=words)[parts]
+        return h.figure(class_={"wide": width == WIDE[0]})[
+            h.figcaption[self._title] if self._title else None, picture
+        ]
 
-    def _add(
-        self,
-        x: ArrayLike,
-        y: ArrayLike,
-        style: str,
-        path: Callable[[Vector, Vector], str],
-        leads: bool = True,
-    ) -> None:
+    def _add(self, x: ArrayLike, y: ArrayLike, style: str, path: _Outline, fits_axes: bool = True) -> None:
         xs, ys = (each.ravel() for each in np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float)))
-        self._marks.append(_Mark(xs, ys, lambda x, y: tag("path", d=path(x, y), css=style), leads))
+
+        def draw(x: Vector, y: Vector) -> Node:
+            return h.path(d=outline, class_=style) if (outline := path(x, y)) else None
+
+        self._marks.append(_Mark(xs, ys, draw, fits_axes))
 
 
-def _axis_title(text: str, room: int, side: str, **place: object) -> Element:
-    """A long one is squeezed, since an SVG cuts off what sticks out."""
-    squeezed = {"textLength": room - 18, "lengthAdjust": "spacingAndGlyphs"}
-    return tag(
-        "text", text, css=f"title {side}", **place, **(squeezed if 5.9 * len(text) > room - 18 else {})
-    )
+def _axis_title(text: str, room: int, side: str, **place: str | int) -> Element:
+    """A title that is longer than its `room` in pixels is squeezed, since SVG cuts off what sticks out."""
+    if 5.9 * len(text) > room - 18:
+        place |= {"textLength": room - 18, "lengthAdjust": "spacingAndGlyphs"}
+    return h.text(f".title.{side}", place)[text]
 
 
 def _equalize(x: Scale, y: Scale, wide: int, tall: int) -> None:

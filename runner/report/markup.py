@@ -1,82 +1,83 @@
-"""The page as a tree of elements. Text is escaped when the tree is written, so none can become markup."""
+"""The parts that every section of a page is built from. htpy escapes all text, so none can become markup."""
 
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
-from xml.etree.ElementTree import Element, tostring
+from typing import NamedTuple
 
-Child = Element | str | None
+import htpy as h
+from htpy import Element, Node
+from markupsafe import Markup
 
+# The page may run no script and load nothing.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _MOST_ROWS = 500
 
 
-def tag(name: str, /, *children: Child, **attributes: object) -> Element:
-    """`css` stands for the attribute `class`, and `_` for `-`."""
-    named = {"class" if key == "css" else key.replace("_", "-"): value for key, value in attributes.items()}
-    element = Element(name, {key: str(value) for key, value in named.items() if value not in (None, "")})
-    for child in children:
-        if isinstance(child, Element):
-            element.append(child)
-        elif child and len(element):
-            element[-1].tail = (element[-1].tail or "") + child
-        elif child:
-            element.text = (element.text or "") + child
-    return element
+class Section(NamedTuple):
+    title: str
+    anchor: str
+    html: Markup
 
 
-def section(title: str, *children: Child) -> Element:
-    return tag("section", tag("h2", title), *children, id=title.lower().replace(" ", "-"))
+def section(title: str, *children: Node) -> Section:
+    """Renders its children at once, so that an error in them is raised here and costs only this section."""
+    anchor = title.lower().replace(" ", "-")
+    return Section(title, anchor, Markup(h.section(id=anchor)[h.h2[title], children]))
 
 
-def note(*children: Child) -> Element:
-    return tag("p", *children, css="note")
+def note(text: str) -> Element:
+    return h.p(".note")[text]
 
 
 def warning(text: str) -> Element:
-    return tag("p", text, css="warning")
+    return h.p(".warning")[text]
 
 
-def folded(summary: str, *children: Child) -> Element:
-    return tag("details", tag("summary", summary), *children)
+def folded(summary: str, content: Node) -> Element:
+    """Content that the reader opens by clicking on the summary."""
+    return h.details[h.summary[summary], content]
 
 
 def grid(figures: Iterable[Element], columns: int) -> Element:
-    return tag("div", *figures, css=f"grid of-{columns}")
+    return h.div(f".grid.of-{columns}")[figures]
 
 
 def legend(*entries: tuple[str, str]) -> Element:
-    """Each entry is a mark's style and its meaning."""
-    return tag("p", *(tag("span", tag("i", css=style), text) for style, text in entries), css="legend")
+    """Each entry is the CSS classes of a mark, and what the mark means."""
+    return h.p(".legend")[(h.span[h.i(class_=style), text] for style, text in entries)]
 
 
-def table(heads: Sequence[str], rows: Sequence[Sequence[Child]], numeric: Iterable[int] = ()) -> Element:
-    """Columns that are `numeric` stand to the right. A very long table is cut, and says so."""
+def table(heads: Sequence[str], rows: Sequence[Sequence[Node]], numeric: Iterable[int] = ()) -> Element:
+    """The `numeric` columns are aligned to the right. A very long table is cut, with a note that says so."""
     right = set(numeric)
 
-    def row(name: str, cells: Sequence[Child]) -> Element:
-        return tag("tr", *(tag(name, cell, css="number" * (at in right)) for at, cell in enumerate(cells)))
+    def row(cell: Element, contents: Sequence[Node]) -> Element:
+        return h.tr[((cell(".number") if at in right else cell)[each] for at, each in enumerate(contents))]
 
-    body = tag("tbody", *(row("td", cells) for cells in rows[:_MOST_ROWS]))
-    whole = tag("table", tag("thead", row("th", heads)) if heads else None, body)
-    return tag("div", whole, left_out(len(rows), _MOST_ROWS), css="table")
+    body = h.tbody[(row(h.td, each) for each in rows[:_MOST_ROWS])]
+    head = h.thead[row(h.th, heads)] if heads else None
+    return h.div(".table")[h.table[head, body], left_out(len(rows), _MOST_ROWS)]
 
 
 def left_out(count: int, shown: int) -> Element | None:
+    """A note on how many of `count` items a section leaves out, if it leaves out any."""
     more = f"{count - shown:,} more are not shown. The output folder has them all."
     return note(more) if count > shown else None
 
 
-def document(title: str, header: Element, sections: Sequence[Element]) -> bytes:
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        tag("title", title),
-        tag("link", rel="icon", href="data:,"),
-        tag("style", (files(__package__) / "style.css").read_text("utf-8")),
-    )
-    links = (tag("a", each.findtext("h2"), href=f"#{each.get('id')}") for each in sections)
-    body = tag("body", header, tag("nav", *links), tag("main", *sections))
-    page = tostring(tag("html", head, body, lang="en"), "unicode", "html")
-    return f"<!DOCTYPE html>\n{page}\n".encode(errors="replace")
+def document(title: str, subtitle: str, sections: Sequence[Section]) -> bytes:
+    """The whole page, with its style sheet in it."""
+    head = h.head[
+        h.meta(charset="utf-8"),
+        h.meta(name="viewport", content="width=device-width, initial-scale=1"),
+        h.meta(http_equiv="Content-Security-Policy", content=_POLICY),
+        h.title[f"{title} - wellfleet"],
+        h.link(rel="icon", href="data:,"),
+        h.style[Markup((files(__package__) / "style.css").read_text("utf-8"))],
+    ]
+    body = h.body[
+        h.header[h.h1[title], h.p[subtitle]],
+        h.nav[(h.a(href=f"#{each.anchor}")[each.title] for each in sections)],
+        h.main[(each.html for each in sections)],
+    ]
+    return f"{h.html(lang='en')[head, body]}\n".encode(errors="replace")

@@ -4,26 +4,18 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from typing import TypeVar
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from runner.reading.stored import Stored
-from runner.report.answer import answer
-from runner.report.comparison import answers, differences, labels, ranking
-from runner.report.constraints import constraints
-from runner.report.controls import controls, variables
-from runner.report.convergence import compared_convergence, convergence
-from runner.report.failures import failures
-from runner.report.markup import document, section, tag, warning
-from runner.report.match import history_match
-from runner.report.profiles import median_profiles, profiles
-from runner.report.provenance import provenance
-from runner.report.realizations import realizations
+from runner.report.answer import answer, differences, labels, last_plans, ranking
+from runner.report.execution import failures, provenance, workers
+from runner.report.markup import Section, document, section, warning
+from runner.report.objective import compared_convergence, convergence, realizations
+from runner.report.outputs import constraints, history_match, median_profiles, profiles
+from runner.report.plans import controls, variables, well_map
 from runner.report.traces import start_and_best
-from runner.report.well_map import well_map
 from runner.report.wording import counted, listed
-from runner.report.workers import workers
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +37,11 @@ def campaign_page(stored: Stored) -> bytes:
         f"method {stored.method}" if stored.method else "an evaluation, with no search",
         time.strftime("%Y-%m-%d %H:%M %Z", time.localtime(ended.max())) if ended.size else "",
     ]
-    return _page(stored.name, " \N{MIDDLE DOT} ".join(filter(None, facts)), sections)
+    return document(stored.name, " \N{MIDDLE DOT} ".join(filter(None, facts)), sections)
 
 
 def comparison_page(campaigns: Sequence[Stored]) -> bytes:
-    traces = answers(campaigns)
+    traces = last_plans(campaigns)
     # Charts that lay plans over each other need the same units on their axes.
     alike = traces if len({(each.units, each.outline.start_date) for each in campaigns}) == 1 else []
     scored_alike = traces if len({each.objective for each in campaigns}) == 1 else []
@@ -60,14 +52,10 @@ def comparison_page(campaigns: Sequence[Stored]) -> bytes:
         *_drawn(scored_alike, realizations),
         *_drawn(campaigns, differences),
     ]
-    return _page(f"{len(campaigns)} campaigns compared", listed(labels(campaigns)), sections)
+    return document(f"{len(campaigns)} campaigns compared", listed(labels(campaigns)), sections)
 
 
-def _page(title: str, subtitle: str, sections: Sequence[Element]) -> bytes:
-    return document(f"{title} - wellfleet", tag("header", tag("h1", title), tag("p", subtitle)), sections)
-
-
-def _drawn(subject: T, *makers: Callable[[T], Element | None]) -> list[Element]:
+def _drawn(subject: T, *makers: Callable[[T], Section | None]) -> list[Section]:
     """A fault in one section costs only that section, and is said on the page."""
     sections = []
     for make in makers:

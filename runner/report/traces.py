@@ -3,18 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from xml.etree.ElementTree import Element
 
 import numpy as np
+from htpy import Element
 from numpy.typing import ArrayLike
 
 from runner.reading.cases import Matrix
 from runner.reading.stored import Standing, Stored, Which
-from runner.reading.units import OWN, Quantity
-from runner.report.axes import Axis, Vector
+from runner.reading.units import OWN, Quantity, of_output
+from runner.report.chart import THIRD, Axis, Chart, Vector
 from runner.report.markup import legend
 
 PERCENTILES = (0.1, 0.5, 0.9)
+TOTALS = ("FOPT", "FWPT", "FWIT", "FGPT", "FGIT")
+FLOWS = ("FOPR", "FWPR", "FWIR", *TOTALS)
 # A schedule that is longer is drawn against calendar years.
 _DAYS_FOR_YEARS = 1200
 _COLOURS = 8
@@ -87,3 +89,78 @@ class Calendar:
             into_year = (self._start - self._start.replace(month=1, day=1)) / timedelta(days=1)
             times = self._start.year + (into_year + times) / 365.2425
         return times
+
+
+class Profiles:
+    """Some outputs of some plans, each of which has at least one simulation."""
+
+    def __init__(
+        self,
+        traces: Sequence[Trace],
+        names: Sequence[str],
+        with_bands: bool = True,
+        window: tuple[float, float] = (-np.inf, np.inf),
+    ) -> None:
+        """Only the times inside the `window` are drawn."""
+        self._window = window
+        self._traces = traces
+        self._with_bands = with_bands
+        self._units = traces[-1].stored.units
+        self.series = [trace.stored.series(trace.which, list({"TIME", *names})) for trace in traces]
+        least = 2 if self._units is None else 1  # A function's single numbers are no series.
+        self.names = [
+            name for name in names if any(unpadded_length(each[name]) >= least for each in self.series)
+        ]
+        days = max(np.nanmax(each["TIME"], initial=0.0) for each in self.series)
+        self.calendar = Calendar(traces[-1].stored, min(float(days), window[1] - window[0]))
+
+    def chart(self, name: str, extremes: bool = False) -> Chart:
+        """The bands reach from P10 to P90, or between the `extremes`."""
+        quantity = of_output(name, self._units)
+        if self._units is not None:
+            mnemonic = name.partition(":")[0]
+            title = name if quantity.name == mnemonic else f"{quantity.name}, {name}"
+            chart = Chart(title, self.calendar.axis, Axis(Quantity(mnemonic, quantity.unit)), THIRD)
+        elif self._is_timed(name):
+            chart = Chart(name, self.calendar.axis, Axis(quantity), THIRD)
+        else:
+            chart = Chart(name, Axis(Quantity("Element", "index"), whole=True), Axis(quantity), THIRD)
+        for position, (trace, outputs) in enumerate(zip(self._traces, self.series, strict=True)):
+            x = self.places(name, position)
+            first, last = self.calendar(self._window)
+            inside = np.flatnonzero((first <= x) & (x <= last))
+            self._draw(chart, x[inside], outputs[name][:, inside], trace, extremes)
+        if self._units is not None and name in FLOWS:
+            chart.include(y=0)
+        return chart
+
+    def places(self, name: str, position: int = -1) -> Vector:
+        """Where one plan's values of an output lie on the chart's horizontal axis."""
+        outputs = self.series[position]
+        count = unpadded_length(outputs[name])
+        return (
+            self.calendar(outputs["TIME"][0, :count])
+            if self._is_timed(name)
+            else np.arange(count, dtype=float)
+        )
+
+    def _is_timed(self, name: str) -> bool:
+        return all(unpadded_length(each[name]) in (0, unpadded_length(each["TIME"])) for each in self.series)
+
+    def _draw(self, chart: Chart, x: Vector, values: Matrix, trace: Trace, extremes: bool) -> None:
+        whole = np.isfinite(values).all(axis=0)
+        x, values = x[whole], values[:, whole]
+        low, middle, high = trace.percentiles(values, list(trace.standing.rows))
+        low, high = (values.min(axis=0), values.max(axis=0)) if extremes else (low, high)
+        if len(x) == 1:
+            chart.segments([x[0], x[0]], [low[0], high[0]], f"{trace.colour} faint")
+            chart.dots(x, middle, trace.colour)
+            return
+        if self._with_bands and len(values) > 1:
+            chart.band(x, low, high, trace.colour)
+        chart.line(x, middle, trace.style)
+
+
+def unpadded_length(values: Matrix) -> int:
+    """Without the padding."""
+    return int(np.flatnonzero(~np.isnan(values).all(axis=0)).max(initial=-1)) + 1

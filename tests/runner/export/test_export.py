@@ -9,7 +9,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from runner.commands.export import export
-from runner.export.spreadsheet import as_text
+from runner.export.tables import as_text
 from tests.runner import campaigns
 from tests.runner.project import Project
 from tests.simulators.deck.small_field import STATIC, deck_text

@@ -1,5 +1,5 @@
 import re
-from xml.etree.ElementTree import tostring
+from xml.etree.ElementTree import fromstring
 
 import numpy as np
 import pytest
@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from runner.reading.units import Quantity, of_control, of_output
-from runner.report.axes import Axis, Scale
-from runner.report.chart import HALF, Chart
+from runner.report.chart import HALF, Axis, Chart, Scale
 
 AXIS = Axis(Quantity("Oil", "STB"))
 FACTORS = {"million": 1e6, "billion": 1e9, "trillion": 1e12}
@@ -31,7 +30,7 @@ def test_any_numbers_are_drawn_inside_the_picture(points, logarithmic):
     x, y = np.reshape(points, (-1, 2)).T
     chart.line(x, y, "best")
     chart.dots(x, y, "best")
-    for path in chart.figure().iterfind(".//path[@d]"):
+    for path in fromstring(str(chart.figure())).iterfind(".//path[@d]"):
         for across, down in re.findall(r"([^\sMhv]+) ([^\sMhv]+)", path.get("d")):
             assert 0 <= float(across) <= HALF[0]
             assert 0 <= float(down) <= HALF[1]
@@ -41,8 +40,9 @@ def test_a_long_line_is_thinned_but_keeps_its_peak():
     chart, y = Chart("", AXIS, Axis(AXIS.quantity, tight=True), HALF), np.zeros(200_000)
     y[77_777] = 1
     chart.line(np.arange(y.size), y, "best")
-    figure = chart.figure()
-    assert len(tostring(figure)) < 30_000
+    text = str(chart.figure())
+    figure = fromstring(text)
+    assert len(text) < 30_000
     assert len(set(figure.find(".//path[@class='line best']").get("d").split()[1::2])) == 2
 
 

@@ -1,0 +1,201 @@
+"""The sections on how a campaign was run: its workers, its failed simulations, and its job and versions."""
+
+import re
+from collections import defaultdict
+
+import htpy as h
+import numpy as np
+from htpy import Element, Node
+
+from runner.job.spelling import dotted, toml_text, toml_value
+from runner.reading.cases import Matrix, Rows
+from runner.reading.stored import Stored
+from runner.reading.units import Quantity
+from runner.report.chart import WIDE, Axis, Chart
+from runner.report.markup import Section, folded, left_out, legend, note, section, table
+from runner.report.wording import counted, duration, figure, listed, percent, time_unit
+from runner.store.records import VALIDATION
+from runner.watching.status import read_status
+
+# Up to this many simulations a worker, each is a box. With more, a box is a share of busy time.
+_MOST_BOXES_A_LANE = 250
+_MOST_LANES = 128
+_SLICES = 480
+_SHADES = 5
+_HALF_LANE = 0.42
+_MOST_CAUSES = 50
+_LONGEST_MESSAGE = 2000
+_LONGEST_JOB = 500_000
+_LONGEST_FINDING = 300
+_DIGEST_SHOWN = 12
+
+
+def workers(stored: Stored) -> Section | None:
+    columns, tally, own = stored.cases.columns, stored.tally, stored.tally.is_own
+    if not (whole := tally.running_time):
+        return None
+    ranks, places = np.unique(columns["worker"][own], return_inverse=True)
+    share = -(-len(ranks) // _MOST_LANES)
+    lanes, count = places // share, -(-len(ranks) // share)
+    size, unit = time_unit(whole)
+    spans = np.c_[tally.beginnings, tally.beginnings + columns["seconds"]][own] / size
+    named = {float(lane): str(ranks[lane * share]) for lane in range(0, count, -(-count // 10))}
+    y = Axis(Quantity("Worker", "rank"), names=named, tight=True, downward=True)
+    height = min(60 + max(22 * count, 66), 430)
+    chart = Chart("", Axis(Quantity("Running time", unit), tight=True), y, (WIDE[0], height))
+    chart.include(y=[-0.6, count - 0.4])
+    failed, held_out = ~tally.succeeded[own], columns["origin"][own] == VALIDATION
+    words = "A retried simulation shows its last attempt only, and pauses between restarts are left out."
+    if share == 1 and np.bincount(lanes).max() <= _MOST_BOXES_A_LANE:
+        # Neighbours in a lane alternate in shade, so that each simulation stands apart.
+        odd = np.argsort(np.lexsort((spans[:, 0], lanes))) % 2 == 1
+        for half, style in ((~odd, "best shade-4"), (odd, "best shade-3")):
+            _draw_boxes(chart, spans[half], lanes[half], style)
+    else:
+        members = np.bincount(np.arange(len(ranks)) // share)
+        _draw_busy_shares(chart, _busy(spans, lanes, whole / size) / members[:, None], whole / size)
+        words += " A stronger colour is busier." + f" Each lane holds {share} workers." * (share > 1)
+    _draw_boxes(chart, spans[held_out], lanes[held_out], "held-out")
+    _mark_failures(chart, spans[failed], lanes[failed], whole / size)
+    kinds = {
+        "box best shade-4": ("Simulating", own),
+        "box held-out": ("Validation", held_out),
+        "box failed": ("Failed", failed),
+    }
+    keys = legend(*((style, text) for style, (text, rows) in kinds.items() if rows.any()))
+    return section("Workers", h.p[_utilization(stored)], keys, chart.figure(), note(words))
+
+
+def _utilization(stored: Stored) -> str:
+    tally, ranks = stored.tally, stored.cases.columns["worker"]
+    seconds, count = stored.cases.columns["seconds"][tally.is_own], len(np.unique(ranks[tally.is_own]))
+    # Each session may have had other workers.
+    offered = sum(
+        len(np.unique(ranks[rows])) * (tally.clock[rows].max() - tally.beginnings[rows].min())
+        for rows in tally.sessions
+    )
+    status = read_status(stored.folder.status)
+    unused = (status.workers or 0) - count if status else 0
+    return (
+        f"{counted(count, 'worker')} simulated for {percent(min(1.0, seconds.sum() / offered))} of the time"
+        + (f", and {unused:,} more finished no simulation. " if unused > 0 else ". ")
+        + f"The median simulation took {duration(float(np.median(seconds)))}, "
+        + f"and the longest {duration(seconds.max())}."
+    )
+
+
+def _draw_boxes(chart: Chart, spans: Matrix, lanes: Rows, style: str) -> None:
+    chart.boxes(spans, np.add.outer(lanes, [-_HALF_LANE, _HALF_LANE]), style)
+
+
+def _mark_failures(chart: Chart, spans: Matrix, lanes: Rows, whole: float) -> None:
+    """At least a slice wide, since most failures come at once."""
+    if len(spans):
+        slices = np.minimum(spans * _SLICES / whole, _SLICES - 1).astype(int)
+        found = np.unique(np.c_[slices[:, 0], slices[:, 1] + 1, lanes], axis=0)
+        _draw_boxes(chart, found[:, :2] * whole / _SLICES, found[:, 2], "failed")
+
+
+def _busy(spans: Matrix, lanes: Rows, whole: float) -> Matrix:
+    """For each lane and slice of time, how many simulations ran on average."""
+    changes = np.zeros((lanes.max() + 1, _SLICES + 2))
+    for side, sign in ((0, 1), (1, -1)):
+        part, slices = np.modf(spans[:, side] * _SLICES / whole)
+        np.add.at(changes, (lanes, slices.astype(int)), sign * (1 - part))
+        np.add.at(changes, (lanes, slices.astype(int) + 1), sign * part)
+    return changes.cumsum(axis=1)[:, :_SLICES]
+
+
+def _draw_busy_shares(chart: Chart, busy: Matrix, whole: float) -> None:
+    shades = np.rint(busy.clip(0, 1) * _SHADES)
+    for shade in range(1, _SHADES + 1):
+        lanes, edges = np.nonzero(np.diff(shades == shade, prepend=False, append=False, axis=1))
+        _draw_boxes(chart, edges.reshape(-1, 2) * whole / _SLICES, lanes[::2], f"best shade-{shade}")
+
+
+def failures(stored: Stored) -> Section:
+    columns, failed = stored.cases.columns, np.flatnonzero(~stored.tally.succeeded)
+    retried = int(((columns["attempts"] > 1) & stored.tally.succeeded & stored.tally.is_own).sum())
+    retries = f" {counted(retried, 'simulation')} succeeded after a retry." if retried else ""
+    if not failed.size:
+        return section("Failures", h.p[f"No simulation failed.{retries}"])
+    causes = defaultdict(list)
+    for row in failed.tolist():
+        words = columns["message"][row][:_LONGEST_MESSAGE].partition("\nIts folder:")[0]
+        causes[columns["status"][row], re.sub(r"-?\b\d[\d.e+-]*", "#", words)].append(row)
+    rows = [
+        [
+            f"{len(found):,}",
+            kind,
+            listed(np.unique(columns["realization"][found]).tolist(), 8),
+            h.code[_cut(columns["message"][found[-1]])],
+        ]
+        for (kind, _), found in sorted(causes.items(), key=lambda cause: -len(cause[1]))[:_MOST_CAUSES]
+    ]
+    return section(
+        "Failures",
+        h.p[f"{failed.size:,} of {counted(len(stored.cases), 'stored simulation')} failed.{retries}"],
+        table(["Count", "Kind", "Realizations", "Latest message"], rows, [0]),
+        left_out(len(causes), _MOST_CAUSES),
+        note("Messages that differ only in their numbers share a row."),
+    )
+
+
+def _cut(message: str) -> str:
+    return message if len(message) <= _LONGEST_MESSAGE else message[:_LONGEST_MESSAGE] + " ..."
+
+
+def provenance(stored: Stored) -> Section:
+    session, began = stored.session, stored.cases.began
+    job = dict(dotted(session.job))
+    options = began.search.get("its options", {}) if began else {}
+    seeds = {"seed": 0} | {key: value for key, value in job.items() if key.rpartition(".")[2] == "seed"}
+    simulator = {
+        name.removeprefix("the simulator's "): value
+        for name, value in session.setup.settings.items()
+        if name.startswith("the simulator's ") and value
+    }
+    versions = {"wellfleet": session.version} | stored.outline.versions
+    facts = {
+        "Method": stored.method
+        and _with(stored.method, {k: toml_value(v) for k, v in options.items() if v is not None}),
+        "Simulator": _with(session.setup.settings.get("simulator.kind", ""), simulator),
+        "Units": session.units,
+        "Seeds": ", ".join(f"{key} = {value}" for key, value in seeds.items()),
+        "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
+        "Sessions": str(len(stored.cases.restarts)) if len(stored.cases.restarts) > 1 else None,
+    }
+    return section(
+        "Job",
+        table([], [[h.b[name], value] for name, value in facts.items() if value]),
+        _findings(stored),
+        h.pre[toml_text(session.job)[:_LONGEST_JOB]],
+        _inputs(stored),
+    )
+
+
+def _with(name: str, details: dict[str, str]) -> str:
+    return name + (f" ({', '.join(f'{key} = {value}' for key, value in details.items())})" if details else "")
+
+
+def _findings(stored: Stored) -> Element | None:
+    """Those that a method has of its own, such as its surrogate's error."""
+    found = dotted(stored.result.get("optimizer") or {})
+    rows = [
+        [key, figure(value) if isinstance(value, float) else str(value)[:_LONGEST_FINDING]]
+        for key, value in found
+        if value is not None
+    ]
+    return table(["What the method found", ""], rows) if rows else None
+
+
+def _inputs(stored: Stored) -> Element | None:
+    files = defaultdict(list)
+    for realization, digests in stored.session.setup.files.items():
+        for name, digest in digests.items():
+            files[name, digest].append(realization)
+    rows: list[list[Node]] = [
+        [name, h.code[digest[:_DIGEST_SHOWN]], listed(where)] for (name, digest), where in files.items()
+    ]
+    heads = ["File", "Digest of its content", "Realizations"]
+    return folded(counted(len(rows), "input file"), table(heads, rows)) if rows else None
