@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -34,8 +34,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # One thread: rank 0 has one core, and the optimizer's arithmetic must repeat at a restart.
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")
+    if command in _ON_ALL_RANKS:
+        return _exit_status(partial(_lead, launch, command, values))
+    return _exit_status(partial(_call, command, **values))
+
+
+def _exit_status(command: Callable[[], int]) -> int:
+    """Run a command, and turn the errors that a user can mend into one message."""
     try:
-        return _lead(launch, command, values) if command in _ON_ALL_RANKS else _call(command, **values)
+        return command()
     except InputError as error:
         log.error("%s", error)
         return BAD_INPUT
@@ -75,7 +82,8 @@ def _lead(launch: launcher.Launch, command: str, values: dict[str, Any]) -> int:
     signal.signal(signal.SIGUSR1, requests.hear)  # Already now: reading the decks can take minutes.
     world = launcher.join(launch)
     others = None if world is None else ranks.Ranks(world)
-    try:
+
+    def simulate() -> int:
         from runner.commands.context import Context
         from runner.job.loading import load_job
         from runner.workers.pool import LocalPool, MpiPool
@@ -84,9 +92,14 @@ def _lead(launch: launcher.Launch, command: str, values: dict[str, Any]) -> int:
         context = Context(make_pool, requests, lambda: time.monotonic() - began)
         job = load_job(values.pop("path"), values.pop("settings"))
         return _call(command, job=job, context=context, **values)
+
+    status = FAILED
+    try:
+        status = _exit_status(simulate)
     finally:
         if others is not None:
-            others.dismiss()
+            others.finish(status)
+    return status
 
 
 def _log_to_terminal() -> None:

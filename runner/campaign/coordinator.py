@@ -118,6 +118,8 @@ class Coordinator:
     def _update_brake(self) -> None:
         if self.store.full:
             self.brake.pull(disk_full("the output folder"), self.now())
+        if self.dispatcher.is_stalled:
+            self.brake.pull(Ending("stopped", "No worker responds.", requeue=True), self.now())
         self.brake.update(self.now(), self.dispatcher.expected_seconds)
 
     def _settle(self) -> None:

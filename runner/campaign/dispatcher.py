@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 # The time that a simulation is expected to need: this quantile of so many latest successes.
 _DURATIONS_KEPT = 200
 _DURATION_QUANTILE = 0.9
+# When no worker responds, a file server may only be restarting, so they get this much longer.
+_STALL_SECONDS = 60.0
 
 
 @dataclass
@@ -44,6 +46,9 @@ class Dispatcher:
         self._due: list[Simulation] = []
         """Retries that wait only for a worker."""
         self._running: dict[int, Simulation] = {}
+        self._replaced: set[int] = set()
+        """Workers whose simulation was queued for another when they stopped responding."""
+        self._last_responsive = pool.now()
         self._numbers = count(1)
         self._session = secrets.token_hex(3)
         self.durations: deque[float] = deque(maxlen=_DURATIONS_KEPT)
@@ -54,7 +59,15 @@ class Dispatcher:
 
     @property
     def running(self) -> int:
-        return len(self._running)
+        return len(self._running) - len(self._pool.unresponsive)
+
+    @property
+    def is_stalled(self) -> bool:
+        return self._pool.now() > self._last_responsive + _STALL_SECONDS and not self._has_responsive_worker
+
+    @property
+    def _has_responsive_worker(self) -> bool:
+        return len(self._pool.unresponsive) < self._roster.size
 
     @property
     def spare(self) -> int:
@@ -90,8 +103,11 @@ class Dispatcher:
             self._start(self._queue.popleft())
 
     def _start(self, simulation: Simulation) -> bool:
+        if not simulation.wanted:
+            return True
         realization = simulation.task.realization
-        worker = self._roster.take(realization, simulation.failed_on)
+        avoided = simulation.failed_on and simulation.failed_on | self._pool.unresponsive
+        worker = self._roster.take(realization, avoided)
         if worker is not None:
             simulation.attempts += 1
             self._running[worker] = simulation
@@ -113,9 +129,25 @@ class Dispatcher:
                 self.durations.append(report.seconds)
                 for worker in simulation.failed_on - {report.worker}:
                     self._roster.blame(worker)
+            if report.worker in self._replaced:
+                self._replaced.remove(report.worker)
+                log.info("Rank %d responds again.", report.worker)
+                if failure:
+                    continue
             if simulation.wanted and not (failure and self._retry(simulation, failure, report.worker)):
+                simulation.wanted = False
                 ended.append((simulation, report))
+        self._replace_unresponsive()
         return ended
+
+    def _replace_unresponsive(self) -> None:
+        """Their simulations go to other workers, and the first result that comes is taken."""
+        if self._has_responsive_worker:
+            self._last_responsive = self._pool.now()
+        for worker in sorted(self._pool.unresponsive - self._replaced):
+            log.warning("Rank %d does not respond. Its simulation goes to another worker.", worker)
+            self._replaced.add(worker)
+            self._due.append(self._running[worker])
 
     def _retry(self, simulation: Simulation, failure: Failure, worker: int) -> bool:
         delay = self._policy.delay(failure.kind, simulation.retried[failure.kind])

@@ -80,13 +80,20 @@ def write_result(path: Path, result: dict[str, Any]) -> None:
         draft.write_text(json.dumps(result, indent=2, allow_nan=False) + "\n")
 
 
+def read_result(path: Path) -> dict[str, Any]:
+    """Empty if the file is missing or unreadable."""
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
 def read_best(path: Path) -> dict[str, Any]:
     """The result of a campaign that has a best point."""
-    try:
-        result: dict[str, Any] = json.loads(path.read_bytes())
-        found = result["objective"] is not None and result["variables"] is not None
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is missing or unreadable. Name the output folder of a campaign.") from error
+    result = read_result(path)
+    if not {"objective", "variables"} <= result.keys():
+        raise InputError(f"{path} is missing or unreadable. Name the output folder of a campaign.")
+    found = result["objective"] is not None and result["variables"] is not None
     if not found:
         raise InputError(f"the campaign in {path.parent} has no best point yet.")
     return result

@@ -2,16 +2,21 @@
 
 import json
 import logging
+import math
 import zlib
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
+
+import numpy as np
 
 from algorithms.installed import find_method
 from algorithms.interface import Candidate, Optimizer, Pondering, Result
 from runner.campaign.answers import Answers, Trial
 from runner.campaign.ledger import Ledger
 from runner.campaign.strategy import Strategy
+from runner.problem.problem import Problem
+from runner.problem.space import to_values
 from runner.store.records import Asked, Began, Converged, Event, Told
 from runner.store.store import Store
 
@@ -19,6 +24,29 @@ log = logging.getLogger(__name__)
 
 # Stored beside a search's signature, since a replay must be told the same.
 _LEFT = "simulations left"
+# Another processor or library changes numbers by about 1e-12 of their size. That is no change of the job.
+_ROUNDING = 1e-10
+
+
+def keep_stored_start(problem: Problem, began: Began | None) -> None:
+    """A start that was moved inside the limits may round differently now. It must stay the stored point."""
+    space = problem.space
+    stored = b"" if began is None else bytes.fromhex(began.search.get("the start", ""))
+    if len(stored) == len(space.start) and space.contains(stored):
+        distance = np.abs(to_values(stored) - to_values(space.start))
+        if (distance <= _ROUNDING * (space.upper - space.lower)).all():
+            problem.plans.space = space.starting_at(stored)
+
+
+def _agree(stored: object, current: object) -> bool:
+    """Whether two JSON values are equal but for rounding."""
+    if isinstance(stored, float) and isinstance(current, float):
+        return math.isclose(stored, current, rel_tol=_ROUNDING)
+    if isinstance(stored, list) and isinstance(current, list):
+        return len(stored) == len(current) and all(map(_agree, stored, current))
+    if isinstance(stored, dict) and isinstance(current, dict):
+        return stored.keys() == current.keys() and all(_agree(stored[key], current[key]) for key in stored)
+    return stored == current
 
 
 class JournalledSearch:
@@ -32,6 +60,7 @@ class JournalledSearch:
         self._answers = Answers(ledger, store.read, self._method.derivatives)
         self._optimizer: Optimizer
         self._converged: str | None = None
+        self._earlier_findings: dict[str, Any] | None = None
         self.is_ready = False
         self._ponders: Pondering | None = None
         self._open: dict[int, Trial] = {}
@@ -43,6 +72,8 @@ class JournalledSearch:
     @property
     def findings(self) -> dict[str, Any] | None:
         """What the method has to say besides its points. Its `values` get the user's sign."""
+        if self._converged:
+            return self._earlier_findings
         found = getattr(getattr(self, "_optimizer", None), "findings", None)
         if not found or "values" not in found:
             return dict(found) if found else None
@@ -54,19 +85,28 @@ class JournalledSearch:
         """Those that the optimizer has asked for and not been told of."""
         return list(self._open.values())
 
-    def resume(self, began: Began | None, events: Sequence[Event]) -> None:
-        """Take up the last optimizer where it was, if that is possible."""
+    def resume(self, began: Began | None, events: Sequence[Event], result: dict[str, Any]) -> None:
+        """Take up the last optimizer where it was, if that is possible. `result` is the last session's."""
         if began is None:
             return
         signature = self._signature()
-        if changed := [name for name in signature if began.search.get(name) != signature[name]]:
+        if changed := [name for name in signature if not _agree(began.search.get(name), signature[name])]:
             log.info("Changed since the last run: %s. Stored simulations are reused.", ", ".join(changed))
-        elif self._method.replayed:
-            self.is_ready = self._replay(began, events)
-            if not self.is_ready:
+            return
+        reason = events[-1].reason if events and isinstance(events[-1], Converged) else None
+        if self._method.replayed:
+            # Release 0.1 noted the convergence of a replayed method only in the result.
+            reason = reason or (result["reason"] if result.get("status") == "converged" else None)
+            try:
+                self.is_ready = self._replay(began, events)
+                reason = None
+            except Exception:
+                log.debug("The replay ended here:", exc_info=True)
+            if not self.is_ready and reason is None:
                 log.info("The optimizer's steps could not be replayed exactly; it gets a warm start instead.")
-        elif events and isinstance(events[-1], Converged):
-            self._converged, self.is_ready = events[-1].reason, True
+        if reason is not None:
+            self._converged, self.is_ready, self._open = reason, True, {}
+            self._earlier_findings = result.get("optimizer")
 
     def begin(self) -> None:
         """Make a new optimizer, warm-started from all that the ledger knows."""
@@ -80,11 +120,11 @@ class JournalledSearch:
         self.is_ready = True
 
     def note_convergence(self, reason: str) -> None:
-        if not self._method.replayed and self._converged is None:
+        if self._converged is None:
             self._note(Converged(reason))
 
     def ponder(self) -> bool:
-        return self._ponders is not None and self._ponders.ponder()
+        return self._ponders is not None and not self._converged and self._ponders.ponder()
 
     def ask(self, idle: int) -> list[Trial]:
         trials, asked = self._ask(idle)
@@ -142,14 +182,14 @@ class JournalledSearch:
         return len(known)
 
     def _replay(self, began: Began, events: Sequence[Event]) -> bool:
+        """False if a result that was told is no longer known. Raises if the optimizer takes other steps."""
         self._begin(began)
         for event in events:
-            if isinstance(event, Asked):
-                if self._ask(event.idle)[1] != event:
-                    return False
-            elif isinstance(event, Told):
-                trial = self._open.get(event.candidate)
-                if trial is None or not self._ledger.knows(trial.point, trial.realizations):
+            if isinstance(event, Asked) and self._ask(event.idle)[1] != event:
+                raise ValueError("the optimizer proposes other candidates than it did before")
+            if isinstance(event, Told):
+                trial = self._open[event.candidate]
+                if not self._ledger.knows(trial.point, trial.realizations):
                     return False
                 self._tell(event)
         return True

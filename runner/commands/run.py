@@ -8,7 +8,8 @@ from runner.campaign.campaign import Campaign, open_campaign
 from runner.campaign.drive import Drive
 from runner.campaign.ending import Ending
 from runner.campaign.prepared import Prepared
-from runner.campaign.search import JournalledSearch
+from runner.campaign.result import read_result
+from runner.campaign.search import JournalledSearch, keep_stored_start
 from runner.campaign.stopping import Deadline
 from runner.campaign.strategy import Strategy, choose_strategy, require_able
 from runner.campaign.warm_start import carry_over, check_warm_start
@@ -59,9 +60,10 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
     with open_campaign(prepared, folder, "run", context.make_pool, fresh, context.age) as campaign:
         problem, ledger, contents = campaign.problem, campaign.ledger, campaign.contents
         _introduce(campaign, strategy)
+        keep_stored_start(problem, contents.began)
         ledger.forget_fatal_failures([problem.space.start])
         search = JournalledSearch(strategy, ledger, campaign.store)
-        search.resume(contents.began, contents.events)
+        search.resume(contents.began, contents.events, read_result(campaign.folder.result))
         carried = None if search.is_ready else carry_over(campaign, prepared)
         _require_budget(campaign)
         deadlines = context.deadlines(campaign.pool) + _walltime(campaign)

@@ -4,6 +4,8 @@ It forks the host, which runs the simulations, and waits on a pipe from the work
 When the host ends, or the worker writes to the lifeline, or the lifeline closes because the worker
 is gone, it kills every descendant. As a subreaper it adopts those that left their process group or
 lost their parent. It runs no simulator code, so nothing that a simulator does can block it.
+
+It also ends a simulation of which a process stays stopped, as after SIGSTOP.
 """
 
 import contextlib
@@ -13,6 +15,8 @@ import select
 import shutil
 import signal
 import sys
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
@@ -22,7 +26,7 @@ _PR_SET_CHILD_SUBREAPER = 36
 
 def main() -> NoReturn:
     lifeline, channel = int(sys.argv[1]), int(sys.argv[2])
-    scratch = sys.argv[3]
+    scratch, heartbeat, patience = sys.argv[3], float(sys.argv[4]), int(sys.argv[5])
     # SLURM signals every process of a step. The warning is for rank 0; simulators inherit this.
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
@@ -31,7 +35,7 @@ def main() -> NoReturn:
         os.close(lifeline)
         _become_host(channel)
     os.close(channel)
-    status = _watch(host, lifeline)
+    status = _watch(host, lifeline, heartbeat, patience)
     _kill_descendants(host)
     if status is None and not os.read(lifeline, 1):
         shutil.rmtree(scratch, ignore_errors=True)
@@ -49,8 +53,12 @@ def _become_host(channel: int) -> NoReturn:
     os._exit(0)
 
 
-def _watch(host: int, lifeline: int) -> int | None:
-    """The host's exit code, or None if the lifeline spoke first."""
+def _watch(host: int, lifeline: int, heartbeat: float, patience: int) -> int | None:
+    """The host's exit code, or None if the lifeline spoke first.
+
+    The code is that of SIGSTOP once a descendant has been found stopped at `patience` heartbeats in a row.
+    """
+    stopped: Counter[tuple[int, int]] = Counter()
     wakeup, wakeup_writer = os.pipe()
     os.set_blocking(wakeup_writer, False)
     signal.set_wakeup_fd(wakeup_writer)
@@ -64,9 +72,26 @@ def _watch(host: int, lifeline: int) -> int | None:
         while (ended := os.waitpid(-1, os.WNOHANG))[0]:
             if ended[0] == host:
                 return os.waitstatus_to_exitcode(ended[1])
-        if lifeline in dict(events.poll()):
+        ready = dict(events.poll(1000 * heartbeat))
+        if lifeline in ready:
             return None
-        os.read(wakeup, 512)
+        if ready:
+            os.read(wakeup, 512)
+            continue
+        stopped = Counter({process: stopped[process] + 1 for process in _stopped_descendants(os.getpid())})
+        if max(stopped.values(), default=0) >= patience:
+            return -signal.SIGSTOP
+
+
+def _stopped_descendants(process: int) -> Iterator[tuple[int, int]]:
+    """Each with its CPU time, which tells it from a process that is only throttled by signals."""
+    for thread in Path(f"/proc/{process}/task").glob("*"):
+        with contextlib.suppress(OSError):
+            for child in map(int, (thread / "children").read_text().split()):
+                fields = Path(f"/proc/{child}/stat").read_bytes().rpartition(b")")[2].split()
+                if fields[0] == b"T":
+                    yield child, int(fields[11]) + int(fields[12])
+                yield from _stopped_descendants(child)
 
 
 def _kill_descendants(host: int) -> None:

@@ -2,6 +2,7 @@
 
 import pickle
 import time
+from collections.abc import Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -30,6 +31,10 @@ class Pool(Protocol):
     def workers(self) -> range:
         """Their numbers, which are their ranks."""
 
+    @property
+    def unresponsive(self) -> Set[int]:
+        """Those that have a task and give no sign of life. They may come back."""
+
     def now(self) -> float:
         """Seconds on a clock that never goes back."""
 
@@ -47,6 +52,7 @@ class LocalPool:
     """Rank 0 as its own worker."""
 
     workers = range(1)
+    unresponsive: Set[int] = frozenset()
     now = staticmethod(time.monotonic)
 
     def __init__(self, briefing: Briefing) -> None:
@@ -77,6 +83,7 @@ class MpiPool:
     def __init__(self, ranks: Ranks, briefing: Briefing) -> None:
         self._ranks = ranks
         self.workers = ranks.workers
+        self.unresponsive = ranks.unresponsive
         for worker in self.workers:
             ranks.send(worker, briefing)
 

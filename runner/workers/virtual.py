@@ -19,6 +19,7 @@ class VirtualPool:
         self, size: int, simulate: Callable[[Task], tuple[Outcome, float]], charged: bool = False
     ) -> None:
         self.workers = range(1, size + 1)
+        self.unresponsive: set[int] = set()
         self.starts: list[float] = []
         """When each task began."""
         self._simulate = simulate

@@ -21,10 +21,15 @@ from runner.store.disk import is_full
 from runner.store.folder import SCRATCH_PREFIX
 from simulators.environment import THREAD_VARIABLES, without_launcher
 
+# A process hangs if it shows no sign of life for this many heartbeats. A busy node delays a process by
+# far less than these 14 s, and a false alarm costs only one simulation.
+HEARTBEAT_SECONDS = 2.0
+MISSED_HEARTBEATS = 7
 # A disk that cannot take this much after a failure is taken to be its cause.
 _PROBE_BYTES = 1 << 16
 # -P and the explicit path: a user's own runner.py in the working folder must not be imported.
 _START_GUARD = "import sys; sys.path.insert(0, sys.argv.pop()); from runner.workers.guard import main; main()"
+_STOPPED = "was stopped by a signal and not continued, so it was killed"
 
 
 class WorkerError(Exception):
@@ -65,7 +70,9 @@ class _Host:
         ours, theirs = socket.socketpair()
         lifeline, self._lifeline = os.pipe()
         packages = Path(__file__).resolve().parents[2]
-        arguments = map(str, (lifeline, theirs.fileno(), scratch, packages))
+        arguments = map(
+            str, (lifeline, theirs.fileno(), scratch, HEARTBEAT_SECONDS, MISSED_HEARTBEATS, packages)
+        )
         self._guard = subprocess.Popen(
             [sys.executable, "-P", "-c", _START_GUARD, *arguments],
             stdin=subprocess.DEVNULL,
@@ -85,8 +92,13 @@ class _Host:
         """Whether a message, or the end of the channel, comes within that time."""
         return bool(self._events.poll(1000 * seconds))
 
+    def wake_guard(self) -> None:
+        """A guard that is itself stopped could neither notice a stopped simulator nor end it."""
+        self._guard.send_signal(signal.SIGCONT)
+
     def end(self, grace: float = 0) -> str:
         """End the host and all its descendants, and say how the host ended."""
+        self.wake_guard()
         with contextlib.suppress(subprocess.TimeoutExpired):
             self._guard.wait(grace)
         with contextlib.suppress(BrokenPipeError):
@@ -95,6 +107,8 @@ class _Host:
         os.close(self._lifeline)
         self.channel.close()
         number = status - 128 if status > 128 else -status
+        if number == signal.SIGSTOP:
+            return _STOPPED
         if number in set(signal.Signals):
             return f"was killed by {signal.Signals(number).name}"
         return f"exited with status {status}"
@@ -123,6 +137,7 @@ class Worker:
         if self._host is not None and self._host.has_spoken(0):
             self._end_host()  # It died while idle, which is no fault of this task.
         if self._host is None:
+            self._began = time.monotonic()
             self._host = _Host(self._briefing, self._scratch)
         else:
             self._send(self._host)
@@ -137,6 +152,7 @@ class Worker:
         left = self._began + timeout - time.monotonic() if timeout and host.ready else float("inf")
         if not host.has_spoken(max(0.0, min(seconds, left))):
             if left > seconds:
+                host.wake_guard()
                 return None
             self._end_host()
             return self._failed(("timeout", f"no result within simulator.timeout ({timeout:g} s)"))
@@ -144,7 +160,7 @@ class Worker:
             message = host.channel.recv()
         except (EOFError, OSError):
             ending = f"the simulator's process {self._end_host(grace=2)}"
-            if not host.ready:
+            if not host.ready and not ending.endswith(_STOPPED):
                 raise WorkerError(f"{ending} while starting") from None
             return self._failed(("crash", ending))
         if not host.ready:

@@ -275,6 +275,36 @@ class TestFailures:
         assert "Rank 3 keeps failing" in caplog.text
         assert 3 not in current[-60:]
 
+    @pytest.mark.parametrize(
+        ("workers", "hang", "status"), [(3, 1e6, 0), (3, 20, 0), (1, 50, 0), (1, 1e6, 3)]
+    )
+    def test_an_unresponsive_worker_costs_no_result(self, project, monkeypatch, workers, hang, status):
+        start, wait, hung = VirtualPool.start, VirtualPool.wait, []
+
+        def start_and_hang(pool, worker, *task):
+            start(pool, worker, *task)
+            hung.append(worker)
+            if len(project.tasks) == 5:
+                pool.unresponsive.add(worker)
+
+        def wait_and_wake(pool, seconds):
+            reports = wait(pool, seconds)
+            pool.unresponsive -= {report.worker for report in reports}
+            return reports
+
+        monkeypatch.setattr(VirtualPool, "start", start_and_hang)
+        monkeypatch.setattr(VirtualPool, "wait", wait_and_wake)
+        ended = project.run_virtually(
+            "optimizer.method=pso",
+            "budget.simulations=120",
+            workers=workers,
+            seconds=lambda task: hang if len(project.tasks) == 5 else 1,
+        )
+        assert ended == status
+        assert len(project.cases) == project.result["simulations"] == (4 if status else 120)
+        assert len(project.tasks) == len(project.cases) + (workers > 1 or hang > 60)
+        assert (hung[4] in hung[5:]) == (hang < 60)
+
     def test_timeouts_are_run_again_when_the_limit_is_raised(self, project):
         settings = ("optimizer.method=pso", "budget.simulations=60")
         simulate = self.failing(FailureKind.TIMEOUT, lambda task: len(project.tasks) == 9)

@@ -3,10 +3,13 @@
 import random
 import shutil
 import signal
+from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
 
+from algorithms.dftr import Dftr
 from algorithms.registry import METHODS
 from runner.store.journal import read_frames, write_frames
 from simulators.errors import InputError
@@ -104,6 +107,55 @@ def test_a_replay_that_goes_another_way_becomes_a_warm_start(project, caplog):
     assert "could not be replayed" in caplog.text
     assert "Warm start from 10 stored points" in caplog.text
     assert project.result["objective"] == pytest.approx(0.02, abs=1e-3)
+
+
+def test_an_exception_in_a_replay_becomes_a_warm_start(project, monkeypatch, caplog):
+    project.run_virtually("budget.simulations=30")
+    tell, told = Dftr.tell, count()
+
+    def tell_or_raise(self, result):
+        if next(told) == 4:
+            raise np.linalg.LinAlgError("Singular matrix")
+        tell(self, result)
+
+    monkeypatch.setattr(Dftr, "tell", tell_or_raise)
+    assert project.run_virtually("budget.simulations=300") == 0
+    assert "Warm start from 10 stored points" in caplog.text
+    assert project.result["objective"] == pytest.approx(0.02, abs=1e-3)
+
+
+class TestAConvergedCampaign:
+    SETTINGS = ("budget.simulations=3000",)
+
+    @pytest.fixture
+    def converged(self, project):
+        project.run_virtually(*self.SETTINGS)
+        assert project.result["status"] == "converged"
+        return project.result
+
+    @pytest.mark.parametrize("noted_in", ["the journal", "the result"])
+    def test_it_stays_closed_when_the_optimizer_drifts(self, project, converged, monkeypatch, noted_in):
+        if noted_in == "the journal":
+            project.folder.result.unlink()
+        else:
+            payloads = [frame.payload for frame in read_frames(project.folder.journal)]
+            write_frames(project.folder.journal, [each for each in payloads if not each.startswith(b"E")])
+        ask = Dftr.ask
+        monkeypatch.setattr(
+            Dftr, "ask", lambda *call: [replace(each, point=each.point + 1e-12) for each in ask(*call)]
+        )
+        for _ in range(2):
+            assert project.run_virtually(*self.SETTINGS) == 0
+            assert (project.tasks, project.result) == ([], converged)
+
+    @pytest.mark.parametrize("drift", ["variables.0.start=1.500000000001", "variables.0.max=2.000000000001"])
+    def test_it_stays_closed_when_the_problem_drifts(self, project, converged, drift):
+        assert project.run_virtually(*self.SETTINGS, drift) == 0
+        assert (project.tasks, project.result) == ([], converged)
+
+    def test_it_opens_for_a_real_change(self, project, converged):
+        project.run_virtually(*self.SETTINGS, "variables.0.start=1.5001")
+        assert points(project)[0] == ((1.5001,) * 3, 1)
 
 
 def test_new_weights_rescore_the_stored_simulations(project):
