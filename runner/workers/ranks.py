@@ -97,7 +97,9 @@ class Ranks:
     def finish(self, exit_status: int) -> None:
         """Dismiss the ranks. If one hangs, abort the job, since MPI_Finalize would wait for it for ever."""
         self.dismiss()
-        if self._missed:
+        barrier = self._world.Ibarrier()
+        wait_until(barrier.Test, 0.0 if self._missed else MISSED_HEARTBEATS * HEARTBEAT_SECONDS)
+        if not barrier.Test():
             with contextlib.suppress(OSError, ValueError):
                 sys.stdout.flush()
             time.sleep(_OUTPUT_SECONDS)
@@ -166,3 +168,5 @@ def serve(world: "MPI.Comm") -> None:
                     answer(reply)
         worker.close()
     answer(None)
+    # Open MPI's mpirun hangs if a job is aborted while ranks are in MPI_Finalize, so they wait here.
+    wait_until(world.Ibarrier().Test)

@@ -47,9 +47,11 @@ def pool(tmp_path):
         return
     (tmp_path / "model.py").write_text(MODEL)
     recipe = pickle.dumps(("python", FunctionOptions(function="model.py:simulate"), Site(tmp_path)))
-    pool = MpiPool(Ranks(world), Briefing(recipe, None, tmp_path, tmp_path / "scratch", None, None, 1))
+    ranks = Ranks(world)
+    pool = MpiPool(ranks, Briefing(recipe, None, tmp_path, tmp_path / "scratch", None, None, 1))
     yield pool
     pool.close()
+    ranks.finish(0)
 
 
 def test_a_fast_rank_reports_while_a_slow_one_runs_and_closing_ends_both(pool):
