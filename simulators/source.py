@@ -11,6 +11,7 @@ import pydantic
 from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
 from simulators.deck.field import Field, declared_field
+from simulators.deck.files import DEFAULT_SKIP_MODE
 from simulators.deck.instructions import Instructions, read_instructions
 from simulators.deck.merge import merge
 from simulators.deck.overrides import control_warnings
@@ -83,8 +84,9 @@ def _case_of(deck: Deck) -> Case:
 
 
 class DeckSource:
-    def __init__(self, options: SourceOptions, site: Site) -> None:
+    def __init__(self, options: SourceOptions, site: Site, skip_mode: str = DEFAULT_SKIP_MODE) -> None:
         self._options = options
+        self._skip_mode = skip_mode
         self._site = site
         self.load = lru_cache(maxsize=_CACHED_DECKS)(self._load)
         self._editor = lru_cache(maxsize=_CACHED_DECKS)(Editor)
@@ -107,7 +109,7 @@ class DeckSource:
             raise InputError(
                 f"there is no file {path}. Paths are relative to the job file.", "simulator.deck"
             )
-        return read_deck(path, replacements)
+        return read_deck(path, replacements, self._skip_mode)
 
     def describe(self, realization: int) -> Description:
         case = self.load(realization)

@@ -41,8 +41,9 @@ def main(words):
     # `run` would drop the options.
     simulator = BlackOilSimulator(deck, args=[word for word in words if word != deck])
     simulator.step_init()
-    while not simulator.check_simulation_finished():
-        simulator.step()
+    # After an EXIT in the deck, `step` returns 0 and the simulation never counts as finished.
+    while not simulator.check_simulation_finished() and simulator.step():
+        pass
     return simulator.step_cleanup()
 
 

@@ -17,6 +17,9 @@ _SKIP_MARK = re.compile(rb"\n[ \t]*(SKIP|SKIP100|SKIP300|ENDSKIP)(?=\s|--)[^\n]*
 _LOOKALIKES = {"\u00a0": b" ", "\u2018": b"'", "\u2019": b"'", "\ufeff": b""}
 
 Stamp = tuple[int, int, int]
+# ECLIPSE 100 and Flow skip the blocks that begin with SKIP100, and ECLIPSE 300 those with SKIP300. The skip
+# modes "100", "300" and "all" are named as in Flow's --input-skip-mode.
+DEFAULT_SKIP_MODE = "100"
 
 
 def stamp_of(path: Path) -> Stamp:
@@ -60,18 +63,19 @@ class TextFile:
     digest: str
     plain: bool
     """Whether a simulator reads the file on disk as we do, with no mending."""
+    skip_mode: str
 
     def content(self) -> bytes:
         """The cleaned text, read again."""
         self.require_unchanged()
-        return read_text_file(self.path)[1]
+        return read_text_file(self.path, self.skip_mode)[1]
 
     def require_unchanged(self) -> None:
         if stamp_of(self.path) != self.stamp:
             raise InputError(f"{self.path} changed while it was in use. Restore it, or start again.")
 
 
-def read_text_file(path: Path) -> tuple[TextFile, bytes]:
+def read_text_file(path: Path, skip_mode: str) -> tuple[TextFile, bytes]:
     """A file and its cleaned text."""
     stamp = stamp_of(path)
     if stamp[1] > MAX_FILE_BYTES:
@@ -80,12 +84,12 @@ def read_text_file(path: Path) -> tuple[TextFile, bytes]:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    content = clean(raw, str(path))
+    content = clean(raw, str(path), skip_mode)
     plain = content == raw or content == raw.replace(b"\r\n", b"\n")
-    return TextFile(path, stamp, hashlib.sha256(content).hexdigest(), plain), content
+    return TextFile(path, stamp, hashlib.sha256(content).hexdigest(), plain, skip_mode), content
 
 
-def clean(raw: bytes, name: str) -> bytes:
+def clean(raw: bytes, name: str, skip_mode: str = DEFAULT_SKIP_MODE) -> bytes:
     """Text with Unix line ends, no byte-order mark and no SKIP blocks. Lines keep their numbers."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         raw = raw.decode("utf-16", "replace").encode()
@@ -95,7 +99,7 @@ def clean(raw: bytes, name: str) -> bytes:
         raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not raw.isascii():
         raw = _without_lookalikes(raw)
-    return _without_skipped(raw.removesuffix(b"\x1a"))
+    return _without_skipped(raw.removesuffix(b"\x1a"), skip_mode)
 
 
 def _without_lookalikes(content: bytes) -> bytes:
@@ -108,8 +112,8 @@ def _without_lookalikes(content: bytes) -> bytes:
     return content
 
 
-def _without_skipped(content: bytes) -> bytes:
-    """Blank what a black-oil simulator skips: SKIP and SKIP100 blocks, but not SKIP300."""
+def _without_skipped(content: bytes, skip_mode: str) -> bytes:
+    """Blank the blocks that the simulator skips."""
     if b"K" not in content and b"k" not in content:
         return content
     padded = b"\n" + content + b"\n"
@@ -118,8 +122,10 @@ def _without_skipped(content: bytes) -> bytes:
     for mark in _SKIP_MARK.finditer(padded):
         before = padded[position : mark.start()]
         pieces += [b"\n" * before.count(b"\n") if skipping else before, b"\n"]
-        word = mark[1].upper()
-        skipping = word != b"ENDSKIP" and (skipping or word != b"SKIP300")
+        word = mark[1].upper().decode()
+        skipping = word != "ENDSKIP" and (
+            skipping or skip_mode == "all" or word in ("SKIP", f"SKIP{skip_mode}")
+        )
         position = mark.end()
     pieces.append(b"\n" if skipping else padded[position:])
     return b"".join(pieces)[1:-1]

@@ -8,7 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from simulators.deck.deck import Deck, Include
-from simulators.deck.files import Stamp, TextFile, clean, encode, file_digest, read_text_file, stamp_of
+from simulators.deck.files import (
+    DEFAULT_SKIP_MODE,
+    Stamp,
+    TextFile,
+    clean,
+    encode,
+    file_digest,
+    read_text_file,
+    stamp_of,
+)
 from simulators.deck.keywords import Keyword
 from simulators.deck.locator import Locator, path_items
 from simulators.deck.records import as_number
@@ -35,11 +44,15 @@ _UNSUPPORTED = {
 _RESOLVED = ("INCLUDE", "PATHS", "END", "ENDINC")
 
 
-def read_deck(path: Path, replacements: Mapping[str, Path] | None = None) -> Deck:
+def read_deck(
+    path: Path, replacements: Mapping[str, Path] | None = None, skip_mode: str = DEFAULT_SKIP_MODE
+) -> Deck:
     """Read a deck from disk. `replacements` maps a file's name in the deck to another file."""
-    file, content = read_text_file(path)
+    file, content = read_text_file(path, skip_mode)
     folders = list(dict.fromkeys((path.absolute().parent, path.resolve().parent)))
-    reading = _Reading(Locator(folders, replacements or {}), {path.name: file.digest}, [path.resolve()])
+    reading = _Reading(
+        Locator(folders, replacements or {}), {path.name: file.digest}, [path.resolve()], skip_mode
+    )
     reading.follow(Scanner(content, str(path), file))
     return reading.deck(str(path))
 
@@ -57,11 +70,11 @@ class _IncludeCache:
     """The files that realizations share are scanned once; the least recently used go first."""
 
     def __init__(self) -> None:
-        self._entries: OrderedDict[tuple[Path, Stamp, str], tuple[Include, int]] = OrderedDict()
+        self._entries: OrderedDict[tuple[Path, Stamp, str, str], tuple[Include, int]] = OrderedDict()
         self._size = 0
 
-    def get(self, path: Path, section: str) -> Include | None:
-        key = (path, stamp_of(path), section)
+    def get(self, path: Path, section: str, skip_mode: str) -> Include | None:
+        key = (path, stamp_of(path), section, skip_mode)
         if key not in self._entries:
             return None
         self._entries.move_to_end(key)
@@ -70,7 +83,7 @@ class _IncludeCache:
     def put(self, include: Include, section: str) -> None:
         held = (keyword.source for keyword in include.keywords if isinstance(keyword.source, str))
         size = sum(map(len, held)) + _BYTES_PER_KEYWORD * (len(include.keywords) + 1)
-        self._entries[include.file.path, include.file.stamp, section] = include, size
+        self._entries[include.file.path, include.file.stamp, section, include.file.skip_mode] = include, size
         self._size += size
         while self._size > _CACHE_BYTES:
             self._size -= self._entries.popitem(last=False)[1][1]
@@ -86,6 +99,7 @@ class _Reading:
     locator: Locator
     digests: dict[str, str]
     open_files: list[Path]
+    skip_mode: str = DEFAULT_SKIP_MODE
 
     def __post_init__(self) -> None:
         self._keywords: list[Keyword] = []
@@ -162,7 +176,7 @@ class _Reading:
         name, path = self.locator.locate(keyword)
         self._refuse_runaway(keyword, path)
         self._paths.append(path)
-        if include := _CACHE.get(path, self._section):
+        if include := _CACHE.get(path, self._section, self.skip_mode):
             for included in include.keywords:
                 self._take(included)
             self._includes.append(include)
@@ -171,7 +185,7 @@ class _Reading:
             self.digests[name] = self._scan_include(path).digest
 
     def _scan_include(self, path: Path) -> TextFile:
-        file, content = read_text_file(path)
+        file, content = read_text_file(path, self.skip_mode)
         section, first = self._section, len(self._keywords)
         self.open_files.append(path.resolve())
         if self.follow(scanner := Scanner(content, str(path), file)):

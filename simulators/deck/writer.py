@@ -10,10 +10,16 @@ from simulators.deck.files import encode
 from simulators.deck.keywords import Keyword, make_keyword, texts
 from simulators.deck.locator import path_items
 from simulators.deck.reader import restart_step
+from simulators.deck.records import TOKEN
 
 # Smaller includes are written into the main file.
 _SMALLEST_INCLUDE_BYTES = 16_384
 _INCLUDE_FOLDER = "include"
+# ECLIPSE ignores what stands beyond this column.
+_COLUMNS = 132
+_LONG_LINE = re.compile(rf"^.{{{_COLUMNS + 1},}}", re.MULTILINE)
+# A title is one line, and in a formula a line break would turn a division into the end of the record.
+_READ_BY_LINE = ("TITLE", "UDQ", "ACTIONX")
 
 
 def case_name(deck: Deck) -> str:
@@ -34,9 +40,31 @@ def write_deck(deck: Deck, keywords: Sequence[Keyword], folder: Path, *, link: b
     path = folder / f"{case_name(deck)}.DATA"
     with path.open("wb") as stream:
         for text in texts(_Attacher(deck, folder, link).referring(keywords)):
-            stream.write(encode(text) + b"\n")
+            stream.write(encode(_wrapped(text)) + b"\n")
         stream.write(b"END\n")
     return path
+
+
+def _wrapped(text: str) -> str:
+    """A keyword's text with no line that is wider than ECLIPSE reads."""
+    if not _LONG_LINE.search(text):
+        return text
+    header, _, data = text.partition("\n")
+    if not header.upper().startswith(_READ_BY_LINE):
+        data = _LONG_LINE.sub(lambda line: _broken(line[0]), data)
+    return f"{header[:_COLUMNS]}\n{data}"
+
+
+def _broken(line: str) -> str:
+    """A line broken between its items. What follows a slash or `--` is a comment, and is dropped."""
+    lines = [""]
+    for token in TOKEN.finditer(line):
+        if token.lastgroup is not None:
+            word = token["slash"] or token[0]
+            if lines[-1] and len(lines[-1]) + 1 + len(word) > _COLUMNS:
+                lines.append("")
+            lines[-1] += f" {word}"
+    return "\n".join(lines)
 
 
 class _Attacher:
