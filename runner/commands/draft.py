@@ -43,7 +43,9 @@ class Draft:
 
     def __init__(self, deck: Deck) -> None:
         self._deck, self._units = deck, UNITS[deck.units]
-        self._forecast = forecast = read_forecast(deck, read_schedule(deck))
+        schedule = read_schedule(deck)
+        self._forecast = forecast = read_forecast(deck, schedule)
+        self._starts_at_restart = schedule.restart is not None and forecast.start == schedule.first_time
         candidates = {"wells": forecast.wells, "groups": forecast.groups}
         exact = {key: [each for each in found if not each.mismatch] for key, found in candidates.items()}
         choices = [each for each in (*exact.items(), *candidates.items()) if each[1]]
@@ -56,6 +58,7 @@ class Draft:
         """Whether the job controls `wells` or `groups`, and which."""
         self._changes = sorted({day for each in self.controls for day, _ in each.targets[1:]})
         self._times = self._control_times()
+        self._has_all_changes = set(self._changes) <= set(self._times)
 
     def _control_times(self) -> list[float]:
         """The start of each control step, then the end.
@@ -87,11 +90,17 @@ class Draft:
                 "The start differs from the deck's own run, because a job gives each of its controls one "
                 f"mode and fixed targets, while in the deck {_listed(unlike)}."
             )
-        if not set(self._changes) <= set(self._times):
+        if not self._has_all_changes:
             yield (
                 f"The start differs from the deck's own run, because the deck changes targets on "
                 f"{len(self._changes):,} days, and a control step for each would give more than "
                 f"{_MOST_VARIABLES:,} variables. The job starts from the deck's mean target in each step."
+            )
+        if self._starts_at_restart and self._forecast.reports:
+            yield (
+                "The start can differ from the deck's own run by up to about 1%, because the job starts at "
+                "the deck's restart. A simulator reports no totals there, so the job adds a report ten "
+                "seconds later, which shortens the first time steps. A later schedule.start avoids that."
             )
         if kind == "builtin":
             yield (
@@ -171,8 +180,12 @@ class Draft:
             table["mode"] = mode
             low, high = zip(*(self._bounds(start, mode, injects) for start in starts), strict=True)
             table["min"], table["max"] = _numbers(low), _numbers(high)
-            is_exact = set(self._changes) <= set(self._times)
-            _add(table, "start", _numbers(starts), "as in the deck" if is_exact else "the deck's mean")
+            _add(
+                table,
+                "start",
+                _numbers(starts),
+                "as in the deck" if self._has_all_changes else "the deck's mean",
+            )
             if mode != "bhp" and self.key == "wells":
                 _comment(
                     table, "bhp_limit = ...  # replaces the deck's; a well on history has none that binds"

@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import tomllib
 
@@ -176,6 +177,17 @@ def test_the_job_says_why_its_start_is_not_the_decks_own_run(tmp_path, schedule,
     assert reason in text
     if "399" in reason:
         assert starts(job)["P1"] == 100.5
+
+
+@pytest.mark.slow
+@pytest.mark.flow
+def test_a_job_that_starts_at_a_restart_says_that_its_first_steps_are_shorter(shared, tmp_path, capsys):
+    for deck in (shared / "cases" / "restart-totals").glob("*.DATA"):
+        shutil.copyfile(deck, tmp_path / deck.name)
+    subprocess.run(["flow", "HISTORY.DATA", "--threads-per-process=1"], check=True, capture_output=True)
+    assert main(["init", "CASE.DATA"]) == 0
+    assert "because the job starts at the deck's restart" in capsys.readouterr().out
+    assert written(tmp_path)["schedule"]["length"] == "180 days"
 
 
 def test_init_prints_those_reasons_too(tmp_path, capsys):
