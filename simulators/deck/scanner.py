@@ -26,6 +26,7 @@ _NEVER_DATA = re.compile(
     rb"|WCON(?:PROD|INJE|HIST|INJH)|WELTARG|WELOPEN|COMPDAT)[ \t=]*(?:--[^\n]*)?\n",
     re.IGNORECASE,
 )
+_AFTER_SUMMARY = re.compile(rb"(?:SCHEDULE|INCLUDE)[ \t=]*(?:--[^\n]*)?\n", re.IGNORECASE)
 # The star of a repeat count of ten million or more. Looking for the star first is what makes it fast.
 _LONG_REPEAT = re.compile(rb"\*(?<=[0-9]{8}\*)")
 
@@ -107,7 +108,10 @@ class Scanner:
         if shape is Shape.UNKNOWN:
             return self._guessed_end(position, name, section)
         if shape is Shape.RECORD:
-            return self._record_end(self._skip_filler(position), name)
+            start = self._skip_filler(position)
+            if section == "SUMMARY" and _AFTER_SUMMARY.match(self._content, start):
+                raise _MalformedError("its data is missing. Add a line with a slash after it.")
+            return self._record_end(start, name)
         return self._list_end(position, name)
 
     def _title_end(self, position: int) -> int:
@@ -132,7 +136,9 @@ class Scanner:
             if header := _HEADER.match(self._content, start):
                 # `PROD1 5 /` is a record, unless it follows numbers; `PORO  in m3/m3` is a keyword.
                 is_record = _TO_SLASH.match(_RATIO.sub(b"", header[2]))
-                if has_numbers or not is_record or is_listed(header[1].decode().upper()):
+                word = header[1].decode().upper()
+                is_keyword = word == "INCLUDE" if section == "SUMMARY" else is_listed(word)
+                if has_numbers or not is_record or is_keyword:
                     break
             has_numbers = not names_wells(section) and bool(_NUMBER_FIRST.match(self._content, start))
             position = self._record_end(start, name)

@@ -74,7 +74,9 @@ def drill(
         if all(abs(step.time - day) >= SECOND for step in steps):
             steps.append(Step(day))
     schedule = replace(schedule, steps=tuple(sorted(steps, key=lambda step: step.time)))
-    driller = _Driller(moved, new, days)
+    # Flow refuses a group that holds both wells and groups, so a deck with its wells in FIELD gets no group.
+    group = "FIELD" if known.wells and len(known.parents) == 1 else DEFAULT_GROUP
+    driller = _Driller(moved, new, days, group)
     drilled = tuple(driller.drilled(step) for step in steps_of(schedule, driller.field))
     if never := [name for name in moved if name not in driller.done]:
         raise InputError(f"the deck never completes {never[0]}, so it cannot be moved. Add COMPDAT.", "wells")
@@ -108,8 +110,10 @@ def _require_no_history(schedule: Schedule, moved: dict[str, Hole], start: float
 class _Driller:
     """Takes the steps in order."""
 
-    def __init__(self, moved: dict[str, Hole], new: dict[str, Hole], days: dict[str, float]) -> None:
-        self._moved, self._new, self._days = moved, new, days
+    def __init__(
+        self, moved: dict[str, Hole], new: dict[str, Hole], days: dict[str, float], group: str
+    ) -> None:
+        self._moved, self._new, self._days, self._group = moved, new, days, group
         self.field = Field()
         self.done: set[str] = set()
         self._waiting: set[str] = set()
@@ -138,7 +142,7 @@ class _Driller:
         for name, hole in self._new.items():
             if name in due and name not in self.done:
                 self.done.add(name)
-                for keyword in _declaration(hole):
+                for keyword in _declaration(hole, self._group):
                     self.field.apply(keyword)
                     keywords.append(keyword)
         return Step(step.time, tuple(keywords))
@@ -202,13 +206,13 @@ class _Driller:
             yield "it is open all the way from heel to toe, where the deck shuts some cells"
 
 
-def _declaration(hole: Hole) -> list[Keyword]:
+def _declaration(hole: Hole, default_group: str) -> list[Keyword]:
     """The job's controls take the place of the mode, which is only there to give the well its role."""
     well = hole.well
     if well.role is None:
         raise InputError(f"the deck has no well '{well.name}'. Give a new well its type.", "wells")
     phase = INJECTED[well.role]
-    specification = [well.name, well.group or DEFAULT_GROUP, *hole.head, hole.reference_depth, phase or "OIL"]
+    specification = [well.name, well.group or default_group, *hole.head, hole.reference_depth, phase or "OIL"]
     role = (
         ("WCONINJE", [well.name, phase, "OPEN", "BHP"]) if phase else ("WCONPROD", [well.name, "OPEN", "BHP"])
     )

@@ -73,8 +73,14 @@ def _require_identity(table: Wells, survey: Survey) -> None:
         is_new = name is not None and name not in survey.groups
         if name is not None and is_new and not (_NEW_NAME.fullmatch(name) and len(name) <= _LONGEST_NAME):
             raise InputError(f"found '{name}'. Use up to {_LONGEST_NAME} letters, digits, _ and -.", key)
-    if table.group == "FIELD" or table.group in survey.groups.values():
+    if table.group in survey.groups.values():
         raise InputError(f"{table.group} holds groups, so it cannot hold a well. Name another.", "group")
+    if survey.wells and len(survey.groups) == 1 and table.group not in (None, "FIELD"):
+        raise InputError(
+            f"the deck's wells are directly under FIELD, so it cannot hold the group {table.group}. "
+            "Leave this key out, or give the deck's wells a group in WELSPECS.",
+            "group",
+        )
 
 
 def _path(table: Wells, survey: Survey) -> tuple[list[float], list[float], bool]:

@@ -182,8 +182,8 @@ def test_an_include_is_found_however_it_is_named(tmp_path, name):
 
 
 def test_a_well_named_like_a_number_does_not_end_a_keyword_that_is_passed_on():
-    deck = parse_deck(CLEAN + "WVFPEXP\n 7A IMP /\nP2 1* /\n/\n")
-    assert [record.item(1) for record in deck.find("WVFPEXP").records] == ["7A", "P2", None]
+    deck = parse_deck(CLEAN + "WAPI\n 7A 30 /\nP2 1* /\n/\n")
+    assert [record.item(1) for record in deck.find("WAPI").records] == ["7A", "P2", None]
 
 
 def test_a_name_with_accents_is_found_from_a_latin_1_deck(tmp_path):

@@ -10,8 +10,9 @@ from simulators.errors import InputError
 from simulators.interface import Site, Task
 from simulators.plan import Control, PlacedWell, Plan, Timeline
 from simulators.registry import load_kind
+from tests.flow_wheel import with_gas
 from tests.simulators.deck.small_field import CONTROLS, STATIC, deck_text
-from tests.simulators.external.running import flow_on
+from tests.simulators.external.running import flow_on, outputs_of
 from tests.simulators.external.test_field_models import full_deck, restarted, run_history
 
 TIMELINE = Timeline((0.0,), (50.0, 100.0, 150.0, 200.0))
@@ -150,3 +151,15 @@ def test_a_new_well_joins_a_restarted_run_whose_own_wells_cannot_move(tmp_path, 
     assert outputs["WOPT:N1"][-1] == pytest.approx(2000, rel=1e-3)
     with pytest.raises(InputError, match="change the field's history"):
         flow.check(task(P1_AS_IT_IS, timeline=timeline))
+
+
+@pytest.mark.slow
+def test_a_new_well_joins_the_wells_that_are_directly_under_field(tmp_path, recent_flow):
+    """Flow 2022.10 refuses such a deck."""
+    text = deck_text().replace(" PROD ", " FIELD ").replace(" INJ ", " FIELD ")
+    for running in (
+        simulator(tmp_path, text),
+        flow_on(with_gas(text), tmp_path, executable=str(recent_flow)),
+    ):
+        outputs = outputs_of(running, task(NEW, controls=[RUN_NEW]).plan, tmp_path)
+        assert outputs["WOPT:N1"][-1] == pytest.approx(200 * 40, rel=1e-3)
