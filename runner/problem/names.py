@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
+from simulators.deck.vectors import split_vector
 from simulators.interface import Reservoir
 
 
@@ -18,9 +19,8 @@ def matching(pattern: str, known: Sequence[str]) -> list[str]:
 
 def vector_name(written: str, reservoir: Reservoir | None = None) -> str:
     """A summary vector in capitals, with its well or group as the deck spells it."""
-    mnemonic, *parts = (part.strip() for part in written.split(":"))
+    mnemonic, owner, place = (part.strip() for part in split_vector(written))
     owners = (*reservoir.wells, *reservoir.groups) if reservoir else ()
-    if parts and parts[0] not in owners:
-        alike = {owner for owner in owners if owner.upper() == parts[0].upper()}
-        parts[0] = alike.pop() if len(alike) == 1 else parts[0]
-    return ":".join([mnemonic.upper(), *parts])
+    alike = {each for each in owners if each.upper() == owner.upper()}
+    owner = alike.pop() if len(alike) == 1 else owner
+    return ":".join([mnemonic.upper(), *filter(None, (owner, place))])

@@ -15,14 +15,29 @@ WELL_VECTORS = ("WOPT", "WWPT", "WWIT", "WBHP")
 _CELL = r"(?P<cell>[0-9]{1,9},[0-9]{1,9},[0-9]{1,9})"
 _FORMS = {
     "F": ("", "FOPT"),
-    "W": (r":(?P<well>[^:']+)", "WBHP:PROD1"),
-    "G": (r":(?P<group>[^:']+)", "GOPT:NORTH"),
+    "W": (r":(?P<well>[^']+)", "WBHP:PROD1"),
+    "G": (r":(?P<group>[^']+)", "GOPT:NORTH"),
     "R": (r":(?P<number>[1-9][0-9]{0,8})", "RPR:2"),
     "A": (r":(?P<number>[1-9][0-9]{0,8})", "AAQT:1"),
     "B": (f":{_CELL}", "BPR:10,12,3"),
-    "C": (rf":(?P<well>[^:']+):{_CELL}", "COPR:PROD1:10,12,3"),
+    "C": (rf":(?P<well>[^']+):{_CELL}", "COPR:PROD1:10,12,3"),
 }
 _MNEMONIC = r"[A-Z][A-Z0-9_]{1,7}"
+
+
+def split_vector(name: str) -> tuple[str, str, str]:
+    """A vector's mnemonic, its well or group, and its cell or number. The parts that it lacks are empty.
+
+    The name of a well or group may itself hold colons, as in `COPR:A:1:10,12,3`.
+    """
+    mnemonic, _, rest = name.partition(":")
+    kind = mnemonic.strip()[:1].upper()
+    if kind in ("R", "A", "B"):
+        return mnemonic, "", rest
+    if kind in ("C", "S") and ":" in rest:
+        owner, _, place = rest.rpartition(":")
+        return mnemonic, owner, place
+    return mnemonic, rest, ""
 
 
 def default_vectors(wells: Iterable[str]) -> list[str]:
@@ -98,10 +113,8 @@ def requests(names: Iterable[str]) -> list[Keyword]:
     """The SUMMARY keywords that ask for some vectors."""
     subjects: dict[str, list[list[str]]] = {}
     for name in dict.fromkeys(names):
-        mnemonic, *parts = name.split(":")
-        if mnemonic[0] in "BC":
-            parts = [*parts[:-1], *parts[-1].split(",")]
-        subjects.setdefault(mnemonic, []).append(parts)
+        mnemonic, owner, place = split_vector(name)
+        subjects.setdefault(mnemonic, []).append([part for part in (owner, *place.split(",")) if part])
     subjects.pop("TIME", None)
     return [_request(mnemonic, records) for mnemonic, records in subjects.items()]
 

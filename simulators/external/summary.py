@@ -13,6 +13,7 @@ import resfo
 from numpy.typing import NDArray
 
 from simulators.deck.dates import SECOND
+from simulators.deck.vectors import split_vector
 from simulators.units import UNITS
 
 # Summaries hold single precision, and simulators count time in whole seconds.
@@ -43,7 +44,8 @@ class Summary:
 
     def column(self, name: str) -> int | None:
         """Simulators may write a well's name in upper case, or cut it short."""
-        cut = ":".join(part if "," in part else part[:_NAME_LENGTH] for part in name.split(":"))
+        mnemonic, owner, place = split_vector(name)
+        cut = ":".join(filter(None, (mnemonic, owner[:_NAME_LENGTH], place)))
         spellings = (name, name.upper(), cut, cut.upper())
         return next((self.columns[each] for each in spellings if each in self.columns), None)
 

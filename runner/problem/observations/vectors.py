@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
+from simulators.deck.vectors import split_vector
 from simulators.errors import InputError, suggestion
 from simulators.interface import Reservoir
 
@@ -44,7 +45,7 @@ def vector_name(label: str, subject: str, reservoir: Reservoir | None) -> str:
     mnemonic = mnemonic.upper()
     if not _MNEMONIC.fullmatch(mnemonic):
         raise InputError(f"'{label}' is not a summary vector. {_EXAMPLES}")
-    if own and subject and own.partition(":")[0].upper() != subject.upper():
+    if own and subject and subject.upper() not in (own.upper(), split_vector(f"{mnemonic}:{own}")[1].upper()):
         raise InputError(f"'{label}' is given for '{subject}'. Name the well once.")
     # What a deck records as history is a measurement of what the simulator computes.
     mnemonic = match[1] if (match := _HISTORY.fullmatch(mnemonic)) else mnemonic
@@ -75,7 +76,7 @@ def _owner(mnemonic: str, subject: str, reservoir: Reservoir) -> str:
     if not subject:
         raise InputError(f"{mnemonic} needs its well, group, region or cell. {_EXAMPLES}")
     if kind == "C":
-        well, _, cell = subject.partition(":")
+        _, well, cell = split_vector(f"{mnemonic}:{subject}")
         return f"{_known(well, 'well', reservoir.wells)}:{_numbers(cell)}"
     if kind in "WG":
         what, known = ("well", reservoir.wells) if kind == "W" else ("group", reservoir.groups)
