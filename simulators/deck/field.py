@@ -14,7 +14,6 @@ WELL_ADJUSTMENTS = ("WELTARG", "WELCNTL", "WTMULT")
 GROUP_SETTINGS = ("GCONPROD", "GCONINJE")
 ACTIONS = ("ACTIONX", "ACTION", "ACTIONG", "ACTIONR", "ACTIONS", "ACTIONW", "DELAYACT")
 _DECLARING = ("WELSPECS", "WELSPECL", "GRUPTREE", *ACTIONS, "ENDACTIO")
-_ECONOMIC_LIMITS = ("WECON", "WECONINJ", "CECON", "GECON")
 
 
 @dataclass(frozen=True)
@@ -161,11 +160,6 @@ def with_conditions(keywords: Iterable[Keyword]) -> Iterator[tuple[Keyword, bool
         conditional = conditional or keyword.name in ACTIONS
         yield keyword, conditional
         conditional = conditional and keyword.name != "ENDACTIO"
-
-
-def shuts_wells(step: Step) -> bool:
-    """Whether a step lets the simulator shut wells from then on, which no `Field` can know of."""
-    return any(keyword.name in _ECONOMIC_LIMITS or keyword.name in ACTIONS for keyword in step.keywords)
 
 
 def steps_of(schedule: Schedule, field: Field) -> Iterator[Step]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from simulators.deck.dates import SECOND
-from simulators.deck.field import Field, declared_field, final_field, shuts_wells, steps_of, with_conditions
+from simulators.deck.field import Field, declared_field, final_field, steps_of, with_conditions
 from simulators.deck.group_controls import GroupControls, choose_sides
 from simulators.deck.keywords import Keyword
 from simulators.deck.schedule import Schedule, Step
@@ -29,8 +29,8 @@ def merge(schedule: Schedule, plan: Plan) -> Schedule:
     _require_known(schedule, plan)
     field = Field()
     sides = choose_sides((each for each in plan.controls if each.group), timed, plan.timeline.start)
-    may_have_shut = _may_have_shut(timed, plan.timeline.start)
-    wells = WellControls((each for each in plan.controls if not each.group), field, may_have_shut)
+    start = next(step.time for step in timed.steps if step.time > plan.timeline.start - _SAME_TIME)
+    wells = WellControls((each for each in plan.controls if not each.group), field, timed, start)
     merger = _Merger(plan.timeline, field, (wells, GroupControls(sides, field)))
     steps = tuple(merger.merged(step) for step in steps_of(timed, field))
     if _without_role(plan, field):
@@ -93,13 +93,6 @@ def _require_roles(plan: Plan, field: Field) -> None:
         )
 
 
-def _may_have_shut(schedule: Schedule, start: float) -> bool:
-    """Whether the simulator can have shut a well by `start`. A restart file may hold economic limits."""
-    if schedule.restart:
-        return schedule.first_time < start
-    return any(shuts_wells(step) for step in schedule.steps if step.time < start)
-
-
 class _Merger:
     """Takes the steps in order, keeping `field` as the deck alone would have it."""
 
@@ -113,7 +106,9 @@ class _Merger:
         keywords: list[Keyword] = []
         for keyword, conditional in with_conditions(step.keywords):
             keywords += [keyword] if conditional else self._rewritten(keyword, control_step)
-        if control_step >= 0 and step.time < self._timeline.end:
+        if control_step < 0:
+            keywords += as_keywords(self._writers[0].prepare(step.time))
+        elif step.time < self._timeline.end:
             for writer in self._writers:
                 keywords += as_keywords(sorted(writer.update(control_step), key=lambda entry: entry[0]))
         return Step(step.time, tuple(keywords))

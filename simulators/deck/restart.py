@@ -27,6 +27,8 @@ _THP, _BHP, _LIFT_QUANTITY = 5, 6, 10
 _PARENT, _GROUP_MODE, _GROUP_ACTION = 28, 10, 7
 _GROUP_RATES = slice(6, 10)
 _MODES = {-1: "GRUP", 1: "ORAT", 2: "WRAT", 3: "GRAT", 4: "LRAT", 5: "RESV", 6: "THP", 7: "BHP"}
+# In the order of the first entries of SWEL.
+_RATE_MODES = ("ORAT", "WRAT", "GRAT", "LRAT", "RESV")
 _INJECTED = {2: "OIL", 3: "WATER", 4: "GAS"}
 # The file's way to say that there is no limit is 1e20.
 _NO_LIMIT = 1e19
@@ -129,6 +131,9 @@ def _declare_control(name: str, integers: NDArray[Any], reals: NDArray[Any]) -> 
     status = "OPEN" if integers[_STATUS] > 0 else "STOP" if integers[_STATUS] == 0 else "SHUT"
     mode = _MODES.get(integers[_ASKED_MODE] or integers[_ACTIVE_MODE], "GRUP")
     rates = [_limit(rate) for rate in reals[:5]]
+    if mode in _RATE_MODES and reals[_RATE_MODES.index(mode)] == 0:
+        # Elsewhere a zero stands for no limit, but here it is the well's target.
+        rates[_RATE_MODES.index(mode)] = "0"
     table, lift = _limit(integers[_LIFT_TABLE]), _limit(reals[_LIFT_QUANTITY])
     limits = [_limit(reals[_BHP]), _limit(reals[_THP]), table]
     phase, on_history = _INJECTED.get(integers[_TYPE]), integers[_HISTORY_MODE] != 0

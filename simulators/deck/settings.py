@@ -3,11 +3,14 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from math import isclose
 
 from simulators.deck.records import Item, Record, as_number, format_number
 
 RATES = frozenset({"ORAT", "WRAT", "GRAT", "LRAT", "CRAT", "RESV", "RATE", "REIN", "VREP"})
 RATE_OF_PHASE = {"OIL": "ORAT", "WATER": "WRAT", "GAS": "GRAT"}
+NO_LIMIT = "1e20"
+"""The simulators' own value for a rate that is not limited."""
 
 _USER_QUANTITY = re.compile(r"[FGW]U", re.IGNORECASE)
 
@@ -57,6 +60,19 @@ class Setting:
     def quantity(self, word: str) -> str:
         """The key in `values` for a word of WELTARG, which calls an injector's RATE by its phase."""
         return "RATE" if word == RATE_OF_PHASE.get(self.phase) else word
+
+    def means(self, other: "Setting") -> bool:
+        """Whether two settings are the same but for how their numbers are written."""
+        return (
+            replace(self, values=other.values) == other
+            and self.values.keys() == other.values.keys()
+            and all(self.has_value(quantity, text) for quantity, text in other.values.items())
+        )
+
+    def has_value(self, quantity: str, text: str) -> bool:
+        """Whether a quantity has this value, but for the rounding in a job's scaled variables."""
+        own, other = as_number(self.values.get(quantity)), as_number(text)
+        return self.values.get(quantity) == text if own is None or other is None else isclose(own, other)
 
     def with_value(self, quantity: str, value: Item) -> "Setting":
         values = {name: text for name, text in self.values.items() if name != quantity}

@@ -1,17 +1,33 @@
-"""Puts the job's well targets into a schedule."""
+"""Puts the job's well targets into a schedule.
+
+Two kinds of record can give a well a target, and each has a drawback:
+
+- A full record (WCONPROD, WCONINJE) also opens the well, even if an economic limit or an action closed it.
+- WELTARG leaves a well open or closed as it is. But Flow ignores it for an injector's rate if the last
+  WCONINJE defaulted that rate, and Flow 2022.10 keeps an injector without crossflow shut if that rate was 0.
+
+So a full record is written only where the deck has one, or where the well's status is known. Every other
+change is a WELTARG, and the injector's last WCONINJE is restated beforehand in a form that accepts it.
+"""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import groupby
 
-from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field
+from simulators.deck.closures import (
+    wells_in_actions,
+    wells_with_closed_connections,
+    wells_with_economic_limits,
+)
+from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field, Well, steps_of, with_conditions
 from simulators.deck.keywords import Keyword, make_keyword
-from simulators.deck.records import Item, Record
-from simulators.deck.settings import RATE_OF_PHASE, Setting
-from simulators.deck.targets import controlled, dropped_quantities, job_values
+from simulators.deck.records import Item, Record, as_number
+from simulators.deck.schedule import Schedule
+from simulators.deck.settings import NO_LIMIT, RATE_OF_PHASE, Setting
+from simulators.deck.targets import controlled, dropped_quantities, job_values, target_quantity
 from simulators.plan import Control
 
-# The simulators' own value for a rate that is not limited.
-_NO_LIMIT = "1e20"
+_CONTROLS = (*WELL_SETTINGS, *WELL_ADJUSTMENTS)
 
 Entry = tuple[str, list[Item]]
 """A keyword's name and one record for it."""
@@ -23,17 +39,56 @@ def as_keywords(entries: Iterable[Entry]) -> Iterator[Keyword]:
 
 
 class WellControls:
-    """A full record also opens its well, so one is written only where the deck has one, or where the
-    job takes over a well whose state is known. All else goes in WELTARG."""
+    """Writes the records for the job's wells, while the caller applies the deck's keywords to `field`."""
 
-    keywords = (*WELL_SETTINGS, *WELL_ADJUSTMENTS)
+    keywords = _CONTROLS
 
-    def __init__(self, controls: Iterable[Control], field: Field, may_have_shut: bool) -> None:
-        """`may_have_shut` is whether the simulator can have shut wells before the job takes over."""
+    def __init__(self, controls: Iterable[Control], field: Field, schedule: Schedule, start: float) -> None:
+        """`start` is the time of the step in which the job takes over."""
         self._controls = {control.name: control for control in controls}
         self._field = field
-        self._may_have_shut = may_have_shut
         self._targets: dict[str, float] = {}
+        self._unknown_target = wells_in_actions(schedule, _CONTROLS, start)
+        self._unknown_status = self._controls.keys() & (
+            wells_in_actions(schedule, (*_CONTROLS, "WELOPEN", "COMPDAT"), start)
+            | wells_with_economic_limits(schedule, start)
+            | wells_with_closed_connections(schedule, start)
+        )
+        if schedule.restart and schedule.first_time < start:
+            # A restart file may hold economic limits and actions.
+            self._unknown_status = set(self._controls)
+        self._restatements: dict[str, float] = {}
+        """For each injector that would ignore WELTARG, the time of its last WCONINJE."""
+        self._ignoring: set[str] = set()
+        """The injectors that would ignore WELTARG, and so are taken over with a full record."""
+        self._review_injectors(schedule, start)
+
+    def _review_injectors(self, schedule: Schedule, start: float) -> None:
+        for name, (time, declared, last) in _declared_injectors(schedule, start).items():
+            if name not in self._controls or not (rates := self._ignored_rates(name, declared)):
+                continue
+            # A restatement would also bring to life the deck's own WELTARG, and so change the history.
+            is_untouched = all(declared.values.get(rate) == last.values.get(rate) for rate in rates)
+            if name in self._unknown_status and is_untouched:
+                self._restatements[name] = time
+            else:
+                self._ignoring.add(name)
+
+    def _ignored_rates(self, name: str, setting: Setting) -> list[str]:
+        """The rates that keep an injector with this WCONINJE from following the job's WELTARG."""
+        control = self._controls[name]
+        wanted = {target_quantity(control, setting.phase), None if control.rate_limit is None else "RATE"}
+        defaulted = [rate for rate in ("RATE", "RESV") if rate in wanted and rate not in setting.values]
+        return defaulted + _zero_rates(setting)
+
+    def prepare(self, time: float) -> Iterator[Entry]:
+        """The restatements that follow the deck's keywords in a step before the job's start."""
+        for name in (name for name, when in self._restatements.items() if when == time):
+            well = self._field.wells[name]
+            if well.setting:
+                unlimited = dict.fromkeys(self._ignored_rates(name, well.setting), NO_LIMIT)
+                setting = replace(well.setting, values=unlimited | dict(well.setting.values))
+                yield from _full_record(name, replace(well, setting=setting))
 
     def concerns(self, record: Record) -> bool:
         return any(name in self._controls for name in self._field.match_wells(record.item(1)))
@@ -45,9 +100,24 @@ class WellControls:
             if name not in self._controls or setting is None:
                 yield keyword, [name, *record.items[1:]]
             elif keyword in WELL_SETTINGS:
-                yield from self._full_record(name, setting, step)
-            elif not self._is_overridden(name, setting, record, step):
-                yield "WELTARG" if keyword == "WELCNTL" else keyword, [name, *record.items[1:]]
+                yield from self._controlled_record(name, setting, step)
+            else:
+                yield from self._adjustment(name, setting, keyword, record, step)
+
+    def _adjustment(
+        self, name: str, setting: Setting, keyword: str, record: Record, step: int
+    ) -> list[Entry]:
+        """A WELTARG, WELCNTL or WTMULT of the deck stays if it changes a limit, or agrees with the job."""
+        control, quantity = self._controls[name], setting.quantity(record.word(2))
+        values = job_values(control, step, setting.phase)
+        if quantity in values and setting.has_value(quantity, values[quantity]):
+            if name in self._targets and quantity == next(iter(values)):
+                self._targets[name] = control.targets[step]
+            return [_weltarg(name, setting, quantity, values[quantity])]
+        if record.item(3) is None or quantity in values or quantity in dropped_quantities(setting):
+            self._unknown_target.add(name)
+            return []
+        return [("WELTARG" if keyword == "WELCNTL" else keyword, [name, *record.items[1:]])]
 
     def update(self, step: int) -> Iterator[Entry]:
         """What brings every well to its target, after the deck's keywords for the same time."""
@@ -63,26 +133,63 @@ class WellControls:
             self._targets[name] = control.targets[step]
 
     def _take_over(self, name: str, setting: Setting, step: int) -> Iterable[Entry]:
-        if setting.is_history or not self._may_have_shut:
-            return self._full_record(name, setting, step)
-        lifted = dict.fromkeys(dropped_quantities(setting), _NO_LIMIT)
+        if setting.is_history or name in self._ignoring:
+            return self._controlled_record(name, setting, step)
+        if name not in self._unknown_target and controlled(setting, self._controls[name], step).means(
+            setting
+        ):
+            return []
+        if name not in self._unknown_status:
+            return self._controlled_record(name, setting, step)
+        lifted = dict.fromkeys(dropped_quantities(setting), NO_LIMIT)
         values = lifted | job_values(self._controls[name], step, setting.phase)
         return [_weltarg(name, setting, quantity, value) for quantity, value in values.items()]
 
-    def _full_record(self, name: str, setting: Setting, step: int) -> list[Entry]:
-        control, status = self._controls[name], self._field.wells[name].status
+    def _controlled_record(self, name: str, setting: Setting, step: int) -> list[Entry]:
+        control = self._controls[name]
         self._targets[name] = control.targets[step]
-        merged = controlled(setting, control, step)
-        if not (merged.phase and control.targets[step] == 0):
-            return [(merged.keyword, merged.items(name, status))]
-        # Flow shuts an injector without crossflow for good if WCONINJE, not WELTARG, gives it no rate.
-        placeholder = merged.with_value(merged.mode, "1").items(name, status)
-        return [(merged.keyword, placeholder), _weltarg(name, merged, merged.mode, "0")]
+        return _full_record(
+            name, replace(self._field.wells[name], setting=controlled(setting, control, step))
+        )
 
-    def _is_overridden(self, name: str, setting: Setting, record: Record, step: int) -> bool:
-        quantity = setting.quantity(record.word(2))
-        values = job_values(self._controls[name], step, setting.phase)
-        return record.item(3) is None or quantity in values or quantity in dropped_quantities(setting)
+
+def _declared_injectors(schedule: Schedule, start: float) -> dict[str, tuple[float, Setting, Setting]]:
+    """For each well that is on WCONINJE until `start`: when it got that record, the setting that the
+    record gave it, and its setting after the deck's later adjustments."""
+    past = (keyword for step in schedule.steps if step.time < start for keyword in step.keywords)
+    if not schedule.restart and all(keyword.name != "WCONINJE" for keyword in past):
+        return {}
+    field, declared = Field(), dict[str, tuple[float, Setting | None]]()
+    for step in steps_of(schedule, field):
+        if schedule.restart and step.time == schedule.first_time:
+            declared = {name: (step.time, well.setting) for name, well in field.wells.items()}
+        if step.time >= start:
+            break
+        for keyword, conditional in with_conditions(step.keywords):
+            if conditional:
+                continue
+            field.apply(keyword)
+            for record in keyword.records if keyword.name == "WCONINJE" else ():
+                wells = field.match_wells(record.item(1))
+                declared |= {name: (step.time, field.wells[name].setting) for name in wells}
+    return {
+        name: (time, first, last)
+        for name, (time, first) in declared.items()
+        if first and (last := field.wells[name].setting) and first.keyword == last.keyword == "WCONINJE"
+    }
+
+
+def _zero_rates(setting: Setting) -> list[str]:
+    return [rate for rate in ("RATE", "RESV") if setting.phase and as_number(setting.values.get(rate)) == 0]
+
+
+def _full_record(name: str, well: Well) -> list[Entry]:
+    """An injector's rate of zero is written as 1 and then set by WELTARG, which Flow can undo later."""
+    assert well.setting
+    zeros = _zero_rates(well.setting)
+    flowing = replace(well.setting, values={**well.setting.values, **dict.fromkeys(zeros, "1")})
+    record = (flowing.keyword, flowing.items(name, well.status))
+    return [record, *(_weltarg(name, flowing, rate, "0") for rate in zeros)]
 
 
 def _weltarg(name: str, setting: Setting, quantity: str, value: str) -> Entry:

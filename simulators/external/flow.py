@@ -9,16 +9,17 @@ from pathlib import Path
 
 from pydantic import Field, field_validator
 
-from simulators.deck.field import shuts_wells
 from simulators.deck.vectors import FIELD_VECTORS, WELL_VECTORS
 from simulators.errors import InputError
 from simulators.external.deck_program import DeckProgram, DeckProgramOptions
 from simulators.external.diagnosis import diagnose
+from simulators.external.flow_targets import for_release
 from simulators.external.launchers import find_launcher
 from simulators.external.programs import Exit, Words, ask, execute
 from simulators.interface import Site, Task
 from simulators.registry import Kind
 from simulators.source import Case
+from simulators.units import UNITS
 
 _INSTALL = (
     "Install OPM Flow (Debian and Ubuntu: apt install libopm-simulators-bin; others: opm-project.org), "
@@ -32,11 +33,6 @@ _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"
 _UNKNOWN_ARGUMENT = re.compile(
     r"unused run-time specified parameters\]\s+(\w+)|Parameter '([\w-]+)' is missing"
 )
-
-# Older releases reopen a well that broke an economic limit when it gets a new target, and test the limit
-# again only after a time step. A step of a quarter of an hour shuts it before it has produced anything much.
-_KEEPS_WELLS_SHUT = "2023.10"
-_RETEST_DELAY = 0.01
 
 
 class FlowOptions(DeckProgramOptions):
@@ -67,16 +63,10 @@ class Flow(DeckProgram):
 
     def _case(self, task: Task) -> Case:
         case, timeline = super()._case(task), task.plan.timeline
-        first = next((step.time for step in case.schedule.steps if shuts_wells(step)), None)
-        if (
-            first is None
-            or timeline is None
-            or not task.plan.controls
-            or self._version() >= _KEEPS_WELLS_SHUT
-        ):
+        if timeline is None or not task.plan.controls:
             return case
-        retests = (time + _RETEST_DELAY for time in timeline.switches if time > first)
-        return replace(case, schedule=case.schedule.with_reports(retests))
+        schedule = for_release(case.schedule, timeline.start, self._version(), UNITS[case.deck.units])
+        return replace(case, schedule=schedule)
 
     def _version(self) -> str:
         return self._reported_version
