@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
+from runner.job.keys import VARIED_TABLES, variants_of
 from runner.job.schema import Schema, job_schema, schema_text
-from runner.job.variants import VARIED_TABLES, variants_of
 
 _OPENING = """\
 # Job-file reference

@@ -25,10 +25,12 @@ _COMMANDS = {
 class _Once(argparse.Action):
     """Stores a flag's value. Left to itself, argparse keeps the last of several without a word."""
 
-    def __call__(self, parser: argparse.ArgumentParser, values: Any, value: Any, flag: Any = None) -> None:
-        if (earlier := getattr(values, self.dest)) is not None:
-            parser.error(f"{flag} is given twice, as {earlier} and as {value}. Give it once.")
-        setattr(values, self.dest, value)
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: Any, values: Any, option_string: Any = None
+    ) -> None:
+        if (earlier := getattr(namespace, self.dest)) is not None:
+            parser.error(f"{option_string} is given twice, as {earlier} and as {values}. Give it once.")
+        setattr(namespace, self.dest, values)
 
 
 def parse(arguments: Sequence[str]) -> tuple[str, dict[str, Any]]:

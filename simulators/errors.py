@@ -1,4 +1,4 @@
-"""The error for input that the user has to mend."""
+"""The error for input that the user has to correct."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -7,7 +7,7 @@ _NAMES_SHOWN = 12
 
 
 class InputError(ValueError):
-    """Bad input. The message says what was found and what to do; `key` is the job's key at fault."""
+    """Bad input. The message says what was found and what to do; `key` is the job's key that is wrong."""
 
     def __init__(self, message: str, key: str | None = None) -> None:
         super().__init__(message, key)
@@ -19,12 +19,12 @@ class InputError(ValueError):
 
 
 class InputErrors(InputError):  # noqa: N818
-    """Several faults, or one whose message has been given its file and line. `faults` are as they were."""
+    """Several errors, or one whose message has been given its file and line. `errors` are the originals."""
 
-    def __init__(self, faults: Iterable[InputError], message: str | None = None) -> None:
-        nested = (each.faults if isinstance(each, InputErrors) else [each] for each in faults)
-        self.faults: list[InputError] = [fault for parts in nested for fault in parts]
-        super().__init__(message or "\n".join(map(str, self.faults)))
+    def __init__(self, errors: Iterable[InputError], message: str | None = None) -> None:
+        nested = (each.errors if isinstance(each, InputErrors) else [each] for each in errors)
+        self.errors: list[InputError] = [error for parts in nested for error in parts]
+        super().__init__(message or "\n".join(map(str, self.errors)))
 
 
 class NotInstalledError(InputError):

@@ -17,6 +17,7 @@ from pydantic import Field, field_validator
 
 from simulators.errors import InputError, suggestion
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Table, Task
+from simulators.paths import names_realization
 from simulators.registry import Kind
 
 _KEY = "simulator.function"
@@ -33,7 +34,7 @@ class FunctionOptions(Table):
         file, _, name = text.rpartition(":")
         if not file or not name.isidentifier():
             raise ValueError(f"found '{text}'. Write the file and the function, as in \"model.py:simulate\".")
-        if "{realization}" in file:
+        if names_realization(file):
             raise ValueError("one file serves all realizations; the function is given the number.")
         return text
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from simulators.errors import InputError, suggestion
-from simulators.paths import as_on_disk
+from simulators.paths import as_on_disk, with_realization
 from simulators.plan import Plan
 
 Outputs = Mapping[str, NDArray[np.float64]]
@@ -22,7 +22,7 @@ timeline's output times; a single number is an array of length one."""
 
 
 def stray_boolean(value: object, annotation: object) -> str:
-    """The fault, if there is one. Left to pydantic, `true` would pass for the number 1."""
+    """An error message if a key that is no switch has true or false, which pydantic would take as 1 or 0."""
     is_stray = isinstance(value, bool) and "bool" not in str(annotation)
     return f"found {str(value).lower()}, but this key is not a switch." if is_stray else ""
 
@@ -55,16 +55,18 @@ class Table(BaseModel):
     def _read_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        read = {}
+        read, fields = {}, cls.model_fields
         for written, value in table.items():
-            key = as_spelled(written, cls.model_fields)
-            if key not in cls.model_fields:
-                raise InputError(f"unknown key. {suggestion(key, cls.model_fields)}", key)
+            key = written if written in fields else as_spelled(written, fields)
+            if key not in fields:
+                raise InputError(f"unknown key. {suggestion(key, fields)}", key)
             if key in read:
                 raise InputError("this key is given twice, in two spellings. Remove one.", key)
-            if fault := stray_boolean(value, cls.model_fields[key].annotation):
-                raise InputError(fault, key)
-            read[key] = as_spelled(value, choices(cls.model_fields[key].annotation))
+            if problem := stray_boolean(value, fields[key].annotation):
+                raise InputError(problem, key)
+            read[key] = (
+                as_spelled(value, choices(fields[key].annotation)) if isinstance(value, str) else value
+            )
         return read
 
 
@@ -80,7 +82,7 @@ class Site:
 
     def path(self, template: str, realization: int) -> Path:
         """The file that a path in the job names for one realization."""
-        text = template.replace("{realization}", str(realization)).replace("\\", "/")
+        text = with_realization(template, realization).replace("\\", "/")
         try:
             return as_on_disk(self.base, Path(text).expanduser())
         except RuntimeError:

@@ -1,6 +1,18 @@
-"""Finding files whose names were written on a system that ignores letter case."""
+"""The paths that a job gives: `{realization}` in them, and names written on a system that ignores case."""
 
+import re
 from pathlib import Path
+
+_REALIZATION = re.compile(r"\{realization(?::([0-9]{0,2}d?))?\}")
+
+
+def names_realization(path: str) -> bool:
+    return bool(_REALIZATION.search(path))
+
+
+def with_realization(path: str, realization: int) -> str:
+    """Fill in `{realization}`, and forms such as `{realization:03d}`, which gives 007."""
+    return _REALIZATION.sub(lambda match: format(realization, match[1] or ""), path)
 
 
 def as_on_disk(folder: Path, name: str | Path) -> Path:

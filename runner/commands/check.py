@@ -15,7 +15,7 @@ from runner.campaign.strategy import Strategy, choose_strategy, search_of
 from runner.campaign.warm_start import check_warm_start
 from runner.commands.context import output_folder, warn_of_coarse_reports
 from runner.commands.run import require_searchable
-from runner.job.faults import read_whole
+from runner.job.checking import read_whole
 from runner.job.tables import Job
 from runner.problem.constraints.outputs import Gauge
 from runner.problem.problem import Problem
@@ -44,7 +44,7 @@ def check(path: Path, settings: list[str], output: Path | None, simulate: bool) 
     warn_of_coarse_reports(prepared, output_folder(job, output).path if strategy else None)
     for warning in prepared.checked.warnings:
         log.warning("Warning: %s", warning)
-    _show("Job", [f"{job.document.name}: no fault found"])
+    _show("Job", [f"{job.document.name}: no error found"])
     _show("Simulator", [job.execution.kind + (f", {problem.units} units" if problem.units else "")])
     _show("Realizations", [_ensemble(job)])
     _show("Schedule", list(_schedule(problem)))

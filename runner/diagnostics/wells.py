@@ -182,7 +182,7 @@ class _Subject:
         # unlikely if it was off at the report before too, or is far off.
         was_off = np.pad((self._is_off | self._is_shut)[:, :-1], ((0, 0), (1, 0)))
         is_idle = self._is_still & self._is_shut
-        may_act = ~(is_idle | (self._is_off & (was_off | self._is_far_off))).all(axis=0)
+        may_act = np.asarray(~(is_idle | (self._is_off & (was_off | self._is_far_off))).all(axis=0))
         # An action can open a well that the schedule keeps shut.
         has_flowed = ~self._is_still.all(axis=0) & (orders.integral(orders.is_open) == 0)
         acts = np.where(orders.is_open, may_act[orders.interval], has_flowed[orders.interval])

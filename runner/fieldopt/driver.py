@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from runner.job.saved import decoded, read_saved
 from simulators.errors import InputError, suggestion
+from simulators.text import decode_text, read_limited
 
 _MOST_MEGABYTES = 10
 _LARGEST_NUMBER = 1e15
@@ -115,7 +115,7 @@ def _is_a(value: Any, kind: type) -> bool:
 
 
 def read_driver(path: Path) -> Section:
-    text = decoded(read_saved(path, _MOST_MEGABYTES, "Is it a driver file?"))
+    text = decode_text(read_limited(path, _MOST_MEGABYTES, "Is it a driver file?"))
     try:
         content = json.loads(text.rstrip("\x1a"), parse_int=float)
     except (json.JSONDecodeError, RecursionError) as error:

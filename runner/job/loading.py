@@ -1,24 +1,27 @@
-"""Validating a job's tables, with every fault in words that name its key."""
+"""Validating a job's tables. Each error names its key and says what to do."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import fields
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from runner.job.lines import Origin
-from runner.job.tables import Document, Job
-from runner.job.text import read_tables
-from runner.job.variants import variants_of
+from runner.job.bounds import MOST_VARIABLES
+from runner.job.keys import VARIED_TABLES, key_types, remove_unknown_keys, variants_of
+from runner.job.quantities import number_ranges
+from runner.job.source import Origin, is_within, read_tables
+from runner.job.tables import ARRAYS, Document, Job
 from simulators.errors import InputError, InputErrors, suggestion
-from simulators.interface import Table, as_spelled, choices, stray_boolean
+from simulators.interface import as_spelled, choices, stray_boolean
 
-T = TypeVar("T")
+MOST_ERRORS = 50
+MOST_TABLES = 10_000
+# A hundred layers or regions for each of the most variables that a job may have.
+MOST_LAYERS_AND_REGIONS = 1_000_000
 
 
 def load_job(path: Path, settings: Iterable[str] = ()) -> Job:
@@ -26,90 +29,127 @@ def load_job(path: Path, settings: Iterable[str] = ()) -> Job:
 
 
 def validate(written: dict[str, Any], origin: Origin) -> Job:
-    faults: list[InputError] = []
-    document = _validate(Document, written, "", faults)
-    written.setdefault("optimizer", {})
-    execution, simulator_options = _split(written, "simulator", faults)
-    scoring, objective = _split(written, "objective", faults)
-    searching, method_options = _split(written, "optimizer", faults)
-    if faults:
-        raise _blamed(faults, origin)
-    return Job(
-        origin, document, written, execution, simulator_options, scoring, objective, searching, method_options
-    )
+    """Raises `InputErrors`. In that case unknown keys have been renamed or removed in `written`."""
+    errors = list(_size_errors(written))
+    if not errors:
+        document, varied = _validate_tables(written, errors)
+        if not errors:
+            return Job(origin, document, written, *varied)
+        try:
+            unknown = remove_unknown_keys(written)[:MOST_ERRORS]
+        except InputError:  # The chosen simulator or method cannot be loaded, which `errors` says.
+            unknown = []
+        if unknown:
+            _validate_tables(written, errors := [])
+            doubtful = {key for error in unknown for key in error.affects}
+            errors = [*unknown, *(error for error in errors if not is_within(error.key, doubtful))]
+    raise _located(errors[:MOST_ERRORS], origin)
 
 
 @contextmanager
 def blaming(job: Job) -> Iterator[None]:
-    """Put the job file's name and line before the bad input that is found in the block."""
+    """Put the job file's name and the line before each `InputError` that the block raises."""
     try:
         yield
     except InputError as error:
-        raise _blamed([error], job.origin) from error
+        raise _located([error], job.origin) from error
 
 
-def _blamed(faults: list[InputError], origin: Origin) -> InputErrors:
-    return InputErrors(faults, "\n".join(map(origin.blame, InputErrors(faults).faults)))
+def _located(errors: list[InputError], origin: Origin) -> InputErrors:
+    return InputErrors(errors, "\n".join(map(origin.describe, InputErrors(errors).errors)))
 
 
-def _split(written: Mapping[str, Any], key: str, faults: list[InputError]) -> tuple[Any, Any]:
-    """Validate a table in which one key chooses the model of all keys that the shared model lacks."""
-    shared, selector, kinds, model_of = variants_of(key)
-    nothing = None, None
-    table = written.get(key)
-    if not isinstance(table, dict):
-        return nothing  # The document's own validation has said so.
-    common = {name: value for name, value in table.items() if name in shared.model_fields}
-    own = {name: value for name, value in table.items() if name not in common}
-    choice = common[selector] = as_spelled(table.get(selector, shared.model_fields[selector].default), kinds)
-    if not isinstance(choice, str) or choice not in kinds:
-        found = f"found '{choice}'" if selector in table else "this key is required"
-        advice = suggestion(str(table.get(selector, "")), kinds)
-        faults.append(InputError(f"{found}. {advice}", f"{key}.{selector}"))
-        return nothing
-    model: Any = model_of(choice)
-    if issubclass(model, Table):
-        types = {name: field.annotation for name, field in model.model_fields.items()}
-    else:
-        types = {field.name: field.type for field in fields(model)}
-    for name, value in list(own.items()):
-        if name not in types:
-            fault = (
-                f"unknown key for {selector} '{choice}'. {suggestion(name, [*types, *shared.model_fields])}"
+def _size_errors(written: Mapping[str, Any]) -> Iterator[InputError]:
+    """The limits that must be checked before validation, which would itself take long past them."""
+    arrays = {name: written[name] for name in ARRAYS if isinstance(written.get(name), list)}
+    for name, tables in arrays.items():
+        if len(tables) > MOST_TABLES:
+            yield InputError(
+                f"found {len(tables):,} such tables; the most is {MOST_TABLES:,}. Join some.", name
             )
-        elif not (fault := stray_boolean(value, types[name])):
+            return
+    variables = [table for table in arrays.get("variables", ()) if isinstance(table, dict)]
+    sizes = [size for table in variables if isinstance(size := table.get("size", 1), int)]
+    if sum(sizes) > MOST_VARIABLES >= max(sizes, default=0):
+        message = f"these tables declare {sum(sizes):,} variables; the most is {MOST_VARIABLES:,}. Use fewer."
+        yield InputError(message, "variables")
+        return
+    named = 0
+    for value in (table[key] for table in variables for key in ("layers", "regions") if key in table):
+        with suppress(ValueError):  # Validation will report it.
+            named += sum(map(len, number_ranges(value, "numbers")))
+    if named > MOST_LAYERS_AND_REGIONS:
+        message = f"these tables name {named:,} layers and regions; the most is {MOST_LAYERS_AND_REGIONS:,}."
+        yield InputError(f"{message} Use fewer.", "variables")
+
+
+def _validate_tables(written: dict[str, Any], errors: list[InputError]) -> tuple[Any, list[Any]]:
+    """The document, and the shared and the own keys of each varied table. They are None after an error."""
+    document = _validate(Document, written, "", errors)
+    written.setdefault("optimizer", {})
+    varied = []
+    for name in VARIED_TABLES:
+        if isinstance(written.get(name), dict):  # Otherwise the document has an error.
+            try:
+                varied += _validate_varied(written[name], name, errors)
+            except InputError as error:
+                errors.append(error)
+    return document, varied
+
+
+def _validate_varied(table: Mapping[str, Any], key: str, errors: list[InputError]) -> list[Any]:
+    variants = variants_of(key)
+    selector, kind = variants.selector, variants.chosen(table)
+    if kind is None:
+        found = f"found '{table[selector]}'" if selector in table else "this key is required"
+        advice = suggestion(str(table.get(selector, "")), variants.kinds)
+        raise InputError(f"{found}. {advice}", f"{key}.{selector}")
+    model = variants.model_of(kind)
+    types, shared, own = key_types(model), {selector: kind}, {}
+    for name, value in table.items():
+        if name in variants.shared.model_fields:
+            shared.setdefault(name, value)
+        elif name not in types:
+            raise InputError(f"unknown key for {selector} '{kind}'.", f"{key}.{name}")
+        elif problem := stray_boolean(value, types[name]):
+            raise InputError(problem, f"{key}.{name}")
+        else:
             own[name] = as_spelled(value, choices(types[name]))
-            continue
-        faults.append(InputError(fault, f"{key}.{name}"))
-        del own[name]
-    return _validate(shared, common, key, faults), _validate(model, own, key, faults)
+    return [_validate(variants.shared, shared, key, errors), _validate(model, own, key, errors)]
 
 
-def _validate(model: type[T], table: Mapping[str, Any], key: str, faults: list[InputError]) -> T:
-    """On a fault, adds to `faults` and returns None, which the caller must not get to use."""
+def _validate(model: type, table: Mapping[str, Any], key: str, errors: list[InputError]) -> Any:
+    """After an error, this adds to `errors` and returns None."""
     try:
         return TypeAdapter(model).validate_python(table)
     except ValidationError as error:
-        details = error.errors()
-        # A list that is too short only because an item was refused is no fault of its own.
-        faults += [
-            _explain(detail, key)
-            for detail in details
-            if detail["type"] != "too_short" or not any(d["loc"][:-1] == detail["loc"] for d in details)
-        ]
-        return cast(T, None)
+        details = error.errors(include_url=False)
+    # One error for each key: pydantic gives one for each bad item of a list, and for each type of a union.
+    found: dict[str, InputError] = {}
+    for detail in details:
+        explained = _explain(detail, key)
+        found.setdefault(re.sub(r"\[\d+\]$", "", explained.key or "") + _element(explained), explained)
+        if len(found) == MOST_ERRORS:
+            break
+    errors += found.values()
+    return None
+
+
+def _element(error: InputError) -> str:
+    """Errors of whole tables of an array, such as `constraints[1]`, are each an error of their own."""
+    return error.key if error.key and re.fullmatch(r"\w+\[\d+\]", error.key) else ""
 
 
 def _explain(detail: ErrorDetails, table: str) -> InputError:
     cause, found = detail.get("ctx", {}).get("error"), detail["input"]
-    parts = [part for part in detail["loc"] if not str(part).startswith("<")]  # Those are a union's tags.
+    # pydantic also lists the tag or the type of a union's member, which is no part of a key.
+    parts = [part for part in detail["loc"] if not re.match(r"<|\w[\w-]*\[|(datetime|float)$", str(part))]
     if isinstance(cause, InputError) and cause.key:
         parts.append(cause.key)
     if len(parts) > 1 and parts[-1] == 0 and parts[-2] in ("min", "max", "start", "equals"):
         parts.pop()  # One number stands for a list of one.
-    key = (table + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)).lstrip(
-        "."
-    )
+    key = table + "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts)
+    key, shown = key.lstrip("."), f"{found!r:.60}"
     if cause is not None:
         message = cause.message if isinstance(cause, InputError) else str(cause)
     elif detail["type"] == "missing":
@@ -117,14 +157,16 @@ def _explain(detail: ErrorDetails, table: str) -> InputError:
     elif detail["type"] == "literal_error" and isinstance(found, str):
         words = detail["ctx"]["expected"]
         close = get_close_matches(found, re.findall("'([^']*)'", words), n=1)
-        message = f"found {found!r:.60}, but it should be {words}." + "".join(
-            f" Did you mean '{each}'?" for each in close
+        message = f"found {shown}, but it should be {words}." + (
+            f" Did you mean '{close[0]}'?" if close else ""
         )
-    elif detail["type"] == "tuple_type" and isinstance(found, dict):
+    elif detail["type"] == "tuple_type" and key in ARRAYS:
         message = f"write [[{key}]], with double brackets."
     elif detail["type"] in ("dict_type", "model_type"):
-        message = f"found {found!r:.60}, where a table belongs. Write [{key}], with single brackets."
+        advice = "{ key = value }" if "[" in key else f"[{key}], with single brackets"
+        message = f"found {shown}, where a table belongs. Write {advice}."
     else:
-        expected = detail["msg"].replace("Input should", "it should").replace("tuple", "list")
-        message = f"found {found!r:.60}, but {expected[0].lower()}{expected[1:].partition(', unable')[0]}."
+        expected = re.sub("[Tt]uple", "list", detail["msg"].replace("Input should", "it should"))
+        expected = expected.replace(" after validation", "").partition(", unable")[0]
+        message = f"found {shown}, but {expected[0].lower()}{expected[1:]}."
     return InputError(message, key)

@@ -12,8 +12,10 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Posi
 DAY = 86_400.0
 YEAR_DAYS = 365.0
 MOST_REALIZATIONS = 100_000
+MOST_REPORTS = 100_000
+_LARGEST_NUMBER = 999_999_999
 
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_NUMBER = r"(?:\d{1,99}(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?"
 _SECONDS = {
     name: seconds
     for names, seconds in {
@@ -41,8 +43,8 @@ def _duration(value: Any, unit: float, bare: bool) -> float:
     if clock := re.fullmatch(r"(?:(\d+)-)?(\d+):(\d\d):(\d\d)", text):
         text = "{} d {} h {} min {} s".format(*clock.groups(0))
     part = rf"({_NUMBER})\s*([a-z]+)\s*"
-    parts = re.findall(part, text)
-    if not re.fullmatch(f"(?:{part})+", text) or any(name not in _SECONDS for _, name in parts):
+    parts = re.findall(part, text) if re.fullmatch(f"(?:{part}){{1,20}}", text) else []
+    if not parts or any(name not in _SECONDS for _, name in parts):
         raise ValueError(
             f"found '{value}', which is not a duration. Write a number and one of "
             's, min, h, days, weeks, months, years, like "90 min".'
@@ -72,31 +74,38 @@ def _megabytes(value: Any) -> int:
     return round(float(match[1]) * _MEGABYTES[match[2]])
 
 
-def _realizations(value: Any) -> list[int]:
+def number_ranges(value: Any, what: str) -> list[range]:
+    """The ranges in `"1-10, 15"` or in a list. `what` names the numbers in messages, in the plural."""
     items = value if isinstance(value, list | tuple) else [value]
-    numbers: list[int] = []
-    for piece in (piece.strip() for item in items for piece in str(item).split(",")):
+    ranges, count = [], 0
+    for piece in filter(None, (piece.strip() for item in items for piece in str(item).split(","))):
         # Word processors turn the hyphen of a range into a dash.
-        match = re.fullmatch(r"(\d{1,9})(?:\s*[-\u2013]\s*(\d{1,9}))?", piece)
-        if match and int(match[1]) <= int(match[2] or match[1]):
-            first, last = int(match[1]), int(match[2] or match[1])
-            if len(numbers) + last - first >= MOST_REALIZATIONS:
-                raise ValueError(f"more than {MOST_REALIZATIONS:,} realizations.")
-            numbers += range(first, last + 1)
-        elif piece:
-            raise ValueError(f"found '{piece}'. Write whole numbers and rising ranges, like \"1-10, 15\".")
-    return numbers
+        match = re.fullmatch(r"(\d{1,99})(?:\s*[-\u2013]\s*(\d{1,99}))?", piece)
+        if match is None or (first := int(match[1])) > (last := int(match[2] or match[1])):
+            raise ValueError(
+                f"found '{piece:.60}'. Write whole numbers and rising ranges, like \"1-10, 15\"."
+            )
+        if (count := count + last - first + 1) > MOST_REALIZATIONS:
+            raise ValueError(f"more than {MOST_REALIZATIONS:,} {what} are named. Name fewer.")
+        if last > _LARGEST_NUMBER:
+            raise ValueError(f"found {last}, but {what} are numbered up to {_LARGEST_NUMBER:,}.")
+        ranges.append(range(first, last + 1))
+    return ranges
 
 
-def _each_once(numbers: tuple[int, ...]) -> tuple[int, ...]:
+def _numbers(value: Any, what: str) -> list[int]:
+    numbers = [number for each in number_ranges(value, f"{what}s") for number in each]
     if repeated := [number for number, times in Counter(numbers).items() if times > 1]:
-        raise ValueError(f"realization {repeated[0]} is named twice. Name each once.")
+        raise ValueError(f"{what} {repeated[0]} is named twice. Name each once.")
     return numbers
 
 
 def _one_line(text: str) -> str:
     if not text.isprintable():
-        raise ValueError(f"found {text!r}. It must be one line of printable text.")
+        raise ValueError(
+            f"found {text!r}. It must be one line of printable text. In a path, write / for \\, "
+            "or put the path in single quotes."
+        )
     return text
 
 
@@ -113,15 +122,17 @@ Days = Annotated[float, BeforeValidator(partial(_duration, unit=DAY, bare=True))
 Moment = Annotated[datetime | float, BeforeValidator(_moment)]
 """A date, or a number of days."""
 Megabytes = Annotated[int, BeforeValidator(_megabytes)]
-Realizations = Annotated[tuple[int, ...], BeforeValidator(_realizations), AfterValidator(_each_once)]
-Numbers = Annotated[tuple[float, ...], BeforeValidator(_listed), Field(min_length=1)]
+Realizations = Annotated[tuple[int, ...], BeforeValidator(partial(_numbers, what="realization"))]
+Layers = Annotated[tuple[int, ...], BeforeValidator(partial(_numbers, what="layer"))]
+Regions = Annotated[tuple[int, ...], BeforeValidator(partial(_numbers, what="region"))]
+Numbers = Annotated[tuple[float, ...], Field(fail_fast=True), BeforeValidator(_listed), Field(min_length=1)]
 """One number, or a list."""
-Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Texts = Annotated[tuple[str, ...], Field(fail_fast=True), BeforeValidator(_listed)]
 """One string, or a list."""
 Line = Annotated[str, AfterValidator(_one_line)]
-Lines = Annotated[tuple[Line, ...], BeforeValidator(_listed)]
+Lines = Annotated[tuple[Line, ...], Field(fail_fast=True), BeforeValidator(_listed)]
 Weights = Annotated[
-    Annotated[tuple[PositiveFloat, ...], BeforeValidator(_listed), Tag("<list>")]
+    Annotated[tuple[PositiveFloat, ...], Field(fail_fast=True), BeforeValidator(_listed), Tag("<list>")]
     | Annotated[dict[int, PositiveFloat], Tag("<table>")],
     Discriminator(lambda written: "<table>" if isinstance(written, dict) else "<list>"),
 ]

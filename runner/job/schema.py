@@ -9,8 +9,8 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
 from algorithms.options import Options
+from runner.job.keys import VARIED_TABLES, variants_of
 from runner.job.tables import Document
-from runner.job.variants import VARIED_TABLES, variants_of
 
 Schema = dict[str, Any]
 

@@ -17,8 +17,8 @@ from pydantic import (
 
 from algorithms.options import Options
 from runner.job.bounds import MOST_VARIABLES
-from runner.job.lines import Origin
 from runner.job.quantities import (
+    MOST_REPORTS,
     BareSeconds,
     Days,
     Line,
@@ -30,6 +30,7 @@ from runner.job.quantities import (
     Texts,
     Weights,
 )
+from runner.job.source import Origin
 from runner.problem.constraints.table import Constraint
 from runner.problem.controls import Controls
 from runner.problem.objectives.interface import Objective
@@ -39,6 +40,9 @@ from runner.problem.risk import RiskTable
 from simulators.errors import InputError
 from simulators.external.programs import Words
 from simulators.interface import Table
+
+ARRAYS = ("variables", "wells", "controls", "constraints")
+"""The tables that a job may have many of."""
 
 _YEARS = range(1950, 2101)
 
@@ -58,6 +62,12 @@ def _report(written: Any) -> str | float:
         return TypeAdapter[float](Annotated[Days, Field(gt=0, allow_inf_nan=False)]).validate_python(written)
     except ValidationError:
         raise ValueError(f'found {written!r}. Write "deck", or a duration above 0 like "30 days".') from None
+
+
+def _not_too_many(times: Any) -> Any:
+    if isinstance(times, list) and len(times) > MOST_REPORTS + 1:
+        raise ValueError(f"found {len(times):,} times; the most is {MOST_REPORTS:,}. Use fewer.")
+    return times
 
 
 class Execution(Table):
@@ -162,11 +172,13 @@ class Schedule(Table):
     )
     length: Days | None = Field(None, gt=0, description="Default: to the last of `times`, or the deck's end.")
     steps: int | None = Field(None, ge=1, le=MOST_VARIABLES, description="Equal control steps. Default: 1.")
-    times: tuple[Moment, ...] | None = Field(
-        None,
-        min_length=1,
-        description="In place of `steps`: their boundaries, as dates or times since `start`. "
-        "`[720, 1440]` and `[0, 720, 1440]` both give two steps.",
+    times: Annotated[tuple[Moment, ...], Field(fail_fast=True), BeforeValidator(_not_too_many)] | None = (
+        Field(
+            None,
+            min_length=1,
+            description="In place of `steps`: their boundaries, as dates or times since `start`. "
+            "`[720, 1440]` and `[0, 720, 1440]` both give two steps.",
+        )
     )
     report: Annotated[Literal["deck"] | float, BeforeValidator(_report)] | None = Field(
         None,
@@ -198,7 +210,7 @@ class Searching(Table):
     """The keys of `[optimizer]` that every method has."""
 
     method: str = Field("auto", description="A method, or `auto`, which picks one and says why.")
-    warm_start: str | None = Field(None, description="The output folder of a campaign to start from.")
+    warm_start: Line | None = Field(None, description="The output folder of a campaign to start from.")
 
 
 class Scoring(Table):

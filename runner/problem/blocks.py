@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from runner.job.bounds import Bounded, spread
@@ -74,6 +74,18 @@ class Block(ABC):
         return ()
 
 
+def filled_plan(plan: Plan, parts: Iterable[tuple[Block, Sequence[float]]]) -> Plan:
+    """The plan with the values of each block added."""
+    # Each block gets a plan with no parameters or controls, so that it does not copy all the earlier ones.
+    parameters, multipliers, controls = dict(plan.parameters), list(plan.multipliers), list(plan.controls)
+    for block, values in parts:
+        plan = block.fill(replace(plan, parameters={}, multipliers=(), controls=()), values)
+        parameters |= plan.parameters
+        multipliers += plan.multipliers
+        controls += plan.controls
+    return replace(plan, parameters=parameters, multipliers=tuple(multipliers), controls=tuple(controls))
+
+
 def bounded_variables(
     table: Bounded, names: Sequence[str], key: str, logarithmic: bool = False
 ) -> list[Variable]:
@@ -90,6 +102,12 @@ def bounded_variables(
             raise InputError(
                 f"min ({variable.lower:g}) is above max ({variable.upper:g}). Swap them.", f"{key}.min"
             )
+        if math.isinf(variable.upper - variable.lower):
+            raise InputError(
+                f"the range from {variable.lower:g} to {variable.upper:g} is too wide to compute with. "
+                "Give the bounds within which the variable is plausible.",
+                f"{key}.max",
+            )
         if not variable.lower <= variable.start <= variable.upper:
             raise InputError(
                 f"{variable.start:g} lies outside min and max ({variable.lower:g} to {variable.upper:g}). "
@@ -102,4 +120,4 @@ def bounded_variables(
 def _middle(low: float, high: float, logarithmic: bool) -> float:
     if logarithmic and low < high:
         return min(max(float(f"{math.sqrt(low) * math.sqrt(high):.14g}"), low), high)
-    return (low + high) / 2
+    return (low + high) / 2 if math.isfinite(low + high) else low / 2 + high / 2

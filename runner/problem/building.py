@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 from runner.job.bounds import MOST_VARIABLES
 from runner.job.tables import Job
-from runner.problem.blocks import Block
+from runner.problem.blocks import Block, filled_plan
 from runner.problem.constraints.outputs import OutputBound, output_bounds
 from runner.problem.constraints.totals import Totals
 from runner.problem.controls import control_blocks
@@ -23,7 +24,7 @@ from simulators.errors import InputError, InputErrors
 from simulators.interface import Description, Simulator, Site
 from simulators.plan import Plan
 
-_MOST_FAULTS = 10
+_MOST_REALIZATION_ERRORS = 10
 # Each kind of variable, by its key in the job. Parameters can shape the grid, and controls name new wells.
 BLOCK_MAKERS: dict[str, Callable[[Any, Ground], Iterable[Block]]] = {
     "variables": parameter_blocks,
@@ -58,7 +59,7 @@ def build_problem(
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
     warnings = dict.fromkeys(filter(None, [*problem.objective.warnings, problem.plans.start_repair()]))
-    faults: dict[str, InputError] = {}
+    errors: dict[int, InputError] = {}
     for realization in realizations:
         try:
             description = first if realization == realizations[0] else simulator.describe(realization)
@@ -68,12 +69,13 @@ def build_problem(
             files[str(realization)] = dict(description.files)
             warnings |= dict.fromkeys(simulator.check(problem.task(plan, realization)))
         except InputError as error:
-            # Every realization would repeat a fault of the job, but each may have its own.
-            if str(error) in faults or len(faults) == _MOST_FAULTS:
+            # Every realization would repeat an error of the job, but each may have its own.
+            if str(error) in map(str, errors.values()) or len(errors) == _MOST_REALIZATION_ERRORS:
                 break
-            faults[str(error)] = _with_key(error, problem)
-    if faults:
-        raise InputErrors(faults.values()) from next(iter(faults.values()))
+            errors[realization] = error
+    if errors:
+        distinct = (_with_key(error, problem) for error in _joined(errors, realizations))
+        raise InputErrors(distinct) from next(iter(errors.values()))
     coarse = None
     if first.reservoir and problem.timeline and document.schedule:
         if document.schedule.report != "deck":
@@ -114,6 +116,19 @@ def _placement_warnings(job: Job, problem: Problem, plan: Plan) -> Iterator[str]
             )
 
 
+def _joined(errors: Mapping[int, InputError], realizations: Sequence[int]) -> Iterator[InputError]:
+    """One error for neighbouring realizations whose errors differ only in numbers."""
+
+    def wording(realization: int) -> str:
+        return re.sub(r"\d+", "", str(errors.get(realization, "")))
+
+    for has_error, group in groupby(realizations, wording):
+        if has_error:
+            first, *others = group
+            also = f" The same holds for realization{'s' * (len(others) > 1)} {', '.join(map(str, others))}."
+            yield InputError(errors[first].message + also, errors[first].key) if others else errors[first]
+
+
 def _with_key(error: InputError, problem: Problem) -> InputError:
     """A simulator that refuses an output knows its name, but not the key that asked for it."""
     keys = {
@@ -139,11 +154,7 @@ def _state_problem(job: Job, ground: Ground, other_reports: Iterable[float]) -> 
     risk = job.scoring.risk.measure(objective.maximized, ensemble.member_weights)
     units = reservoir.units if reservoir else None
     totals = Totals(blocks, ground.reservoir.wells if ground.reservoir else ())
-    limits = [
-        limit
-        for position, table in enumerate(document.constraints)
-        for limit in totals.limits(table, f"constraints[{position}]")
-    ]
+    limits = totals.limits(document.constraints)
     bounds = _output_bounds(job, ground, blocks, ensemble.member_weights)
     plans = Plans(blocks, limits, timeline)
     problem = Problem(plans, objective, ensemble.members, ensemble.tolerated_failures, units, risk, bounds)
@@ -156,20 +167,20 @@ def _output_bounds(
     job: Job, ground: Ground, blocks: Sequence[Block], weights: tuple[float, ...] | None
 ) -> list[OutputBound]:
     shortest = next((block.shortest for block in blocks if isinstance(block, SwitchBlock)), None)
-    return [
-        bound
-        for position, table in enumerate(job.document.constraints)
-        for bound in output_bounds(table, f"constraints[{position}]", ground, shortest, weights)
-    ]
+    return output_bounds(job.document.constraints, ground, shortest, weights)
 
 
 def _blocks(job: Job, ground: Ground) -> tuple[list[Block], Ground]:
     """In the order in which the job declares them; and the ground with what they add."""
     made: dict[str, list[Block]] = {}
+    count = 0
     for key, make in BLOCK_MAKERS.items():
-        made[key] = list(make(getattr(job.document, key), ground))
-        for block in made[key]:
-            ground = replace(ground, start=block.fill(ground.start, [each.start for each in block.variables]))
+        made[key] = []
+        for block in make(getattr(job.document, key), ground):
+            made[key].append(block)
+            _require_few_variables(count := count + len(block.variables), key)
+        starts = ((block, [each.start for each in block.variables]) for block in made[key])
+        ground = replace(ground, start=filled_plan(ground.start, starts))
         if ground.reservoir is not None:
             wells = (*ground.reservoir.wells, *(name for block in made[key] for name in block.new_wells()))
             ground = replace(ground, reservoir=replace(ground.reservoir, wells=tuple(dict.fromkeys(wells))))
@@ -178,9 +189,14 @@ def _blocks(job: Job, ground: Ground) -> tuple[list[Block], Ground]:
         if not made["controls"]:
             raise InputError("there are no [[controls]] whose steps could move.", "schedule.variable")
         blocks.append(switch_block(ground.timeline, schedule.shortest))
-    if (count := sum(len(block.variables) for block in blocks)) > MOST_VARIABLES:
-        raise InputError(f"the job has {count:,} variables; the most is {MOST_VARIABLES:,}. Use fewer steps.")
+        _require_few_variables(count + len(blocks[-1].variables), "schedule.variable")
     return blocks, ground
+
+
+def _require_few_variables(count: int, key: str) -> None:
+    if count > MOST_VARIABLES:
+        advice = "Use fewer." if key == "variables" else "Use fewer wells or fewer steps."
+        raise InputError(f"with these, the job has more than {MOST_VARIABLES:,} variables. {advice}", key)
 
 
 def _refuse_unlike(first: Description, other: Description, one: int, another: int, own_dates: bool) -> None:

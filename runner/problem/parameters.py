@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, PositiveInt, field_validator, model_validator
 
 from runner.job.bounds import MOST_VARIABLES, Bounded
-from runner.job.quantities import Lines, Realizations
+from runner.job.quantities import Layers, Lines, Regions
 from runner.problem.blocks import Block, Variable, bounded_variables
 from runner.problem.ground import Ground
 from simulators.errors import InputError
@@ -28,9 +28,11 @@ class Variables(Bounded):
         None, description="`permeability`, `pore-volume` or `transmissibility`, in a deck."
     )
     directions: _Upper = Field("XYZ", description='Of permeability or transmissibility, such as `"xy"`.')
-    layers: Realizations = Field((), description='`"1-3, 5"` or a list. Default: all.')
-    box: tuple[PositiveInt, ...] = Field((), description="`[i1, i2, j1, j2, k1, k2]`. Default: the grid.")
-    regions: Realizations = Field((), description="Numbers in `region_array`, written like `layers`.")
+    layers: Layers = Field((), description='`"1-3, 5"` or a list. Default: all.')
+    box: Annotated[tuple[PositiveInt, ...], Field(fail_fast=True)] = Field(
+        (), description="`[i1, i2, j1, j2, k1, k2]`. Default: the grid."
+    )
+    regions: Regions = Field((), description="Numbers in `region_array`, written like `layers`.")
     region_array: _Upper = Field("FIPNUM", description="The deck's array of region numbers.")
     faults: Lines = Field((), description="Names or patterns of the deck's FAULTS.")
 
@@ -103,9 +105,10 @@ class ParameterBlock(Block):
 
 
 def parameter_blocks(tables: Sequence[Variables], ground: Ground) -> Iterator[Block]:
+    positions: dict[str, int] = {}
     for position, table in enumerate(tables):
         key = f"variables[{position}]"
-        if table.name in [earlier.name for earlier in tables[:position]]:
+        if positions.setdefault(table.name, position) != position:
             raise InputError(f"'{table.name}' is declared twice. Rename one.", f"{key}.name")
         if table.multiplies and ground.reservoir is None:
             raise InputError("this simulator runs no deck. Remove the key.", f"{key}.multiplies")

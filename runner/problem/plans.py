@@ -6,7 +6,7 @@ import numpy as np
 
 from algorithms.interface import Vector
 from algorithms.limits import SLACK
-from runner.problem.blocks import Block, Outlay
+from runner.problem.blocks import Block, Outlay, filled_plan
 from runner.problem.constraints.reduction import reduce
 from runner.problem.controls import ControlBlock
 from runner.problem.linear import InputLimit, Margin
@@ -67,10 +67,7 @@ class Plans:
         ]
 
     def plan(self, point: Point) -> Plan:
-        plan = Plan(self.timeline)
-        for block, values in self._parts(point):
-            plan = block.fill(plan, values)
-        return plan
+        return filled_plan(Plan(self.timeline), self._parts(point))
 
     def outlays(self, point: Point) -> list[Outlay]:
         return [outlay for block, values in self._parts(point) for outlay in block.outlays(values)]

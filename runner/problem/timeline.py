@@ -9,14 +9,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from runner.job.quantities import YEAR_DAYS
+from runner.job.quantities import MOST_REPORTS, YEAR_DAYS
 from runner.job.tables import Schedule
 from simulators.deck.dates import days_between
 from simulators.errors import InputError
 from simulators.interface import Reservoir
 from simulators.plan import Timeline
 
-MOST_REPORTS = 100_000
 LONGEST_DAYS = 1_000_000
 # Times closer than this, about a second, are the same time.
 _SAME_DAYS = 1e-5

@@ -142,7 +142,7 @@ def _control(name: str, settings: Settings, is_acted_on: bool) -> DeckControl | 
     targets: list[tuple[float, float]] = []
     mismatch = "has its target set by an action" if is_acted_on else ""
     for day, setting in settings:
-        if (target := setting and _target(setting, quantity)) is None:
+        if (target := _target(setting, quantity) if setting else None) is None:
             mismatch = mismatch or f"has no fixed {quantity} target on day {day:g}"
         elif not targets or target != targets[-1][1]:
             targets.append((day, target))

@@ -13,8 +13,8 @@ MOST_CELLS = 2000
 
 def _as_list(value: Any) -> Any:
     numbers = value if isinstance(value, list | tuple) else [value]
-    if fault := next(filter(None, (stray_boolean(number, float) for number in numbers)), ""):
-        raise ValueError(fault)
+    if problem := next(filter(None, (stray_boolean(number, float) for number in numbers)), ""):
+        raise ValueError(problem)
     return numbers
 
 

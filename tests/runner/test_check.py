@@ -1,21 +1,23 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from runner.cli import main
-from runner.job.lines import key_lines
 from runner.job.loading import load_job
+from runner.job.source import Origin
+from runner.job.syntax import parse_document
 from simulators.errors import InputError
 from simulators.generated import GeneratedModel
 from tests.runner.project import JOB
 
 pytestmark = pytest.mark.usefixtures("command_line")
 
-FAULTY = """\
+BAD_JOB = """\
 [simulator]
 kind = "builtin"
 model = { cells = [10, 8, 1], producers = 2, injectors = 1 }
@@ -60,8 +62,8 @@ method = "dtfr"
 """
 
 
-def test_every_fault_is_found_at_once_with_its_line_and_no_false_one(tmp_path, capsys):
-    (tmp_path / "job.toml").write_text(FAULTY)
+def test_every_error_is_found_at_once_with_its_line_and_no_false_one(tmp_path, capsys):
+    (tmp_path / "job.toml").write_text(BAD_JOB)
     assert main(["check", "job.toml"]) == 2
     errors = capsys.readouterr().err
     assert re.findall(r"job.toml, line (\d+): (\S+):", errors) == [
@@ -114,9 +116,9 @@ def test_a_trial_run_that_fails_shows_the_simulators_words(project, capsys):
 
 def test_lines_are_not_misled_by_text_that_looks_like_a_table():
     text = 'a = """\n[b]\n"""\nc = [\n[1],\n]  # [\n[[d]]\n[[d]]\n"e" = 1\n[d.f]\ng.h = 2\n'
-    lines = key_lines(text)
-    assert [lines[key] for key in [("c",), ("d", "1", "e"), ("d", "1", "f", "g", "h")]] == [4, 9, 11]
-    assert ("b",) not in lines
+    origin = Origin(Path("job.toml"), parse_document(text)[1])
+    lines = [origin.line_of(InputError("", key)) for key in ("c", "d[1].e", "d[1].f.g.h", "b")]
+    assert lines == [4, 9, 11, None]
 
 
 def test_names_in_another_case_and_windows_paths_read_like_the_clean_file(project):
@@ -150,11 +152,11 @@ def scratch(tmp_path_factory):
 
 @given(
     st.lists(
-        st.tuples(st.integers(0, len(FAULTY)), st.integers(0, 12), st.text("[]{}=\"'\\\n.a0", max_size=3))
+        st.tuples(st.integers(0, len(BAD_JOB)), st.integers(0, 12), st.text("[]{}=\"'\\\n.a0", max_size=3))
     )
 )
 def test_a_damaged_job_is_refused_in_words(scratch, edits):
-    text = FAULTY
+    text = BAD_JOB
     for place, length, insertion in edits[:2]:
         text = text[:place] + insertion + text[place + length :]
     (scratch / "job.toml").write_text(text)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
-from runner.job.saved import decoded, read_saved
 from simulators.errors import InputError
+from simulators.text import decode_text, read_limited
 
 BLANKS = " "
 DELIMITERS = ("\t", ";", ",", "|", BLANKS)
@@ -33,12 +33,12 @@ class Row:
 
 
 def read_lines(path: Path) -> list[str]:
-    data = read_saved(
+    data = read_limited(
         path, _MOST_MEGABYTES, "Keep only the rows that count.", "Paths are relative to the job file."
     )
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
-    text = decoded(data)
+    text = decode_text(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV.")
     return [line + "\n" for line in re.split(r"\r*\n|\r", text.translate(_INVISIBLE))]

@@ -21,6 +21,8 @@ from simulators.errors import InputError
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
+# Ten vectors at the most reports that a job may have.
+MOST_LIMITED_OUTPUTS = 1_000_000
 # Of an equality, as in the constrained test problems of the literature (Liang et al., 2006).
 _DEFAULT_TOLERANCE = 1e-4
 # The share of a bound that rounding may add: summary files hold seven digits, and a function sixteen.
@@ -105,21 +107,37 @@ class OutputBound:
 
 
 def output_bounds(
-    table: Constraint, key: str, ground: Ground, shortest: float | None, weights: tuple[float, ...] | None
-) -> Iterator[OutputBound]:
+    tables: Sequence[Constraint], ground: Ground, shortest: float | None, weights: tuple[float, ...] | None
+) -> list[OutputBound]:
     """`shortest` is the least length of a control step, if the steps can move."""
-    if table.output is None:
-        return
-    timeline, output = ground.timeline, table.output
-    if timeline is not None:
-        output = vector_name(output, ground.reservoir)
-        if table.at != "final" and not _CUMULATIVE.match(output):
-            _require_a_report_in_each_step(timeline, shortest, f"{key}.output")
-    for side, numbers in table.bounds():
-        count = 1 if table.at != "each" else len(timeline.reports) if timeline else len(numbers)
-        bounds = np.array(spread(numbers, count, f"{key}.{side}"))
-        risk = table.risk.measure(side == "min", weights)
-        yield OutputBound(f"{key}: {output}", output, table.at, side, bounds, table.tolerance, risk, timeline)
+    found, timeline, total, reports_checked = [], ground.timeline, 0, False
+    for position, table in enumerate(tables):
+        if table.output is None:
+            continue
+        key, output = f"constraints[{position}]", table.output
+        if timeline is not None:
+            output = vector_name(output, ground.reservoir)
+            if table.at != "final" and not _CUMULATIVE.match(output) and not reports_checked:
+                _require_a_report_in_each_step(timeline, shortest, f"{key}.output")
+                reports_checked = True
+        for side, numbers in table.bounds():
+            count = 1 if table.at != "each" else len(timeline.reports) if timeline else len(numbers)
+            if (total := total + count) > MOST_LIMITED_OUTPUTS:
+                raise InputError(
+                    f"these tables limit more than {MOST_LIMITED_OUTPUTS:,} values of outputs. Use fewer "
+                    'reports, or limit only the largest value with at = "peak".',
+                    "constraints",
+                )
+            bounds, risk = (
+                np.array(spread(numbers, count, f"{key}.{side}")),
+                table.risk.measure(side == "min", weights),
+            )
+            found.append(
+                OutputBound(
+                    f"{key}: {output}", output, table.at, side, bounds, table.tolerance, risk, timeline
+                )
+            )
+    return found
 
 
 def _require_a_report_in_each_step(timeline: Timeline, shortest: float | None, key: str) -> None:

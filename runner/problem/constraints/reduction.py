@@ -21,6 +21,8 @@ from simulators.errors import InputError
 
 MOST_LIMITED_VARIABLES = 2000
 MOST_LIMITS = 5000
+# The length of a row is found from its squares, which overflow above this.
+_LARGEST_TOTAL = 1e154
 _NAMED_IN_A_CONFLICT = 8
 # What is left of a factor that cancels, relative to its row.
 _CANCELLED = 1e-11
@@ -60,17 +62,33 @@ class _System:
         return matrix / lengths[:, None], (self.bound - self.matrix @ self.lower) / lengths
 
 
+def require_few_limits(variables: int, limits: int) -> None:
+    if variables > MOST_LIMITED_VARIABLES:
+        raise InputError(
+            f"a job with linear limits can have at most {MOST_LIMITED_VARIABLES:,} variables, and this one "
+            f"has {variables:,}. Use fewer steps.",
+            "constraints",
+        )
+    if limits > MOST_LIMITS:
+        raise InputError(
+            f"there are more than {MOST_LIMITS:,} linear limits. Use fewer steps.", "constraints"
+        )
+
+
 def reduce(variables: Sequence[Variable], limits: Sequence[InputLimit]) -> tuple[Space, LinearLimits | None]:
     """The start moves to the nearest point that keeps the limits. Raises `InputError` if there is none."""
     if not limits:
         return Space(variables), None
-    if len(variables) > MOST_LIMITED_VARIABLES or len(limits) > MOST_LIMITS:
+    require_few_limits(len(variables), len(limits))
+    system = _System.of(variables, limits)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sizes = np.abs(system.matrix) @ (np.abs(system.lower) + np.abs(system.upper))
+    if not (sizes < _LARGEST_TOTAL).all():
         raise InputError(
-            f"there are {len(limits):,} linear limits on {len(variables):,} variables; "
-            f"the most is {MOST_LIMITS:,} on {MOST_LIMITED_VARIABLES:,}. Use fewer steps.",
+            f"with linear limits, bounds and totals must stay below {_LARGEST_TOTAL:g}. Narrow the bounds, "
+            "or use smaller factors.",
             "constraints",
         )
-    system = _System.of(variables, limits)
     padding = [False] * 2 * len(variables)
     exact = _exact_rows(system, np.array([limit.kind == "equals" for limit in limits] + padding))
     relaxable = np.array([limit.relaxable for limit in limits] + padding)

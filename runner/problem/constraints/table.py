@@ -1,6 +1,7 @@
 """The keys of one `[[constraints]]` table."""
 
 from collections.abc import Iterator
+from itertools import cycle, islice
 from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -87,7 +88,7 @@ class Constraint(Table):
         lows, highs = self.min or (), self.max or ()
         if len(lows) != len(highs) and min(len(lows), len(highs)) > 1:
             raise InputError(f"found {len(highs)} numbers, and {len(lows)} for min.", "max")
-        for low, high in zip(lows * len(highs), highs * len(lows), strict=True):
+        for low, high in islice(zip(cycle(lows), cycle(highs)), max(len(lows), len(highs))):
             if low > high:
                 raise InputError(f"min ({low:g}) is above max ({high:g}). Swap them.", "min")
             if low == high and self.output:

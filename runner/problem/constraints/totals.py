@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from itertools import pairwise
 
 from runner.job.bounds import spread
 from runner.problem.blocks import Block, Variable
+from runner.problem.constraints.reduction import require_few_limits
 from runner.problem.constraints.table import Constraint
 from runner.problem.controls import ControlBlock
 from runner.problem.linear import InputLimit, Side
@@ -39,12 +41,29 @@ class Totals:
         self._variables: dict[str, Variable] = {
             variable.name: variable for block in blocks for variable in block.variables
         }
+        self._stems = {name: name.partition("[")[0] for name in self._variables}
+        # Many tables name the same wells, and a table of factors names each variable.
+        self._controls_matching = cache(
+            partial(matching, known=[block.control.name for block in self._controls])
+        )
 
-    def limits(self, table: Constraint, key: str) -> Iterator[InputLimit]:
-        if table.total is not None:
-            yield from self._on_total(table, table.total, key)
-        elif table.change is not None and table.max is not None:
-            yield from self._on_change(table.change, table.max, table.relaxable, key)
+    def limits(self, tables: Sequence[Constraint]) -> list[InputLimit]:
+        """Stops at the first limit too many, since one table can give millions."""
+        limits: list[InputLimit] = []
+        waiting = sum(table.output is None for table in tables)
+        for position, table in enumerate(tables):
+            key = f"constraints[{position}]"
+            if table.total is not None:
+                found = self._on_total(table, table.total, key)
+            elif table.change is not None and table.max is not None:
+                found = self._on_change(table.change, table.max, table.relaxable, key)
+            else:
+                continue
+            waiting -= 1
+            for limit in found:
+                limits.append(limit)
+                require_few_limits(len(self._variables), len(limits) + waiting)
+        return limits
 
     def _on_total(self, table: Constraint, written: Written, key: str) -> Iterator[InputLimit]:
         total, name = self._sum(written, f"{key}.total"), f"{key}: total of {_spelled(written)}"
@@ -119,7 +138,7 @@ class Totals:
         return total
 
     def _matching_controls(self, pattern: str, key: str) -> list[int]:
-        names = matching(pattern, [block.control.name for block in self._controls])
+        names = set(self._controls_matching(pattern))
         found = [position for position, block in enumerate(self._controls) if block.control.name in names]
         if len({self._controls[position].control.group for position in found}) > 1:
             raise InputError(f"'{pattern}' matches both wells and groups. Name them one by one.", key)
@@ -127,10 +146,11 @@ class Totals:
 
     def _named(self, pattern: str, key: str) -> list[str]:
         """One variable, all elements of `x`, or what a pattern matches."""
-        stems = {name: name.partition("[")[0] for name in self._variables}
-        whole = [name for name in stems if name.upper() == pattern.strip().upper()]
-        matched = set(matching(pattern, list(dict.fromkeys(stems.values()))))
-        names = [pattern] if pattern in stems else [name for name in stems if stems[name] in matched] or whole
+        stems, names = self._stems, [pattern]
+        if pattern not in stems:
+            matched = set(matching(pattern, list(dict.fromkeys(stems.values()))))
+            names = [name for name in stems if stems[name] in matched]
+            names = names or [name for name in stems if name.upper() == pattern.strip().upper()]
         if not names:
             known = [*(block.control.name for block in self._controls), *dict.fromkeys(stems.values())]
             raise InputError(

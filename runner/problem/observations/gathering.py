@@ -11,6 +11,7 @@ from runner.problem.observations.table import read_table
 from runner.problem.observations.vectors import is_named
 from simulators.errors import InputError, suggestion
 from simulators.external.results import SUMMARY_SUFFIXES
+from simulators.paths import names_realization
 
 
 def gather(
@@ -19,7 +20,7 @@ def gather(
     found: list[Observation] = []
     offered: set[str] = set()
     for file in files:
-        if "{realization}" in file:
+        if names_realization(file):
             raise InputError("all realizations are fitted to the same measurements. Name one file.", KEY)
         path = ground.site.path(file, 0)
         is_summary = path.suffix.upper() in SUMMARY_SUFFIXES
