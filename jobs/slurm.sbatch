@@ -2,7 +2,7 @@
 # A wellfleet campaign that requeues itself until it is done.
 # `wellfleet submit JOB.toml` writes this script from the job's [slurm] table.
 # >>> request
-# To use it by hand, copy it, edit the three parts between the arrows, and run sbatch.
+# To use it by hand, copy it, edit the four parts between the arrows, and run sbatch.
 #SBATCH --job-name=quickstart
 # One task for rank 0, and one for each simulation that should run at a time.
 #SBATCH --ntasks=11
@@ -22,8 +22,6 @@ trap 'warned=yes; [ -n "$launched" ] && kill -USR1 "$launched"' USR1
 # >>> campaign
 output=results/quickstart
 command=(python -m runner jobs/quickstart.toml --output "$output")
-# For Open MPI, --mpi=pmix.
-launcher=(srun --mpi=pmi2 --kill-on-bad-exit=1 --cpus-per-task=1)
 # How often to requeue after a crash.
 restarts=3
 # <<<
@@ -34,6 +32,13 @@ restarts=3
 # <<<
 
 set +eu    # Whatever the set-up lines chose: a failure is handled below.
+
+# >>> launcher
+# This sets $mpi to --mpi=pmix or --mpi=pmi2, to suit the MPI library that is now loaded.
+eval "$(python -P -m runner.slurm.pmi)"
+launcher=(srun $mpi --kill-on-bad-exit=1 --cpus-per-task=1)
+# <<<
+
 rm -f "$output/slurm/verdict"
 "${launcher[@]}" "${command[@]}" &
 launched=$!

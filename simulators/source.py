@@ -93,6 +93,8 @@ class DeckSource:
         self._variation = lru_cache(maxsize=1)(self._vary)
         self._grids = Store(_KEPT_GRID_BYTES)
         self._checked: object = None
+        self._active_multipliers: set[Multiplier] = set()
+        """Those that reach an active cell in some realization, which is enough."""
         self._warnings: list[str] = []
         self._instructions: dict[int, Instructions] = {}
         self._last_instructions: tuple[object, Instructions] | None = None
@@ -188,7 +190,16 @@ class DeckSource:
         `used_elsewhere` are the variables that need no place in the deck.
         """
         case = self._edited(task)
-        undone = self._editor(self.load(task.realization).deck).check(task.plan, used_elsewhere)
+        editor = self._editor(self.load(task.realization).deck)
+        undone = editor.check(task.plan, used_elsewhere)
+        for multiplier in set(task.plan.multipliers) - self._active_multipliers:
+            if not editor.is_active(multiplier):
+                raise InputError(
+                    f"'{multiplier.variable}' changes nothing: all its cells are inactive. "
+                    "Check its layers, box and regions.",
+                    "variables",
+                )
+            self._active_multipliers.add(multiplier)
         for name in task.required:
             require_vector(name, case.deck, case.field)
         # Realizations mostly share their schedule, and going through a long one takes seconds.

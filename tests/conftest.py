@@ -1,5 +1,6 @@
 """What tests need from outside the project. Without it they skip, except in CI, where a skip fails."""
 
+import logging
 import os
 import shlex
 import shutil
@@ -65,3 +66,19 @@ def recent_flow(tmp_path_factory):
     command.write_text(f'#!/bin/sh\nexec {shlex.join([sys.executable, str(script)])} "$@"\n')
     command.chmod(0o755)
     return command
+
+
+@pytest.fixture(params=["installed", "recent"])
+def any_flow(request):
+    """The `flow` on PATH, and then the recent one."""
+    return "flow" if request.param == "installed" else str(request.getfixturevalue("recent_flow"))
+
+
+@pytest.fixture
+def command_line(tmp_path, monkeypatch):
+    """For calling `main` in this process, from an empty folder. It takes over the log, which is put back."""
+    log = logging.getLogger("runner")
+    monkeypatch.chdir(tmp_path)
+    for name in ("handlers", "level", "propagate"):
+        monkeypatch.setattr(log, name, getattr(log, name))
+    monkeypatch.setattr(logging, "raiseExceptions", True)

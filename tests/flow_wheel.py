@@ -38,9 +38,12 @@ def main(words):
     from opm.simulators import BlackOilSimulator
 
     (deck,) = (word for word in words if not word.startswith("--"))
-    # `run` would drop the options.
-    simulator = BlackOilSimulator(deck, args=[word for word in words if word != deck])
+    # `run` would drop the options. Output that is written in the background would be lost in a dry run.
+    options = [*(word for word in words if word != deck), "--enable-async-ecl-output=false"]
+    simulator = BlackOilSimulator(deck, args=options)
     simulator.step_init()
+    if "--enable-dry-run=true" in words:
+        return 0
     # After an EXIT in the deck, `step` returns 0 and the simulation never counts as finished.
     while not simulator.check_simulation_finished() and simulator.step():
         pass

@@ -21,7 +21,7 @@ _NPV_DAYS = {"Yearly": (365, "NPVYears"), "Monthly": (30, "NPVMonths")}
 
 
 def read_schedule(model: Section, wells: list[Section]) -> Tables:
-    """A control step begins wherever any well has a control."""
+    """A control step begins wherever any well has a control. As in FieldOpt, the last time ends the run."""
     times = set(model.numbers("ControlTimes"))
     # FieldOpt passes over any other word.
     if (interval := model.text("NPVInterval", "")) in _NPV_DAYS:

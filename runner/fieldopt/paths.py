@@ -58,9 +58,11 @@ def _blocks(well: Section, grid: Callable[[], Grid]) -> Tables:
 
 
 def _vertical(well: Section, grid: Callable[[], Grid]) -> Tables:
+    """FieldOpt completes such a well in the first layer only."""
     position = well.section("Position")
     j, i = np.array([_cell(position, "ji", grid(), first=0)]).T
-    return _at(grid().active.corners(0 * j, j, i).mean(axis=(1, 2, 3)), position.flag("IsVariable"))
+    centres = grid().active.corners(0 * j, j, i).mean(axis=(1, 2, 3))
+    return _at(centres, position.flag("IsVariable")) | {"within": {"k": [1, 1]}}
 
 
 def _cell(section: Section, axes: str, grid: Grid, first: int) -> list[int]:

@@ -40,7 +40,6 @@ class Variants(NamedTuple):
         return kind if isinstance(kind, str) and kind in self.kinds else None
 
 
-@cache
 def variants_of(table: str) -> Variants:
     if table == "simulator":
         return Variants(Execution, "kind", kind_names(), lambda kind: load_kind(kind).options)
@@ -131,7 +130,9 @@ def _explain(
         # Where a table's header is missing, all its keys are misplaced, and together they show which it was.
         votes = {home: sum(home in each for each in homes.values()) for home in homes[name]}
         places = tuple(home for home in votes if votes[home] == max(votes.values()))
-        close = get_close_matches(plain_name(name), absent, n=1, cutoff=_MISSPELLED)
+        close = get_close_matches(plain_name(name), absent, cutoff=_MISSPELLED)
+        if key in VARIED_TABLES and variants_of(key).selector in close:
+            close = [variants_of(key).selector]
         if places and (votes[places[0]] > 1 or not (close or _kinds_with(plain_name(name), key))):
             misplaced[places].append(name)
         elif kinds := _kinds_with(plain_name(name), key):
@@ -186,7 +187,6 @@ def _kinds_with(name: str, table: str) -> list[str]:
     return [kind for kind, types in _kinds(table).items() if name in types] if table in VARIED_TABLES else []
 
 
-@cache
 def _kinds(table: str) -> dict[str, dict[str, Any]]:
     variants, kinds = variants_of(table), {}
     for kind in variants.kinds:

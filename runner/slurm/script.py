@@ -3,7 +3,6 @@
 import math
 import re
 import shlex
-import subprocess
 import sys
 from pathlib import Path
 
@@ -17,9 +16,6 @@ from simulators.errors import InputError
 _CLOSING_SECONDS = 60
 _EARLIEST_SHARE = 0.25
 _EARLIEST_WARNING = 65535
-_ASK_VENDOR = (
-    "import mpi4py; mpi4py.rc.initialize = False; from mpi4py import MPI; print(MPI.get_vendor()[0])"
-)
 
 
 def batch_script(job: Job, folder: Folder, settings: list[str]) -> str:
@@ -32,10 +28,10 @@ def batch_script(job: Job, folder: Folder, settings: list[str]) -> str:
         "campaign": [
             f"output={shlex.quote(str(folder.path))}",
             f"command=({shlex.join(command)})",
-            f"launcher=({shlex.join(slurm.launcher or _srun(job))})",
             f"restarts={slurm.restarts}",
         ],
         "set-up": list(slurm.setup),
+        "launcher": _launcher(job),
     }
     template = (shipped() / "slurm.sbatch").read_text()
     return re.sub(
@@ -43,6 +39,15 @@ def batch_script(job: Job, folder: Folder, settings: list[str]) -> str:
         lambda match: "".join(f"{line}\n" for line in parts[match[1]]),
         template,
     )
+
+
+def _launcher(job: Job) -> list[str]:
+    if job.document.slurm.launcher:
+        return [f"launcher=({shlex.join(job.document.slurm.launcher)})"]
+    return [
+        f'eval "$({shlex.quote(sys.executable)} -P -m runner.slurm.pmi)"',
+        f"launcher=(srun $mpi --kill-on-bad-exit=1 --cpus-per-task={job.execution.cores})",
+    ]
 
 
 def _options(job: Job, folder: Folder) -> list[str]:
@@ -74,15 +79,3 @@ def _output_pattern(folder: Path) -> str:
 def _quoted(text: str) -> str:
     """As sbatch reads its directives, which no shell sees."""
     return text if re.fullmatch(r"[\w@%+=:,./-]+", text) else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
-
-
-def _srun(job: Job) -> list[str]:
-    """With the plug-in that the MPI library of this environment speaks."""
-    answer = subprocess.run(
-        [sys.executable, "-c", _ASK_VENDOR],
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    plugin = {"Open MPI": ["--mpi=pmix"], "": []}.get(answer.stdout.strip(), ["--mpi=pmi2"])
-    return ["srun", *plugin, "--kill-on-bad-exit=1", f"--cpus-per-task={job.execution.cores}"]

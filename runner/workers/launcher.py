@@ -53,7 +53,9 @@ def join(launch: Launch) -> "MPI.Comm | None":
     """
     if launch.size == 1:
         return None
-    if not any(name.startswith(("PMI", "OMPI_COMM", "PALS", "ALPS")) for name in os.environ):
+    if not any(
+        name.startswith(("PMI", "OMPI_COMM", "PALS", "ALPS", "I_MPI_PMI_LIBRARY")) for name in os.environ
+    ):
         raise InputError(f"srun started {launch.size} tasks with no MPI support. {_ADVICE}")
     _match_library()
     if os.environ.get("SLURM_RESTART_COUNT"):

@@ -17,7 +17,7 @@ from simulators.deck.writer import case_name, write_deck
 from simulators.errors import InputError
 from simulators.external.diagnosis import diagnose
 from simulators.external.programs import Commands, Exit, ProgramOptions, Words, execute, tail
-from simulators.external.summary import IncompleteError, read_summary
+from simulators.external.summary import IncompleteError, Summary
 from simulators.interface import Description, Failure, FailureKind, Outcome, Outputs, Site, Task
 from simulators.parameters.placeholders import Value, names_in, parameter_values
 from simulators.placement.survey import Survey
@@ -37,9 +37,9 @@ class DeckProgramOptions(SourceOptions, ProgramOptions):
 class DeckProgram(ABC):
     """A subclass says how its program is started."""
 
-    def __init__(self, options: DeckProgramOptions, site: Site) -> None:
+    def __init__(self, options: DeckProgramOptions, site: Site, skip_mode: str) -> None:
         self._shared = options
-        self._source = DeckSource(options, site)
+        self._source = DeckSource(options, site, skip_mode)
         self._commands = Commands(options, site)
 
     @abstractmethod
@@ -49,6 +49,10 @@ class DeckProgram(ABC):
     @abstractmethod
     def _simulate(self, deck: Path, arguments: tuple[str, ...]) -> Exit:
         """Run the program on a deck, in the deck's folder."""
+
+    @abstractmethod
+    def _summary(self, ended: Exit, deck: Path, times: list[float]) -> Summary:
+        """What the run gave for these times. Raises `IncompleteError` if it cannot be trusted."""
 
     @property
     def has_fallback(self) -> bool:
@@ -100,7 +104,7 @@ class DeckProgram(ABC):
         )
         # The status proves nothing: a simulator can abort after its last report, or stop early with 0.
         try:
-            outputs = self._read(task, case, deck, samples)
+            outputs = self._outputs(task, case, self._summary(ended, deck, samples), samples)
         except IncompleteError as problem:
             return diagnose(ended, folder, str(problem), tail(deck.with_suffix(".PRT")))
         if missing := [name for name in task.required if name not in outputs]:
@@ -136,9 +140,8 @@ class DeckProgram(ABC):
             timeline.output_times if timeline else self._source.load(task.realization).schedule.report_times
         )
 
-    def _read(self, task: Task, case: Case, deck: Path, samples: list[float]) -> Outputs:
-        summary = read_summary(deck.with_suffix(""))
+    def _outputs(self, task: Task, case: Case, summary: Summary, samples: list[float]) -> Outputs:
         names = case.vectors(task)
         zeros = {name: np.zeros(len(samples)) for name in names if is_zero_without(name, case.deck.phases)}
-        found = summary.values(names, summary.rows_at(samples))
+        found = summary.values(names, summary.rows_at(samples, case.schedule.report_times))
         return {"TIME": np.array(self._output_times(task), dtype=np.float64), **zeros, **found}

@@ -1,20 +1,29 @@
 """ECLIPSE, through `eclrun`; or any other simulator that reads a deck and writes a summary."""
 
 import re
+import time
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
 from pydantic import Field
 
+from simulators.environment import THREAD_VARIABLES
 from simulators.errors import InputError
 from simulators.external.deck_program import DeckProgram, DeckProgramOptions
-from simulators.external.programs import Exit, Words, ask, execute
+from simulators.external.diagnosis import has_error
+from simulators.external.programs import Exit, Words, ask, execute, tail
+from simulators.external.summary import IncompleteError, Summary, read_summary
 from simulators.interface import Site, Task
 from simulators.parameters.placeholders import Value
 from simulators.registry import Kind
 
 _ADVICE = "Load the site's ECLIPSE module before the job starts, or give simulator.command."
 _RELEASE = re.compile(r"\b20[0-9]{2}\.[0-9]\b")
+_ECLIPSE_300 = re.compile(r"(?:^|[/@_])e300(?![^/]*/)", re.IGNORECASE)
+_ERROR_COUNT = re.compile(r"^\s*(Errors|Bugs)\s+(\d+)\s*$", re.MULTILINE)
+# A summary that another node wrote can reach a shared disk after `eclrun` has ended. ERT waits as long.
+_LATE_SUMMARY_SECONDS = 15.0
 
 
 class EclipseOptions(DeckProgramOptions):
@@ -33,7 +42,8 @@ class EclipseOptions(DeckProgramOptions):
 
 class Eclipse(DeckProgram):
     def __init__(self, options: EclipseOptions, site: Site) -> None:
-        super().__init__(options, site)
+        is_compositional = any(_ECLIPSE_300.search(word) for word in options.command)
+        super().__init__(options, site, "300" if is_compositional else "100")
         self._options = options
         self._cores = site.cores
 
@@ -74,7 +84,7 @@ class Eclipse(DeckProgram):
     def _command(self, deck: str, arguments: tuple[str, ...]) -> list[str]:
         words = self._options.command
         if not words:
-            return self._eclrun("-v", self._release, *arguments, "eclipse", deck)
+            return self._eclrun("-v", self._release, *_without_conversion(arguments), "eclipse", deck)
         values: dict[str, Value] = {"deck": deck, "case": Path(deck).stem, "cores": self._cores}
         command = self._commands.resolve(words, values, "simulator.command", [deck, Path(deck).stem])
         names_deck = any("{deck}" in word or "{case}" in word for word in words)
@@ -83,7 +93,31 @@ class Eclipse(DeckProgram):
         )
 
     def _simulate(self, deck: Path, arguments: tuple[str, ...]) -> Exit:
-        return execute(self._command(deck.name, arguments), deck.parent, "eclipse.log")
+        # `cores` counts ECLIPSE's processes, so each gets one thread.
+        threads = dict.fromkeys(THREAD_VARIABLES, "1")
+        return execute(self._command(deck.name, arguments), deck.parent, "eclipse.log", threads)
+
+    def _summary(self, ended: Exit, deck: Path, times: list[float]) -> Summary:
+        """ECLIPSE can go on after an error, and `eclrun` ends with status 0 whatever happened."""
+        report = tail(deck.with_suffix(".PRT"))
+        counts = dict(_ERROR_COUNT.findall(tail(deck.with_suffix(".ECLEND")) or report))
+        if counted := [f"{count} under {word}" for word, count in counts.items() if int(count)]:
+            raise IncompleteError(f"its error summary counts {' and '.join(counted)}")
+        may_come = ended.status == 0 and not has_error(ended.log + report)
+        deadline = time.monotonic() + _LATE_SUMMARY_SECONDS * may_come
+        while time.monotonic() < deadline:
+            with suppress(IncompleteError):
+                summary = read_summary(deck.with_suffix(""))
+                summary.rows_at(times[-1:])
+                return summary
+            time.sleep(_LATE_SUMMARY_SECONDS / 30)
+        return read_summary(deck.with_suffix(""))
+
+
+def _without_conversion(arguments: tuple[str, ...]) -> tuple[str, ...]:
+    """Left to itself, `eclrun` also converts the summary to HDF5, which takes time and is never read."""
+    is_chosen = any(word.startswith("--summary-conversion") for word in arguments)
+    return arguments if is_chosen else ("--summary-conversion", "no", *arguments)
 
 
 KIND = Kind(EclipseOptions, Eclipse)

@@ -9,13 +9,16 @@ from pathlib import Path
 
 from pydantic import Field, field_validator
 
+from simulators.deck.files import DEFAULT_SKIP_MODE
 from simulators.deck.vectors import FIELD_VECTORS, WELL_VECTORS
+from simulators.environment import THREAD_VARIABLES
 from simulators.errors import InputError
 from simulators.external.deck_program import DeckProgram, DeckProgramOptions
 from simulators.external.diagnosis import diagnose
 from simulators.external.flow_targets import for_release
 from simulators.external.launchers import find_launcher
 from simulators.external.programs import Exit, Words, ask, execute
+from simulators.external.summary import Summary, read_summary
 from simulators.interface import Site, Task
 from simulators.registry import Kind
 from simulators.source import Case
@@ -33,6 +36,13 @@ _AS_ROOT = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"
 _UNKNOWN_ARGUMENT = re.compile(
     r"unused run-time specified parameters\]\s+(\w+)|Parameter '([\w-]+)' is missing"
 )
+_PLANNED_EXIT = re.compile(r"Simulation exit with status: 0 requested")
+# The restart file holds the oil, water and gas totals of wells, groups and connections. It holds none for
+# regions, and none for polymer, solvent, salt or energy.
+_TOTAL_LOST_AT_RESTART = re.compile(r"R[OWGL][PIF]T|[FGWC][CNSE][PI]T")
+_RECOVERY_FACTOR = re.compile(r"[FR]OE")
+# The oldest release that is known to keep the initial oil in place over a restart.
+_RESTORES_RECOVERY_FACTORS = "2026.04"
 
 
 class FlowOptions(DeckProgramOptions):
@@ -53,13 +63,28 @@ class FlowOptions(DeckProgramOptions):
 
 class Flow(DeckProgram):
     def __init__(self, options: FlowOptions, site: Site) -> None:
-        super().__init__(options, site)
+        modes = (
+            word.partition("=")[2] for word in options.arguments if word.startswith("--input-skip-mode=")
+        )
+        super().__init__(options, site, next(modes, DEFAULT_SKIP_MODE))
         self._options = options
         self._cores = site.cores
         self._understood = {"TIME", *FIELD_VECTORS, *WELL_VECTORS}
 
     def check(self, task: Task) -> list[str]:
-        return super().check(task) + self._try_out(task)
+        warnings = super().check(task)
+        if self._source.load(task.realization).schedule.restart:
+            self._require_history(task.required)
+        return warnings + self._try_out(task)
+
+    def _require_history(self, vectors: tuple[str, ...]) -> None:
+        for name in vectors:
+            is_lost = _RECOVERY_FACTOR.match(name) and self._version() < _RESTORES_RECOVERY_FACTORS
+            if is_lost or _TOTAL_LOST_AT_RESTART.match(name):
+                raise InputError(
+                    f"{name} would lack its history, because Flow {self._version()} starts it from zero "
+                    "after a RESTART. Use the totals of wells or groups, or a deck that runs the history too."
+                )
 
     def _case(self, task: Task) -> Case:
         case, timeline = super()._case(task), task.plan.timeline
@@ -115,7 +140,15 @@ class Flow(DeckProgram):
         options = {word.partition("=")[0]: word for word in ("--threads-per-process=1", *arguments)}
         parallel = self._cores > 1
         command = [*self._command(self._launcher if parallel else ()), deck.name, *options.values()]
-        return execute(command, deck.parent, "flow.log", self._parallel_environment if parallel else _SERIAL)
+        # Recent releases let OMP_NUM_THREADS override the argument, in each of `cores` processes.
+        threads = dict.fromkeys(THREAD_VARIABLES, options["--threads-per-process"].partition("=")[2])
+        return execute(
+            command, deck.parent, "flow.log", threads | (self._parallel_environment if parallel else _SERIAL)
+        )
+
+    def _summary(self, ended: Exit, deck: Path, times: list[float]) -> Summary:
+        summary = read_summary(deck.with_suffix(""))
+        return summary.shut_in_at(times) if ended.status == 0 and _PLANNED_EXIT.search(ended.log) else summary
 
     def _try_out(self, task: Task) -> list[str]:
         """Ask Flow, in a run that only reads the deck, about arguments and vectors beyond the usual ones."""

@@ -1,9 +1,10 @@
 """Reads a summary in the Eclipse format: unified or one file a step, binary or formatted."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from simulators.units import UNITS
 # Summaries hold single precision, and simulators count time in whole seconds.
 _RELATIVE_TIME_TOLERANCE = 2 * float(np.finfo(np.float32).eps)
 _TIME_TOLERANCE = 2 * SECOND
+_RATE_OR_RATIO = re.compile(r"[FGWCRS]([A-Z][PIF]R|WCT|[OGW][OGL]R)")
 _NO_NAME = ":+:+:+:+"
 _NAME_LENGTH = 8
 _SYSTEM_OF_UNIT = {"BARSA": "METRIC", "PSIA": "FIELD", "STB": "FIELD", "STB/DAY": "FIELD"}
@@ -49,18 +51,37 @@ class Summary:
         spellings = (name, name.upper(), cut, cut.upper())
         return next((self.columns[each] for each in spellings if each in self.columns), None)
 
-    def rows_at(self, times: Sequence[float]) -> list[int]:
+    def rows_at(self, times: Sequence[float], reports: Sequence[float] = ()) -> list[int]:
+        """`reports` are the times of all the deck's report steps, if they are known.
+
+        Late in a run, single precision cannot tell two close reports apart, but their numbers do.
+        """
+        ends = [row for row in self.reports if self.times[row] > 0]
         rows = []
         for time in times:
             distances = np.abs(self.times - time)
+            tolerance = _TIME_TOLERANCE + _RELATIVE_TIME_TOLERANCE * time
+            number = bisect_left(reports, time - SECOND)
+            if number < min(len(ends), len(reports)) and distances[ends[number]] <= tolerance:
+                rows.append(ends[number])
+                continue
             # The last of equals: in single precision, a short step can have the time of the one before.
             row = len(distances) - 1 - int(np.argmin(distances[::-1]))
-            if not distances[row] <= _TIME_TOLERANCE + _RELATIVE_TIME_TOLERANCE * time:
+            if not distances[row] <= tolerance:
                 if time > self.times[-1]:
                     raise IncompleteError(f"its summary ends on day {self.times[-1]:g} of {times[-1]:g}")
                 raise IncompleteError(f"its summary has nothing for day {time:g}")
             rows.append(row)
         return rows
+
+    def shut_in_at(self, times: Sequence[float]) -> "Summary":
+        """With rows for those of the times that come after its end, at which nothing flows any more."""
+        later = [
+            time for time in times if time > self.times[-1] * (1 + _RELATIVE_TIME_TOLERANCE) + _TIME_TOLERANCE
+        ]
+        still = self.rows[-1].copy()
+        still[[column for name, column in self.columns.items() if _RATE_OR_RATIO.match(name)]] = 0
+        return replace(self, times=np.append(self.times, later), rows=[*self.rows, *[still] * len(later)])
 
     def values(self, names: Sequence[str], rows: Sequence[int]) -> dict[str, NDArray[np.float64]]:
         """Those of the named vectors that the summary has."""

@@ -1,5 +1,7 @@
 """The cells that a multiplier reaches, as boxes: every simulator takes those, in any section."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -63,9 +65,18 @@ def as_boxes(chosen: NDArray[np.bool_]) -> list[Box]:
     return [tuple(box) for box in boxes.tolist()]
 
 
+def active_cells(deck: Deck) -> NDArray[np.bool_]:
+    """Indexed [k, j, i]. An array that is missing, or that cannot be followed, makes no cell inactive."""
+    active = np.ones(whole_grid(deck)[:0:-2], bool)
+    for name in ("ACTNUM", "PORO", "NTG"):
+        with suppress(InputError):
+            active &= _ArrayReader(deck).read(name) != 0
+    return active
+
+
 def _in_regions(multiplier: Multiplier, deck: Deck) -> NDArray[np.bool_]:
     name = multiplier.region_array
-    numbers = _RegionReader(with_binary_arrays(deck) if deck.find("IMPORT") else deck).read(name)
+    numbers = _ArrayReader(deck).read(name)
     if absent := [region for region in multiplier.regions if region not in numbers]:
         given = np.unique(numbers)
         held = f"from {given[0]:g} to {given[-1]:g}" if given.size > 1 else f"only {given[0]:g}"
@@ -76,11 +87,11 @@ def _in_regions(multiplier: Multiplier, deck: Deck) -> NDArray[np.bool_]:
     return np.isin(numbers, multiplier.regions)
 
 
-class _RegionReader:
-    """Follows an array of region numbers through BOX, EQUALS, ADD, MULTIPLY and COPY."""
+class _ArrayReader:
+    """Follows an array through BOX, EQUALS, ADD, MULTIPLY and COPY."""
 
     def __init__(self, deck: Deck) -> None:
-        self._deck = deck
+        self._deck = deck = with_binary_arrays(deck) if deck.find("IMPORT") else deck
         self._grid = whole_grid(deck)
         self._keywords = deck.section("GRID", "EDIT", "PROPS", "REGIONS")
         self._arrays: dict[str, NDArray[np.float64]] = {}

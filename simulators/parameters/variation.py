@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import resfo
+from numpy.typing import NDArray
 
 from simulators.deck.deck import Deck
 from simulators.deck.files import encode
@@ -17,7 +18,7 @@ from simulators.deck.records import format_number
 from simulators.errors import InputError
 from simulators.grid.keywords import OPERATIONS, target_of
 from simulators.grid.properties import Properties
-from simulators.parameters.cells import Box, boxes_of, slices, whole_grid
+from simulators.parameters.cells import Box, active_cells, boxes_of, slices, whole_grid
 from simulators.parameters.faults import fault_keywords
 from simulators.parameters.multiplier import Multiplier
 from simulators.parameters.placeholders import parameter_values
@@ -100,13 +101,35 @@ class Editor:
         for multiplier in plan.multipliers:
             if multiplier.quantity == "transmissibility" and not multiplier.faults:
                 self._require_next_cells(multiplier)
-        return [
-            f"'{multiplier.variable}' multiplies PERM{axis}, which does not change the TRAN{axis} "
-            "that the deck's EDIT section sets. Multiply the transmissibility instead."
-            for multiplier in plan.multipliers
-            for axis in multiplier.directions
-            if multiplier.quantity == "permeability" and ("EDIT", f"TRAN{axis}") in self._given
-        ]
+        return [warning for multiplier in plan.multipliers for warning in self._overrides(multiplier)]
+
+    def _overrides(self, multiplier: Multiplier) -> Iterator[str]:
+        for axis in multiplier.directions:
+            if ("EDIT", f"TRAN{axis}") not in self._given or multiplier.quantity == "pore-volume":
+                continue
+            edited = f"the TRAN{axis} that the deck's EDIT section sets"
+            if multiplier.faults:
+                yield f"'{multiplier.variable}' multiplies a fault, which does not change {edited}."
+            elif multiplier.quantity == "permeability":
+                yield (
+                    f"'{multiplier.variable}' multiplies PERM{axis}, which does not change {edited}. "
+                    "Multiply the transmissibility instead."
+                )
+            elif self._deck.find("ZCORN") or self._deck.find("GDFILE"):
+                yield (
+                    f"'{multiplier.variable}' multiplies {edited}, and so leaves out the connections "
+                    "across the throw of a fault. Give the fault a multiplier of its own."
+                )
+
+    def is_active(self, multiplier: Multiplier) -> bool:
+        """Whether it reaches a cell that ACTNUM, PORO and NTG leave active."""
+        if not (multiplier.box or multiplier.layers or multiplier.regions):
+            return True
+        return any(self._active[slices(box)].any() for box in self._boxes(multiplier))
+
+    @cached_property
+    def _active(self) -> NDArray[np.bool_]:
+        return active_cells(self._deck)
 
     def _require_next_cells(self, multiplier: Multiplier) -> None:
         grid, lows = whole_grid(self._deck), [2 * "XYZ".index(axis) for axis in multiplier.directions]
@@ -125,8 +148,9 @@ class Editor:
         for axis in "" if multiplier.faults else multiplier.directions:
             if multiplier.quantity == "transmissibility":
                 # MULTX also reaches across the throw of a fault, but TRANX, where it is set, overrides it.
-                edited = ("EDIT", f"TRAN{axis}")
-                yield edited if edited in self._given else ("GRID", f"MULT{axis}")
+                # And in Flow 2022.10, what EDIT does with MULTX overrides what GRID did.
+                edited = [("EDIT", f"{array}{axis}") for array in ("TRAN", "MULT")]
+                yield next((each for each in edited if each in self._given), ("GRID", f"MULT{axis}"))
             elif ("GRID", f"PERM{axis}") in self._given:
                 yield "GRID", f"PERM{axis}"
             else:
@@ -154,7 +178,10 @@ class Editor:
 
     @cached_property
     def _given(self) -> set[tuple[str, str]]:
-        """The section and the name of each array that the deck sets, if only in some cells."""
+        """The section and the name of each array that the deck sets, if only in some cells.
+
+        In EDIT these are the arrays for which the order matters, which it does not for a multiplication.
+        """
         return {
             (keyword.section, name)
             for keyword in self._deck.section("GRID", "EDIT")
@@ -169,9 +196,11 @@ class Editor:
                 ]
             except (ValueError, OSError) as error:
                 raise InputError(f"{keyword.place}: its file cannot be read as arrays: {error}") from None
-        only_adjusts = keyword.section == "EDIT" and keyword.name not in ("EQUALS", "EQUALREG", "COPY")
-        if keyword.name in OPERATIONS and not only_adjusts:
-            return [target_of(keyword, record) for record in keyword.records]
+        if keyword.section == "EDIT" and keyword.name in ("MULTIPLY", "MULTIREG"):
+            return []
+        if keyword.name in OPERATIONS:
+            sources = [record.word(1) for record in keyword.records if keyword.section == "EDIT"]
+            return [*(target_of(keyword, record) for record in keyword.records), *sources]
         return [keyword.name]
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from fnmatch import fnmatchcase
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from simulators.builtin.reading.transmissibility import NO_AXIS, Connections
 from simulators.deck.deck import Deck
 from simulators.deck.records import Record
 from simulators.errors import suggestion, unsupported
+from simulators.grid.faults import grid_records, names_fault
 from simulators.grid.keywords import BOX_OPERATIONS, TRANSMISSIBILITIES
 from simulators.grid.numbers import read_array, whole_number
 from simulators.grid.properties import MULTIPLIERS, Properties
@@ -45,9 +45,7 @@ def as_the_deck_has_them(
 
 
 def _records(deck: Deck, name: str) -> Iterator[Record]:
-    for keyword in deck.section("GRID", "EDIT"):
-        if keyword.name == name:
-            yield from (record for record in keyword.records if record.items)
+    return (record for _, record in grid_records(deck, name))
 
 
 def _factor(record: Record, item: int, default: float | None = None) -> float:
@@ -92,16 +90,15 @@ def _fault_factors(deck: Deck, faults: set[str]) -> dict[str, float]:
     """A fault's last multiplier stands."""
     factors: dict[str, float] = {}
     sections: dict[str, str] = {}
-    for keyword in deck.section("GRID", "EDIT"):
-        for record in keyword.records if keyword.name == "MULTFLT" else ():
-            named = [fault for fault in faults if fnmatchcase(fault, record.item(1) or "")]
-            if not named:
-                advice = suggestion(record.item(1) or "", sorted(faults))
-                raise record.error(f"FAULTS defines no fault '{record.item(1)}'. {advice}")
-            # Releases of Flow differ on whether the second replaces the first or multiplies it.
-            if any(sections.setdefault(fault, keyword.section) != keyword.section for fault in named):
-                raise unsupported(record.place, "a fault with MULTFLT in both GRID and EDIT")
-            factors |= dict.fromkeys(named, _factor(record, 2, 1.0))
+    for section, record in grid_records(deck, "MULTFLT"):
+        named = [fault for fault in faults if names_fault(record, fault)]
+        if not named:
+            advice = suggestion(record.item(1) or "", sorted(faults))
+            raise record.error(f"FAULTS defines no fault '{record.item(1)}'. {advice}")
+        # Releases of Flow differ on whether the second replaces the first or multiplies it.
+        if any(sections.setdefault(fault, section) != section for fault in named):
+            raise unsupported(record.place, "a fault with MULTFLT in both GRID and EDIT")
+        factors |= dict.fromkeys(named, _factor(record, 2, 1.0))
     return factors
 
 

@@ -162,3 +162,17 @@ def test_the_public_drivers_with_inflow_control_devices_are_refused_by_name(shar
         with pytest.raises(InputError, match=r"Segmentation: \w+ has inflow-control devices"):
             convert_driver(driver, shared / "data" / FIVE_SPOT, tmp_path / "job")
     assert not (tmp_path / "job").exists()
+
+
+def test_a_vertical_well_is_in_the_first_layer_and_the_last_control_time_ends_the_run(tmp_path):
+    """As in FieldOpt's pseudo_cont_vert.cpp and wellcontrols.cpp."""
+    driver = small_driver()
+    well = driver["Model"]["Wells"][0]
+    del well["SplinePoints"]
+    well |= {"DefinitionType": "PseudoContVertical2D", "Position": {"i": 2, "j": 4, "IsVariable": True}}
+    (tmp_path / "driver.json").write_text(json.dumps(driver))
+    layered = STATIC.replace("9 9 1", "9 9 3").replace("81*", "243*").replace("243*2000", "81*2000")
+    (tmp_path / "CASE.DATA").write_text(layered + "TSTEP\n 999 /\n")
+    job = tomllib.loads(convert_driver(tmp_path / "driver.json", tmp_path / "CASE.DATA", tmp_path)[0])
+    assert (job["wells"][0]["position"], job["wells"][0]["within"]["k"]) == ([125, 225], [1, 1])
+    assert job["schedule"]["times"][-1] == 200

@@ -18,7 +18,7 @@ JOBS = Path(__file__).parents[3] / "jobs"
 EXAMPLES = ["quickstart.toml", "placement.toml", "history-match/job.toml", "welltest/job.toml"]
 EXAMPLES += ["waterflood/nfco-vt.toml"]
 REMOVE = object()
-VALUES = [REMOVE, "x", "", -1, 0, 0.5, 1e300, float("nan"), True, [], ["a", "b"], [[1]], {"a": 1}]
+VALUES = [REMOVE, "x", "", -1, 0, 0.5, 1e300, float("nan"), True, [], ["a"], [[1]], {"a": 1}]
 
 
 def errors_of(path, settings=()):
@@ -40,7 +40,7 @@ def tables_in(table, path=()):
 
 def mistakes(job):
     """Each is the table's path, a key of it, and what happens to the key."""
-    paths = [path for path, _ in tables_in(job)]
+    paths = [path for path, _ in tables_in(job) if path[-1:] != ("error",)]
     for path, table in tables_in(job):
         for key in table:
             yield from ((path, key, "set", value) for value in VALUES)

@@ -4,6 +4,7 @@ import pytest
 
 from runner.campaign.ending import Ending
 from runner.slurm.allocation import parse_time_left, write_verdict
+from runner.slurm.pmi import commands
 
 
 def test_a_dry_run_prints_the_request_and_writes_nothing(project):
@@ -52,3 +53,30 @@ def test_an_allocation_that_finished_nothing_does_not_requeue_for_ever(project, 
     project.folder.claim()
     write_verdict(project.folder, Ending("stopped", "", requeue=True), progressed=False)
     assert project.folder.verdict.read_text() == "stalled\n"
+
+
+@pytest.mark.parametrize(
+    ("setup", "expected"),
+    [
+        ("true", "--mpi=pmi2"),
+        pytest.param("export MPI4PY_MPIABI=openmpi", "--mpi=pmix", marks=pytest.mark.openmpi),
+        ("export SLURM_MPI_TYPE=cray_shasta", "--kill-on-bad-exit=1"),
+    ],
+)
+def test_the_plugin_suits_the_mpi_that_the_set_up_lines_load(project, setup, expected):
+    lines = [setup, 'srun() { echo "first: $1"; return 2; }']
+    script = project.run(f"slurm.setup={lines!r}", verb=["submit"], flags=["--dry-run"])
+    assert (
+        subprocess.run(["bash"], input=script, text=True, capture_output=True).stdout
+        == f"first: {expected}\n"
+    )
+
+
+def test_intel_mpi_gets_the_pmi_library_of_slurm_or_keeps_the_sites(tmp_path):
+    for name in ("bin/srun", "lib64/libpmi2.so"):
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).touch(0o755)
+    found = commands("Intel MPI", {"PATH": str(tmp_path / "bin")})
+    assert found == [f"export I_MPI_PMI_LIBRARY={tmp_path}/lib64/libpmi2.so", "mpi=--mpi=pmi2"]
+    found = commands("Intel MPI", {"I_MPI_PMI_LIBRARY": "/site/libpmi.so.0"})
+    assert found == ["export I_MPI_PMI_LIBRARY=/site/libpmi.so.0", "mpi=--mpi=none"]

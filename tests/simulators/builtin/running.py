@@ -34,9 +34,9 @@ def transmissibilities(deck):
     return dict(zip(map(tuple, pairs), model.faces.transmissibility, strict=True))
 
 
-def flow_transmissibilities(deck, folder):
+def flow_transmissibilities(deck, folder, flow="flow"):
     """The same, from the INIT and EGRID files of a dry run."""
-    command = ["flow", deck, f"--output-dir={folder}", "--enable-dry-run=true", "--threads-per-process=1"]
+    command = [flow, deck, f"--output-dir={folder}", "--enable-dry-run=true", "--threads-per-process=1"]
     alone = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
     subprocess.run(command, check=True, capture_output=True, env=without_launcher(os.environ) | alone)
     init, grid = (

@@ -63,7 +63,8 @@ class Trial:
     """One seed's schedule, on one Flow, in a folder of its own."""
 
     def __init__(self, seed, runs):
-        self.schedule = RandomSchedule(seed)
+        # Flow 2026.04 lets a well flow on after STOP, also in a deck that is run as it is.
+        self.schedule = RandomSchedule(seed, stops=runs.executable == "flow")
         self._seed, self._executable, self._flow = seed, runs.executable, runs.flow
         self._folder = runs.folder / str(seed)
         self._folder.mkdir()
@@ -311,8 +312,8 @@ def main(first, last, executable="flow"):
             verdict = "right" if trial.counts["schedules"] else "Flow cannot run the deck itself"
             print(f"seed {seed}: {'; '.join(errors) or verdict}", flush=True)
     print(dict(counts))
-    return bool(counts["schedules with errors"])
+    return counts
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(bool(main(*sys.argv[1:])["schedules with errors"]))

@@ -115,7 +115,8 @@ class Action:
 
 
 class RandomSchedule:
-    def __init__(self, seed):
+    def __init__(self, seed, stops=True):
+        self._stop = "STOP" if stops else "SHUT"
         self._random = draw = random.Random(seed)
         self.times = [0]
         for _ in range(STEP_COUNT):
@@ -190,7 +191,7 @@ class RandomSchedule:
 
     def _declare(self):
         for name, well in self._wells.items():
-            closing = self._random.choice(["SHUT", "SHUT", "STOP"])
+            closing = self._random.choice(["SHUT", "SHUT", self._stop])
             group, phase = ("INJ", "WATER") if well.injects else ("PROD", "OIL")
             crossflow = "YES" if well.crossflow else "NO"
             self._write("WELSPECS", name, group, *CELLS[name], None, phase, None, None, closing, crossflow)
@@ -208,7 +209,7 @@ class RandomSchedule:
 
     def _give_history(self, name, well):
         oil, water = (round(self._random.uniform(20, 100), 1) for _ in range(2))
-        status = self._random.choice(["OPEN"] * 8 + ["SHUT", "STOP"])
+        status = self._random.choice(["OPEN"] * 8 + ["SHUT", self._stop])
         well.on_history = True
         self._set_status(well, status)
         if well.injects:
@@ -230,7 +231,7 @@ class RandomSchedule:
         if self._chance(0.85):
             well.values["BHP"] = draw.choice([250, 400] if well.injects else [50, 150])
         well.values[well.mode] = self.target(well.mode, well.injects, draw)
-        status = draw.choice(["OPEN"] * 10 + ["SHUT", "STOP"])
+        status = draw.choice(["OPEN"] * 10 + ["SHUT", self._stop])
         well.on_history = False
         well.fixed_rates = {rate for rate in rates if well.injects and not well.values.get(rate)}
         if well.injects and 0 in well.values.values():
@@ -261,7 +262,7 @@ class RandomSchedule:
         if step and self._chance(0.15, "COMPDAT"):
             self._change_connections(name, well)
         elif self._chance(0.15, "WELOPEN"):
-            status = draw.choice(["OPEN", "OPEN", "SHUT", "STOP"])
+            status = draw.choice(["OPEN", "OPEN", "SHUT", self._stop])
             well.told_to_open = status == "OPEN"
             # In Flow 2022.10, WELOPEN reopens a well only if the deck had shut or stopped it.
             if status != (self.states[-1][name].status if step else ""):

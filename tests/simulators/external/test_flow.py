@@ -243,6 +243,7 @@ def test_a_launcher_that_starts_separate_copies_is_refused(tmp_path):
 def test_a_parallel_flow_stays_on_the_cores_that_the_worker_was_given(tmp_path):
     core = max(os.sched_getaffinity(0))
     code = "if 'FIELD.DATA' in sys.argv: print(os.sched_getaffinity(0), file=open('cores', 'a'))"
+    code += "\nprint('flow 2022.10\\n' + 'Usage:' * (os.getenv('OMPI_COMM_WORLD_RANK') == '0'))"
     probe = script(tmp_path / "probe", code)
     launcher = ["taskset", "-c", str(core), *find_launcher(shutil.which("flow"))]
     flow_on(deck_text(), tmp_path, cores=2, executable=probe, launcher=launcher).run(TASK, tmp_path / "run")

@@ -228,3 +228,21 @@ def test_a_permeability_that_the_edit_section_overrides_is_warned_of(tmp_path):
     builtin = simulator(deck=str(GRIDS["edits"].write(tmp_path)))
     (warning,) = builtin.check(Task(plan(Multiplier("k", "permeability", "XY")), 0))
     assert "does not change the TRANY" in warning
+
+
+@pytest.mark.parametrize("array", ["ACTNUM", "PORO"])
+def test_a_multiplier_on_inactive_cells_only_is_refused(tmp_path, array):
+    builtin = simulator(deck=str(Deck(grid=f"EQUALS\n {array} 0 3 5 3 5 2 2 /\n/\n").write(tmp_path)))
+    assert builtin.check(Task(plan(Multiplier("k", "permeability", box=(3, 6, 3, 5, 2, 2))), 0)) == []
+    with pytest.raises(InputError, match="'k' changes nothing: all its cells are inactive"):
+        builtin.check(Task(plan(Multiplier("k", "permeability", box=(3, 5, 3, 5, 2, 2))), 0))
+
+
+def test_faults_whose_names_begin_alike_take_a_multiplier_only_together(tmp_path):
+    faults = "FAULTS\n NORTH_FAULT_1 2 2 1 7 1 4 X /\n NORTH_FAULT_2 5 5 1 7 1 4 X /\n/\n"
+    builtin = simulator(deck=str(Deck(grid=faults).write(tmp_path)))
+    before = by_pair(builtin.model(0))
+    after = by_pair(builtin.model(0, plan(Multiplier("f", "transmissibility", faults=("NORTH*",)))))
+    assert {pair[0] % NX for pair in before if after[pair] == pytest.approx(3 * before[pair])} == {1, 4}
+    with pytest.raises(InputError, match="would also multiply the fault NORTH_FAULT_2"):
+        builtin.check(Task(plan(Multiplier("f", "transmissibility", faults=("NORTH_FAULT_1",))), 0))
