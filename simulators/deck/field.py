@@ -22,6 +22,7 @@ class Well:
     status: str = "SHUT"
     setting: Setting | None = None
     """None until the deck makes the well a producer or an injector."""
+    crossflow: bool = True
 
 
 class Field:
@@ -91,7 +92,9 @@ class Field:
         name = _name(record)
         for well in self.match_wells(name) if "*" in name else [name]:
             known = self.wells.get(well, Well("FIELD"))
-            self.wells[well] = replace(known, group=record.item(2) or known.group)
+            self.wells[well] = replace(
+                known, group=record.item(2) or known.group, crossflow=record.word(10) != "NO"
+            )
             self.parents.setdefault(self.wells[well].group, "FIELD")
 
     def _change_list(self, record: Record) -> None:

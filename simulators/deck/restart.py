@@ -22,7 +22,7 @@ _WANTED = ("INTEHEAD", "DOUBHEAD", "IWEL", "SWEL", "ZWEL", "IGRP", "SGRP", "ZGRP
 # Positions in those arrays, counted from 0, as ECLIPSE and OPM Flow write them.
 _WELL_COUNT, _MAX_CHILDREN, _GROUP_SLOTS = 16, 19, 20
 _IWEL_SIZE, _SWEL_SIZE, _ZWEL_SIZE = 24, 25, 27
-_GROUP, _TYPE, _ACTIVE_MODE, _STATUS, _LIFT_TABLE, _ASKED_MODE, _HISTORY_MODE = 5, 6, 7, 10, 11, 15, 49
+_GROUP, _TYPE, _ACTIVE_MODE, _STATUS, _LIFT_TABLE, _CROSSFLOW, _HISTORY_MODE = 5, 6, 7, 10, 11, 22, 49
 _THP, _BHP, _LIFT_QUANTITY = 5, 6, 10
 _PARENT, _GROUP_MODE, _GROUP_ACTION = 28, 10, 7
 _GROUP_RATES = slice(6, 10)
@@ -123,13 +123,15 @@ def _declare_wells(arrays: Arrays, groups: list[str]) -> Iterator[Keyword]:
         name = _names(arrays["ZWEL"][index * header[_ZWEL_SIZE] :][:1])[0]
         integers = arrays["IWEL"][index * header[_IWEL_SIZE] :]
         reals = arrays["SWEL"][index * header[_SWEL_SIZE] :]
-        yield make_keyword("WELSPECS", "SCHEDULE", [[name, groups[integers[_GROUP] - 1]]])
+        crossflow = "YES" if integers[_CROSSFLOW] else "NO"
+        declaration = [name, groups[integers[_GROUP] - 1], *[None] * 7, crossflow]
+        yield make_keyword("WELSPECS", "SCHEDULE", [declaration])
         yield _declare_control(name, integers, reals)
 
 
 def _declare_control(name: str, integers: NDArray[Any], reals: NDArray[Any]) -> Keyword:
     status = "OPEN" if integers[_STATUS] > 0 else "STOP" if integers[_STATUS] == 0 else "SHUT"
-    mode = _MODES.get(integers[_ASKED_MODE] or integers[_ACTIVE_MODE], "GRUP")
+    mode = _MODES.get(integers[_ACTIVE_MODE], "GRUP")
     rates = [_limit(rate) for rate in reals[:5]]
     if mode in _RATE_MODES and reals[_RATE_MODES.index(mode)] == 0:
         # Elsewhere a zero stands for no limit, but here it is the well's target.

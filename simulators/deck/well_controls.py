@@ -57,6 +57,8 @@ class WellControls:
         if schedule.restart and schedule.first_time < start:
             # A restart file may hold economic limits and actions.
             self._unknown_status = set(self._controls)
+        self._statuses: dict[str, str] = {}
+        """Each well's status when it was last updated, or last got a full record."""
         self._restatements: dict[str, float] = {}
         """For each injector that would ignore WELTARG, the time of its last WCONINJE."""
         self._ignoring: set[str] = set()
@@ -127,10 +129,19 @@ class WellControls:
                 continue
             if name not in self._targets:
                 yield from self._take_over(name, well.setting, step)
+            elif self._needs_opening(name, well):
+                yield from self._controlled_record(name, well.setting, step)
             elif self._targets[name] != control.targets[step]:
                 values = job_values(control, step, well.setting.phase)
                 yield _weltarg(name, well.setting, *next(iter(values.items())))
-            self._targets[name] = control.targets[step]
+            self._targets[name], self._statuses[name] = control.targets[step], well.status
+
+    def _needs_opening(self, name: str, well: Well) -> bool:
+        """Flow 2022.10 ignores WELOPEN for a producer without crossflow that has no target for a phase."""
+        is_producer = well.setting is not None and not well.setting.phase
+        return (
+            is_producer and not well.crossflow and well.status == "OPEN" != self._statuses.get(name, "OPEN")
+        )
 
     def _take_over(self, name: str, setting: Setting, step: int) -> Iterable[Entry]:
         if setting.is_history or name in self._ignoring:
@@ -147,7 +158,7 @@ class WellControls:
 
     def _controlled_record(self, name: str, setting: Setting, step: int) -> list[Entry]:
         control = self._controls[name]
-        self._targets[name] = control.targets[step]
+        self._targets[name], self._statuses[name] = control.targets[step], self._field.wells[name].status
         return _full_record(
             name, replace(self._field.wells[name], setting=controlled(setting, control, step))
         )

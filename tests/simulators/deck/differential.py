@@ -105,10 +105,14 @@ class Trial:
             return [f"own plan: the run failed: {rows.message}"]
         totals = [f"{vector}:{well}" for vector in ("WOPT", "WWPT", "WWIT") for well in CELLS]
         scale = max(own[-1][name] for name in totals)
+        # Flow shortens its time step after a full record, such as the one that ends a well's history.
+        has_same_steps = [row["TIME"] for row in rows] == [row["TIME"] for row in own]
+        self.counts["own plans with other time steps"] += not has_same_steps
+        tolerance = 1e-3 if has_same_steps else 2e-2
         return [
             f"own plan: {name} is {rows[-1][name]:.1f}, but the deck gives {own[-1][name]:.1f}"
             for name in totals
-            if abs(rows[-1][name] - own[-1][name]) > 1e-3 * scale + 1
+            if abs(rows[-1][name] - own[-1][name]) > tolerance * scale + 1
         ]
 
     def _check_random_plan(self, past):
@@ -132,12 +136,23 @@ def own_controls(schedule):
             and not any(action.well == name and not action.shuts for action in schedule.actions)
             # Flow ignores such a WELTARG of the deck, while the job's target has to take effect.
             and not states[-1].has_ignored_target
-            # A history's reservoir rate is not in the deck, and WECON applies in prediction mode only.
-            and not any(state.on_history and (mode == "RESV" or state.workover) for state in states)
+            and not any(
+                state.on_history and _differs_in_prediction(schedule, name, state) for state in states
+            )
+            # Flow 2022.10 ignores the deck's WELOPEN for such a well, while the job's target has to take effect.
+            and not any(state.told_to_open and not (state.crossflow or state.injects) for state in states)
         ):
             yield Control(name, MODES[mode], tuple(state.values[mode] for state in states))
     if all(targets := schedule.group_targets[schedule.start :]):
         yield Control("PROD", "oil-rate", tuple(targets), group=True)
+
+
+def _differs_in_prediction(schedule, name, state):
+    """A history's reservoir rate is not in the deck. WECON and group targets apply in prediction mode only,
+    and the record that ends a history opens a well that an action has shut."""
+    is_shut = any(action.well == name and action.step < schedule.start for action in schedule.actions)
+    has_group = any("GCON" in text for text in schedule.texts)
+    return state.mode == "RESV" or state.workover or has_group or is_shut
 
 
 def random_controls(schedule, draw):
@@ -179,9 +194,8 @@ class GroupWatch:
     def first_error(self, rows):
         for row in rows:
             step = step_of(self.schedule, row)
-            if step < self.schedule.start or any(
-                well.on_history for well in self.schedule.states[step].values()
-            ):
+            on_history = any(well.on_history for well in self.schedule.states[step].values())
+            if step < self.schedule.start or on_history or row["TIME"] - self.schedule.times[step] <= 0.02:
                 continue
             rate, target = row["GOPR:PROD"], self.control.targets[step - self.schedule.start]
             is_holding = any(row[f"WMCTL:{name}"] < 0 and row[f"WOPR:{name}"] > 0 for name in CELLS)
@@ -215,15 +229,17 @@ class WellWatch:
             state = self.schedule.states[step][self.control.name]
             if is_first:
                 self._begin(step, state)
-            if step >= self.schedule.start and (error := self._error(step, state, row, previous or row)):
+            # Flow may not settle on a well's control in the first few seconds.
+            is_judged = step >= self.schedule.start and row["TIME"] - self.schedule.times[step] > 0.02
+            if is_judged and (error := self._error(step, state, row, previous or row)):
                 return f"{error[0]}: {self.control.name} on day {row['TIME']:g} {error[1]}"
-            self._review(step, state, row)
+            self._review(step, state, row, previous["TIME"] if previous else 0)
             previous = row
         return None
 
     def _begin(self, step, state):
         index = step - self.schedule.start
-        if state.told_to_open:
+        if state.told_to_open or (index == 0 and state.on_history):
             self.closed_since, self.shut_by_action = None, False
         if state.status_given:
             self.closed_since, self.may_be_closed, self.stalled, self.shut_by_action = (
@@ -272,6 +288,7 @@ class WellWatch:
             sign = 1 if state.injects else -1
             drawdown = min(sign * (limits["BHP"] - each[f"BPR:{name}"]) for each in (row, previous))
             self.stalled |= drawdown < 5
+            self.may_be_closed |= self.stalled and state.workover is not None
             if self.may_be_closed or self.stalled or 0 in limits.values() or row[f"WMCTL:{name}"] < 0:
                 return None
             return "idle", f"does not flow, with {limits}"
@@ -282,7 +299,7 @@ class WellWatch:
                 return "beyond", f"has {found}, with {limits}"
         return None if met or row[f"WMCTL:{name}"] < 0 else ("short", f"has {found}, with {limits}")
 
-    def _review(self, step, state, row):
+    def _review(self, step, state, row, began):
         name = self.control.name
         self.was_idle = not self._flows(row)
         for action in set(self.schedule.actions) - self.fired:
@@ -297,7 +314,7 @@ class WellWatch:
         self.may_be_closed |= too_little or too_wet
         is_certain = state.limits_given >= self.schedule.restart and self._flows(row)
         if is_certain and (too_little or (too_wet and state.workover == "WELL")):
-            self.closed_since = row["TIME"]
+            self.closed_since = began
 
 
 def main(first, last, executable="flow"):
