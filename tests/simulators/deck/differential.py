@@ -139,7 +139,7 @@ def own_controls(schedule):
             and not any(
                 state.on_history and _differs_in_prediction(schedule, name, state) for state in states
             )
-            # Flow 2022.10 ignores the deck's WELOPEN for such a well, while the job's target has to take effect.
+            # Flow 2022.10 ignores the deck's WELOPEN for such a well, but the job's target takes effect.
             and not any(state.told_to_open and not (state.crossflow or state.injects) for state in states)
         ):
             yield Control(name, MODES[mode], tuple(state.values[mode] for state in states))
