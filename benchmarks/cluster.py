@@ -24,13 +24,12 @@ import numpy as np
 
 from benchmarks.campaigns import MPIRUN, command, function_job, print_table, ranks_in, run
 from runner.campaign.campaign import Campaign, open_campaign
-from runner.campaign.drive import Drive
-from runner.campaign.search import JournalledSearch
-from runner.campaign.stopping import Requests
-from runner.campaign.strategy import Strategy
 from runner.commands.run import prepare_search
 from runner.job.loading import load_job
 from runner.store.folder import Folder
+from runner.studies.method import MethodChoice
+from runner.studies.optimization import Optimization
+from runner.watching.progress import Progress
 from runner.workers.virtual import VirtualPool
 from simulators.interface import Outcome, Outputs, Task
 
@@ -141,10 +140,8 @@ def _virtual_campaign(
     )
     pool = VirtualPool(workers, simulate, charged=True)
     with open_campaign(prepare_search(job), Folder(folder / "out"), "run", lambda _: pool) as campaign:
-        search = JournalledSearch(
-            Strategy("pso", job.method_options, 1, simulations), campaign.ledger, campaign.store
-        )
-        Drive(campaign, [campaign.problem.space.start], Requests(), [], search).run()
+        Progress(campaign)
+        Optimization(campaign, MethodChoice("pso", job.method_options, 1, simulations)).run()
     return campaign
 
 

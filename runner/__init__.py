@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from runner.python import Results, read_results, run_job
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = ["Results", "read_results", "run_job"]
 

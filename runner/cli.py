@@ -13,8 +13,8 @@ from importlib import import_module
 from typing import Any
 
 from runner.arguments import parse
-from runner.campaign.ending import BAD_INPUT, FAILED, FINISHED, STOPPED, disk_full
-from runner.store.disk import is_full
+from runner.evaluator.stopping import BAD_INPUT, FAILED, FINISHED, STOPPED, disk_full
+from runner.store.disk import FolderMovedError, is_full
 from runner.workers import launcher, ranks
 from simulators.environment import THREAD_VARIABLES
 from simulators.errors import InputError
@@ -49,6 +49,9 @@ def _exit_status(command: Callable[[], int]) -> int:
     except KeyboardInterrupt:
         log.error("Stopped by Ctrl-C.")
         return STOPPED
+    except FolderMovedError as error:
+        log.error("%s", error)
+        return STOPPED
     except OSError as error:
         log.error("%s", disk_full("the output folder").reason if is_full(error) else error)
         return STOPPED if is_full(error) else FAILED
@@ -76,10 +79,10 @@ def _call(command: str, **values: Any) -> int:
 
 
 def _lead(launch: launcher.Launch, command: str, values: dict[str, Any]) -> int:
-    from runner.campaign.stopping import Requests
+    from runner.evaluator.stopping import StopRequests
 
-    requests, began = Requests(), time.monotonic()
-    signal.signal(signal.SIGUSR1, requests.hear)  # Already now: reading the decks can take minutes.
+    requests, began = StopRequests(), time.monotonic()
+    signal.signal(signal.SIGUSR1, requests.handle)  # Already now: reading the decks can take minutes.
     world = launcher.join(launch)
     others = None if world is None else ranks.Ranks(world)
 

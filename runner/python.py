@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from runner.campaign.ending import BAD_INPUT, FINISHED, STOPPED
 from runner.commands.context import output_folder
+from runner.evaluator.stopping import BAD_INPUT, FINISHED, STOPPED
 from runner.export.tables import Table, cases_table, series_tables
 from runner.job.loading import load_job
 from runner.job.spelling import toml_value

@@ -179,7 +179,7 @@ class Simulator(Protocol):
         """Whether `Task.fallback` changes anything."""
 
     def identity(self) -> Mapping[str, str]:
-        """The version and the options that change results, each under a name that users know."""
+        """The `version`, and the options that change results under their names in the job."""
 
     def describe(self, realization: int) -> Description:
         """Read one realization's input."""

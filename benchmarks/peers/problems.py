@@ -39,7 +39,9 @@ class Case:
         space = checked.problem.space
         bounds = [space.lower.tolist(), space.upper.tolist(), space.start.hex()]
         objective = checked.problem.objective.model_dump(exclude_defaults=True)
-        text = json.dumps([checked.setup.settings, checked.setup.files, bounds, objective], sort_keys=True)
+        text = json.dumps(
+            [checked.setup.settings, checked.setup.model.files, bounds, objective], sort_keys=True
+        )
         return hashlib.sha256(text.encode()).hexdigest()[:10]
 
     def simulate(self, task: Task) -> Outcome:

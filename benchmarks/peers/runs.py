@@ -15,10 +15,9 @@ from algorithms.interface import Vector
 from benchmarks.peers.problems import Case
 from benchmarks.peers.solvers import PEERS, Ensemble
 from benchmarks.peers.traces import Shelf, Trace, remembering
-from runner.campaign.ending import Ending
-from runner.campaign.stopping import Deadline, Requests
 from runner.commands.context import Context
 from runner.commands.run import run
+from runner.evaluator.stopping import Deadline, Ending, StopRequests
 from runner.store.folder import Folder
 from runner.workers.virtual import VirtualPool
 from simulators.interface import Failure, Outcome, Task
@@ -54,7 +53,7 @@ class Finish:
     """Asks a campaign to stop once the simulations under way will give it a plan that reaches `goal`."""
 
     def __init__(self, case: Case, goal: float) -> None:
-        self.requests = Requests()
+        self.requests = StopRequests()
         self._problem, self._goal = case.prepared.checked.problem, goal
         self._scores: dict[str, list[float]] = defaultdict(list)
 
@@ -117,7 +116,7 @@ class Bench:
         busy = (np.minimum(ends, starts[-1]) - starts).sum() / (wanted.workers * starts[-1])
         return Trace(list(objectives), list(counts), result["simulations"], times.tolist(), float(busy))
 
-    def _run_on(self, pool: VirtualPool, wanted: Run, requests: Requests) -> dict[str, Any]:
+    def _run_on(self, pool: VirtualPool, wanted: Run, requests: StopRequests) -> dict[str, Any]:
         job = self.case.job(
             f"optimizer.method={wanted.method}",
             f"seed={wanted.seed}",
@@ -129,7 +128,7 @@ class Bench:
         deadlines = [Deadline(last, Ending("budget", "The time is up."))] if wanted.horizon else []
         with tempfile.TemporaryDirectory() as scratch:
             folder = Folder(Path(scratch) / "campaign")
-            context = Context(lambda briefing: pool, requests, deadlines=lambda pool: deadlines)
+            context = Context(lambda worker_setup: pool, requests, deadlines=lambda pool: deadlines)
             run(job, folder.path, False, context)
             result: dict[str, Any] = json.loads(folder.result.read_text())
         if result["status"] not in ("budget", "converged"):

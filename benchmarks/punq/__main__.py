@@ -54,7 +54,7 @@ def fit_by_campaign(study: Study, case: Case, method: str) -> Fit:
     pool = VirtualPool(1, simulate)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Folder(Path(scratch) / "campaign")
-        run(job, folder.path, False, Context(lambda briefing: pool, deadlines=lambda pool: []))
+        run(job, folder.path, False, Context(lambda worker_setup: pool, deadlines=lambda pool: []))
         result = json.loads(folder.result.read_text())
     return Fit(method, result["history"], result["simulations"])
 

@@ -1,1 +1,1 @@
-"""A campaign: the loop between an optimizer, the workers and the store."""
+"""An output folder that is open for a job, and the files that tell its result."""

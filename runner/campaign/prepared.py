@@ -12,7 +12,7 @@ from runner.job.tables import Job
 from runner.problem.building import Checked, build_problem
 from runner.store.folder import Folder
 from runner.store.records import Session
-from runner.workers.worker import Briefing
+from runner.workers.worker import WorkerSetup
 from simulators.interface import Simulator, Site
 from simulators.registry import load_kind
 
@@ -41,9 +41,9 @@ class Prepared:
         written, checked = to_jsonable_python(self.job.written), self.checked
         return Session(command, __version__, written, checked.problem.units, checked.setup)
 
-    def briefing(self, folder: Folder) -> Briefing:
+    def worker_setup(self, folder: Folder) -> WorkerSetup:
         execution = self.job.execution
-        return Briefing(
+        return WorkerSetup(
             recipe=pickle.dumps((execution.kind, self.job.simulator_options, self.site)),
             scratch=execution.scratch,
             base=self.site.base,

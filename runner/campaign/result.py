@@ -6,8 +6,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from runner.campaign.ending import Ending
-from runner.campaign.ledger import Ledger
+from runner.campaign.campaign import Campaign
+from runner.evaluator.cache import CaseCache
+from runner.evaluator.stopping import Ending
 from runner.problem.space import Point
 from runner.store.disk import replacing
 from runner.store.store import Store
@@ -17,16 +18,10 @@ RESULT_FORMAT = 1
 _TOTALS = ("FOPT", "FWPT", "FWIT")
 
 
-def summarize(
-    ledger: Ledger,
-    validation: Ledger | None,
-    store: Store,
-    start: Point,
-    point: Point | None,
-    ending: Ending | None,
-) -> dict[str, Any]:
+def summarize(campaign: Campaign, start: Point, point: Point | None, ending: Ending | None) -> dict[str, Any]:
     """What is not known yet is None, like the status of a campaign that is running."""
-    problem, figures = ledger.problem, _figures(ledger, start, point)
+    cache, validation, store = campaign.cache, campaign.validation, campaign.store
+    problem, figures = cache.problem, _figures(cache, start, point)
     known = point if figures["objective"] is not None else None
     return {
         "format": RESULT_FORMAT,
@@ -36,43 +31,43 @@ def summarize(
         **figures,
         "variables": None if point is None else problem.space.named(point),
         "start_variables": problem.space.named(start),
-        "totals": None if known is None or problem.timeline is None else _totals(ledger, store, known),
+        "totals": None if known is None or problem.timeline is None else _totals(cache, store, known),
         "validation": validation and _figures(validation, start, point),
-        "history": ledger.history,
+        "history": cache.history,
+        "name": campaign.job.document.name,
+        "simulator": campaign.job.execution.kind,
     }
 
 
-def _figures(ledger: Ledger, start: Point, point: Point | None) -> dict[str, Any]:
+def _figures(cache: CaseCache, start: Point, point: Point | None) -> dict[str, Any]:
     def by_realization(at: Point) -> dict[str, float | None]:
-        scores = ledger.scores(at)
-        return {str(realization): scores.get(realization) for realization in ledger.problem.realizations}
+        scores = cache.scores(at)
+        return {str(realization): scores.get(realization) for realization in cache.problem.realizations}
 
-    objective = None if point is None else ledger.objective(point)
+    objective = None if point is None else cache.objective(point)
     known = None if objective is None else point
     return {
         "objective": objective,
-        "start_objective": ledger.objective(start),
+        "start_objective": cache.objective(start),
         "realizations": None if point is None else by_realization(point),
         "start_realizations": by_realization(start),
-        "feasible": None if known is None else _is_feasible(ledger, known),
-        "start_feasible": None if ledger.objective(start) is None else _is_feasible(ledger, start),
-        "violation": None if known is None else ledger.violation(known),
-        "constraints": None if known is None else [asdict(margin) for margin in ledger.margins(known)],
-        "simulations": ledger.simulations,
-        "failed_simulations": ledger.failed_simulations,
+        "feasible": None if known is None else _is_feasible(cache, known),
+        "start_feasible": None if cache.objective(start) is None else _is_feasible(cache, start),
+        "violation": None if known is None else cache.violation(known),
+        "constraints": None if known is None else [asdict(margin) for margin in cache.margins(known)],
+        "simulations": cache.simulations,
+        "failed_simulations": cache.failed_simulations,
     }
 
 
-def _is_feasible(ledger: Ledger, point: Point) -> bool:
-    return not ledger.violation(point) and ledger.problem.plans.allows(point)
+def _is_feasible(cache: CaseCache, point: Point) -> bool:
+    return not cache.violation(point) and cache.problem.plans.allows(point)
 
 
-def _totals(ledger: Ledger, store: Store, point: Point) -> dict[str, float]:
-    entries = ledger.entries(point)
-    outputs = [store.read(entries[realization].offset).outputs for realization in ledger.problem.realizations]
-    return {
-        name: fmean([each[name][-1] for each in outputs], ledger.problem.risk.weights) for name in _TOTALS
-    }
+def _totals(cache: CaseCache, store: Store, point: Point) -> dict[str, float]:
+    entries = cache.entries(point)
+    outputs = [store.read(entries[realization].offset).outputs for realization in cache.problem.realizations]
+    return {name: fmean([each[name][-1] for each in outputs], cache.problem.risk.weights) for name in _TOTALS}
 
 
 def write_result(path: Path, result: dict[str, Any]) -> None:

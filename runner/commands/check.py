@@ -8,20 +8,20 @@ from itertools import groupby
 from pathlib import Path
 
 from algorithms.installed import find_method
-from runner.campaign.ending import FAILED, FINISHED
-from runner.campaign.opening import can_resume
+from runner.campaign.campaign import can_resume
 from runner.campaign.prepared import Prepared
-from runner.campaign.strategy import Strategy, choose_strategy, search_of
-from runner.campaign.warm_start import check_warm_start
 from runner.commands.context import output_folder, warn_of_coarse_reports
 from runner.commands.run import require_searchable
+from runner.evaluator.stopping import FAILED, FINISHED
 from runner.job.checking import read_whole
 from runner.job.tables import Job
-from runner.problem.constraints.outputs import Gauge
+from runner.problem.constraints.outputs import OutputConstraints
 from runner.problem.problem import Problem
 from runner.problem.space import to_values
 from runner.store.contents import Contents
 from runner.store.folder import Folder
+from runner.studies.method import MethodChoice, method_for, search_of
+from runner.studies.warm_start import check_warm_start
 from runner.watching.status import number
 from runner.workers.pool import LocalPool, Report
 from simulators.errors import InputError
@@ -39,7 +39,7 @@ _STORED_COPIES = 3
 def check(path: Path, settings: list[str], output: Path | None, simulate: bool) -> int:
     prepared = read_whole(path, settings, lambda job: _prepare(job, output))
     job, problem = prepared.job, prepared.checked.problem
-    strategy = choose_strategy(job, problem) if problem.space.dimension else None
+    strategy = method_for(job, problem) if problem.space.dimension else None
     workers = _useful_workers(problem, strategy)
     warn_of_coarse_reports(prepared, output_folder(job, output).path if strategy else None)
     for warning in prepared.checked.warnings:
@@ -114,7 +114,7 @@ def _constraints(problem: Problem) -> Iterator[str]:
         yield "bounds only"
 
 
-def _useful_workers(problem: Problem, strategy: Strategy | None) -> int:
+def _useful_workers(problem: Problem, strategy: MethodChoice | None) -> int:
     realizations = len(problem.realizations)
     if strategy is None:
         return realizations
@@ -141,7 +141,7 @@ def _try_one(prepared: Prepared, workers: int) -> int:
         if isinstance(report.outcome, Failure):
             raise ValueError(f"({report.outcome.kind.value}) {report.outcome.message}")
         score = problem.score(report.outcome) + problem.charge(problem.space.start)
-        Gauge(problem.output_bounds).read(report.outcome)
+        OutputConstraints(problem.output_bounds).read(report.outcome)
     except ValueError as error:
         log.error("%s failed at the start point: %s", title, error)
         return FAILED
@@ -163,7 +163,7 @@ def _try_one(prepared: Prepared, workers: int) -> int:
 def _simulate_start(prepared: Prepared) -> Report:
     problem = prepared.checked.problem
     with tempfile.TemporaryDirectory(prefix="wellfleet-check-") as scratch:
-        pool = LocalPool(prepared.briefing(Folder(Path(scratch))))
+        pool = LocalPool(prepared.worker_setup(Folder(Path(scratch))))
         try:
             pool.start(0, problem.task(problem.plan(problem.space.start), problem.realizations[0]), "check")
             while not (reports := pool.wait(1.0)):

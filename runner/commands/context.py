@@ -6,22 +6,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from runner.campaign.ending import FAILED, STOPPED, Ending
 from runner.campaign.prepared import Prepared
-from runner.campaign.stopping import Deadline, Requests
+from runner.evaluator.stopping import FAILED, STOPPED, Deadline, Ending, StopRequests
 from runner.job.tables import Job
 from runner.slurm.allocation import allocation_deadlines
 from runner.store.folder import Folder
 from runner.workers.pool import LocalPool, Pool
-from runner.workers.worker import Briefing
+from runner.workers.worker import WorkerSetup
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Context:
-    make_pool: Callable[[Briefing], Pool] = LocalPool
-    requests: Requests = field(default_factory=Requests)
+    make_pool: Callable[[WorkerSetup], Pool] = LocalPool
+    requests: StopRequests = field(default_factory=StopRequests)
     age: Callable[[], float] = lambda: 0.0
     """Seconds since the program started."""
     deadlines: Callable[[Pool], list[Deadline]] = allocation_deadlines

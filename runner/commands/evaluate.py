@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from runner.campaign.campaign import open_campaign
-from runner.campaign.drive import Drive
 from runner.campaign.prepared import Prepared
 from runner.campaign.result import read_best
 from runner.commands.context import Context, announce, output_folder, warn_of_coarse_reports
@@ -14,6 +13,8 @@ from runner.commands.report import leave_report
 from runner.job.tables import Job
 from runner.problem.space import Point, Space, to_point
 from runner.store.folder import Folder
+from runner.studies.study import Evaluation
+from runner.watching.progress import Progress
 from runner.watching.status import gain, number
 from simulators.errors import InputError
 
@@ -43,11 +44,11 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
             "the start point" if source is None else f"the start and the best of {source}",
             *(len(problem.realizations), job.execution.kind),
         )
-        campaign.ledger.forget_fatal_failures(points)
-        drive = Drive(campaign, points, context.requests, context.deadlines(campaign.pool))
-        ending = drive.run()
+        campaign.stop_requests, campaign.deadlines = context.requests, context.deadlines(campaign.pool)
+        study, progress = Evaluation(campaign, points), Progress(campaign, points)
+        progress.close(ending := study.run())
         leave_report(folder)
-        log.info("%s", _table(drive.result, earlier))
+        log.info("%s", _table(study.result, earlier))
         return announce(ending, folder)
 
 

@@ -4,7 +4,7 @@ import logging
 import re
 from pathlib import Path
 
-from runner.campaign.ending import FINISHED
+from runner.evaluator.stopping import FINISHED
 from runner.export.schedule import schedule_files
 from runner.export.tables import cases_table, series_tables, units_table, write_csv
 from runner.reading.stored import Stored

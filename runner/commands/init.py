@@ -6,9 +6,9 @@ import shlex
 import shutil
 from pathlib import Path
 
-from runner.campaign.ending import FINISHED
 from runner.commands.draft import Draft
 from runner.commands.run import prepare_search
+from runner.evaluator.stopping import FINISHED
 from runner.examples import description, examples
 from runner.fieldopt import convert_driver
 from runner.job.loading import load_job

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from runner.campaign.ending import FINISHED
+from runner.evaluator.stopping import FINISHED
 from runner.reading.stored import Stored
 from runner.report.page import campaign_page, comparison_page
 from runner.store.disk import is_full, replacing

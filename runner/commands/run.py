@@ -5,20 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from runner.campaign.campaign import Campaign, open_campaign
-from runner.campaign.drive import Drive
-from runner.campaign.ending import Ending
 from runner.campaign.prepared import Prepared
-from runner.campaign.result import read_result
-from runner.campaign.search import JournalledSearch, keep_stored_start
-from runner.campaign.stopping import Deadline
-from runner.campaign.strategy import Strategy, choose_strategy, require_able
-from runner.campaign.warm_start import carry_over, check_warm_start
 from runner.commands.context import Context, announce, output_folder, warn_of_coarse_reports
 from runner.commands.report import leave_report
+from runner.evaluator.stopping import Deadline, Ending
 from runner.job.loading import blaming
 from runner.job.tables import Job
 from runner.problem.linear import Margin
 from runner.slurm.allocation import write_verdict
+from runner.studies.method import MethodChoice, method_for, require_able
+from runner.studies.optimization import Optimization
+from runner.studies.warm_start import check_warm_start
+from runner.watching.progress import Progress
 from runner.watching.status import gain, number
 from simulators.errors import InputError
 
@@ -49,53 +47,48 @@ def require_searchable(prepared: Prepared) -> None:
                 f"{budget} cannot pay for one candidate, which takes {len(problem.realizations)}. Raise it.",
                 "budget.simulations",
             )
-        require_able(choose_strategy(job, problem), problem)
+        require_able(method_for(job, problem), problem)
 
 
 def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
     prepared, folder = prepare_search(job), output_folder(job, output)
     check_warm_start(prepared, folder, fresh)
     warn_of_coarse_reports(prepared, folder.path)
-    strategy = choose_strategy(job, prepared.checked.problem)
+    choice = method_for(job, prepared.checked.problem)
     with open_campaign(prepared, folder, "run", context.make_pool, fresh, context.age) as campaign:
-        problem, ledger, contents = campaign.problem, campaign.ledger, campaign.contents
-        _introduce(campaign, strategy)
-        keep_stored_start(problem, contents.began)
-        ledger.forget_fatal_failures([problem.space.start])
-        search = JournalledSearch(strategy, ledger, campaign.store)
-        search.resume(contents.began, contents.events, read_result(campaign.folder.result))
-        carried = None if search.is_ready else carry_over(campaign, prepared)
+        _introduce(campaign, choice)
+        study = Optimization(campaign, choice)
         _require_budget(campaign)
-        deadlines = context.deadlines(campaign.pool) + _walltime(campaign)
-        before = campaign.store.cases
-        drive = Drive(campaign, [problem.space.start], context.requests, deadlines, search)
-        ending = drive.run(carried)
+        campaign.stop_requests = context.requests
+        campaign.deadlines = context.deadlines(campaign.pool) + _walltime(campaign)
+        before, progress = campaign.store.cases, Progress(campaign)
+        progress.close(ending := study.run())
         write_verdict(campaign.folder, ending, progressed=campaign.store.cases > before)
         leave_report(campaign.folder)
-        _conclude(drive.result)
+        _conclude(study.result)
         return announce(ending, campaign.folder)
 
 
-def _introduce(campaign: Campaign, strategy: Strategy) -> None:
+def _introduce(campaign: Campaign, choice: MethodChoice) -> None:
     job, problem = campaign.job, campaign.problem
     log.info(
         "%s: variables %d, realizations %d, simulator %s, method %s, workers %d.",
         *(job.document.name, problem.space.dimension, len(problem.realizations), job.execution.kind),
         *(job.searching.method, len(campaign.pool.workers)),
     )
-    if campaign.ledger.cases:
-        log.info("Resuming from %d stored simulations.", campaign.ledger.cases)
-    if strategy.reason:
-        log.info("Chose %s: %s.", strategy.method, strategy.reason.rstrip("."))
+    if campaign.cache.cases:
+        log.info("Resuming from %d stored simulations.", campaign.cache.cases)
+    if choice.reason:
+        log.info("Chose %s: %s.", choice.method, choice.reason.rstrip("."))
 
 
 def _require_budget(campaign: Campaign) -> None:
     """After a change of the job, what is left may not pay for the start, and the old result would be lost."""
-    ledger, problem, budget = campaign.ledger, campaign.problem, campaign.job.document.budget.simulations
-    cost = ledger.cost(problem.space.start, problem.realizations)
-    if cost and budget is not None and ledger.simulations + cost > budget:
+    cache, problem, budget = campaign.cache, campaign.problem, campaign.job.document.budget.simulations
+    cost = cache.cost(problem.space.start, problem.realizations)
+    if cost and budget is not None and cache.simulations + cost > budget:
         raise InputError(
-            f"{campaign.job.path}: budget.simulations: {ledger.simulations} of {budget} are spent, "
+            f"{campaign.job.path}: budget.simulations: {cache.simulations} of {budget} are spent, "
             f"and the start point now needs {cost} more. Raise it."
         )
 
@@ -106,7 +99,7 @@ def _walltime(campaign: Campaign) -> list[Deadline]:
         return []
     left = walltime - min(_CLOSING_SHARE * walltime, _LONGEST_CLOSING) - campaign.elapsed
     ending = Ending("budget", "The time in budget.walltime allows no further simulation.")
-    return [Deadline(campaign.pool.now() + left, ending, most_kept_back=walltime / 2)]
+    return [Deadline(campaign.pool.now() + left, ending, longest_reserve=walltime / 2)]
 
 
 def _conclude(result: dict[str, Any]) -> None:

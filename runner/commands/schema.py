@@ -2,7 +2,7 @@
 
 import sys
 
-from runner.campaign.ending import FINISHED
+from runner.evaluator.stopping import FINISHED
 from runner.job.schema import schema_text
 
 

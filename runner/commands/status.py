@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
-from runner.campaign.ending import FINISHED
+from runner.evaluator.stopping import FINISHED
 from runner.store.folder import Folder
 from runner.watching.observer import observe
 from runner.watching.status import QUEUED, RUNNING, Status

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from runner.campaign.ending import FINISHED
+from runner.evaluator.stopping import FINISHED
 from runner.store.folder import Folder
 from runner.store.lock import holder_of
 

@@ -6,15 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-from runner.campaign.ending import FINISHED
-from runner.campaign.warm_start import check_warm_start
 from runner.commands.context import output_folder
 from runner.commands.run import prepare_search
+from runner.evaluator.stopping import FINISHED
 from runner.job.loading import load_job
 from runner.job.tables import Job
 from runner.slurm.script import batch_script
 from runner.store.folder import Folder
 from runner.store.lock import holder_of
+from runner.studies.warm_start import check_warm_start
 from simulators.errors import InputError, NotInstalledError
 
 log = logging.getLogger(__name__)

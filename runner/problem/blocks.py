@@ -49,7 +49,7 @@ class Block(ABC):
         return ()
 
     def settings(self) -> Mapping[str, str]:
-        """What changes a simulation besides the values, under names that users know.
+        """What changes a simulation besides the values, under dotted keys.
 
         Stored campaigns are compared with this text, so its form is part of the store's format.
         """

@@ -19,9 +19,10 @@ from runner.problem.plans import Plans
 from runner.problem.problem import Problem
 from runner.problem.switches import SwitchBlock, switch_block
 from runner.problem.timeline import build_timeline, coarseness, with_reports
-from runner.store.records import Setup
+from runner.store.setup import Model, Setup
 from simulators.errors import InputError, InputErrors
 from simulators.interface import Description, Simulator, Site
+from simulators.placement.placing import CONNECTIONS_VERSION
 from simulators.plan import Plan
 
 _MOST_REALIZATION_ERRORS = 10
@@ -51,7 +52,7 @@ def build_problem(
 ) -> Checked:
     """`other_reports` are the report times that only later realizations' decks have, once they are known."""
     document, realizations = job.document, job.document.ensemble.members + job.document.ensemble.validation
-    identity = simulator.identity()
+    options = dict(simulator.identity())
     first = simulator.describe(realizations[0])
     ground = Ground(site, simulator, realizations, first.reservoir, None, last_day=first.last_day)
     problem, ground = _state_problem(job, ground, other_reports)
@@ -87,7 +88,9 @@ def build_problem(
         warnings[
             "every realization has the same input. Put {realization} in simulator.deck or ensemble.files."
         ] = None
-    settings = _settings(job.execution.kind, identity, problem)
+    versions = {"simulator": options.pop("version")} if "version" in options else {}
+    versions |= {"connections": str(CONNECTIONS_VERSION)} if document.wells else {}
+    model = Model(job.execution.kind, versions, options, files)
     validation = None
     if held_out := document.ensemble.validation:
         validation = replace(
@@ -97,7 +100,9 @@ def build_problem(
             risk=replace(problem.risk, weights=None),
             output_bounds=_output_bounds(job, ground, problem.blocks, None),
         )
-    return Checked(problem, validation, Setup(problem.space.names, settings, files), list(warnings), coarse)
+    return Checked(
+        problem, validation, Setup(problem.space.names, _settings(problem), [model]), list(warnings), coarse
+    )
 
 
 def _placement_warnings(job: Job, problem: Problem, plan: Plan) -> Iterator[str]:
@@ -213,19 +218,17 @@ def _refuse_unlike(first: Description, other: Description, one: int, another: in
             )
 
 
-def _settings(kind: str, identity: Mapping[str, str], problem: Problem) -> dict[str, str]:
+def _settings(problem: Problem) -> dict[str, str]:
     """Stored campaigns are compared with this text, so its form is part of the store's format."""
 
     def days(times: Iterable[float]) -> str:
         return ", ".join(f"{time:.12g}" for time in times)
 
-    settings = {"simulator.kind": kind} | {f"the simulator's {name}": text for name, text in identity.items()}
+    settings = {}
     if problem.timeline is not None:
         moving = any(isinstance(block, SwitchBlock) for block in problem.blocks)
-        settings["the schedule's control steps (days)"] = days(
-            problem.timeline.switches[: 1 if moving else None]
-        )
-        settings["the schedule's reports (days)"] = days(problem.timeline.reports)
+        settings["schedule.steps"] = days(problem.timeline.switches[: 1 if moving else None])
+        settings["schedule.reports"] = days(problem.timeline.reports)
     for block in problem.blocks:
         settings |= block.settings()
     return settings

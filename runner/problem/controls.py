@@ -51,7 +51,7 @@ class ControlBlock(Block):
     def settings(self) -> dict[str, str]:
         limits = {"bhp_limit": self.control.bhp_limit, "rate_limit": self.control.rate_limit}
         given = {name: limit for name, limit in limits.items() if limit is not None}
-        return {f"{name} of {self.control.name}": f"{limit:.12g}" for name, limit in given.items()}
+        return {f"controls.{self.control.name}.{name}": f"{limit:.12g}" for name, limit in given.items()}
 
 
 def control_blocks(tables: Sequence[Controls], ground: Ground) -> Iterator[Block]:

@@ -101,7 +101,7 @@ class ParameterBlock(Block):
         )
 
     def settings(self) -> Mapping[str, str]:
-        return {f"what {each.variable} multiplies": _described(each) for each in self.multipliers}
+        return {f"variables.{each.variable}.multiplies": _described(each) for each in self.multipliers}
 
 
 def parameter_blocks(tables: Sequence[Variables], ground: Ground) -> Iterator[Block]:

@@ -15,6 +15,7 @@ from runner.store.folder import Folder
 from runner.store.journal import read_frames, read_payload
 from runner.store.outline import Outline
 from runner.store.records import (
+    EMPTY,
     IMPORTED,
     SEARCH,
     SUCCEEDED,
@@ -26,8 +27,8 @@ from runner.store.records import (
     decode_case,
     is_case,
     is_kind,
+    is_restart,
 )
-from runner.store.series import EMPTY
 from simulators.errors import InputError
 
 Column = NDArray[Any]
@@ -58,7 +59,7 @@ class _Journal:
             elif is_kind(payload, Session) or is_kind(payload, Began):
                 match record := decode(payload):
                     case Session():
-                        found.session, is_first = record, True
+                        found.session, is_first = record, is_first or is_restart(payload)
                     case Began():
                         found.began = record
         return found
@@ -156,17 +157,17 @@ class Tally:
     @cached_property
     def counts(self) -> tuple[Rows, int]:
         """The simulations that the budget has paid after each row, and how many failed, as a run counts."""
-        keys = zip(self.points.tolist(), self._columns["realization"].tolist(), strict=True)
-        paid, successes = np.zeros(len(self._cases), np.intp), set()
+        columns = (self._columns[name].tolist() for name in ("realization", "origin", "model"))
+        paid, successes = np.zeros(len(self._cases), np.intp), dict[tuple[int, int], int]()
         failures: set[tuple[int, int]] = set()
-        for row, (key, ok, origin) in enumerate(
-            zip(keys, self.succeeded, self._columns["origin"], strict=True)
-        ):
-            if origin == SEARCH and (ok or key not in successes):
+        rows = zip(self.points.tolist(), self.succeeded, *columns, strict=True)
+        for row, (point, ok, realization, origin, model) in enumerate(rows):
+            key = (point, realization)
+            if origin == SEARCH and (key not in successes or (ok and successes[key] == model)):
                 paid[row] = key not in failures
                 (failures.discard if ok else failures.add)(key)
             if ok:
-                successes.add(key)
+                successes[key] = model
         return paid.cumsum(), len(failures)
 
     @cached_property
@@ -201,9 +202,15 @@ class Tally:
         return dict(zip(self._columns["realization"][rows].tolist(), rows.tolist(), strict=True))
 
     def candidates(self, outline: Outline) -> tuple[Rows, Vector]:
-        """The points that succeeded on every realization: the row that completed each, and its objective."""
+        """The points that succeeded on every realization of the current model.
+
+        Returns the row that completed each, and its objective.
+        """
         members, scores = np.array(outline.realizations), self._columns["objective"]
-        rows = np.flatnonzero(np.isin(self._columns["realization"], members) & np.isfinite(scores))
+        is_current = self._columns["model"] == self._cases.session.setup.current
+        rows = np.flatnonzero(
+            np.isin(self._columns["realization"], members) & np.isfinite(scores) & is_current
+        )
         rows = rows[np.bincount(self.points[rows], minlength=len(scores))[self.points[rows]] >= members.size]
         points, order = np.unique(self.points[rows], return_inverse=True)[1], np.argsort(members)
         places = order[np.searchsorted(members, self._columns["realization"][rows], sorter=order)]

@@ -22,7 +22,8 @@ from runner.reading.cases import Cases, Matrix, Tally
 from runner.reading.units import Quantity, of_control, of_objective
 from runner.store.folder import Folder
 from runner.store.outline import Outline, Range, Sketch, Targets, read_outline
-from runner.store.records import SEARCH, Setup
+from runner.store.records import SEARCH
+from runner.store.setup import Setup
 from simulators.errors import InputError
 from simulators.units import UNITS
 
@@ -80,12 +81,12 @@ class Stored:
         if self.session.command != "run":
             return None
         stated = self.session.job.get("optimizer", {}).get("method", "auto")
-        return str(self.cases.began.search.get("the method", stated) if self.cases.began else stated)
+        return str(self.cases.began.search.get("method", stated) if self.cases.began else stated)
 
     @property
     def units(self) -> str | None:
         """The unit system of the outputs. A well test has one, though it has no deck."""
-        stated = self.session.setup.settings.get("the simulator's units", "").strip('"').upper()
+        stated = self.session.setup.model.options.get("units", "").strip('"').upper()
         return self.session.units or (stated if stated in UNITS else None)
 
     @property
@@ -161,7 +162,7 @@ def inferred_outline(cases: Cases) -> Outline:
     scoring = Scoring.model_validate(shared)
     own = {key: value for key, value in job["objective"].items() if key not in shared}
     maximized = OBJECTIVES[scoring.kind].model_validate(own).maximized
-    lower, upper = cases.began.search.get("the bounds", ((), ())) if cases.began else ((), ())
+    lower, upper = cases.began.search.get("bounds", ((), ())) if cases.began else ((), ())
     bounds = dict(zip(names, map(Range, lower, upper), strict=False))
     return Outline(
         maximized, scoring.risk.measure(maximized, ensemble.member_weights), ensemble.members, bounds
@@ -171,9 +172,7 @@ def inferred_outline(cases: Cases) -> Outline:
 def inferred_sketch(setup: Setup, variables: dict[str, float]) -> Sketch:
     """From the variables' names. It has no controls where their times are variables too."""
     digest = digest_of(to_point(list(variables.values())))
-    switches, reports = (
-        setup.settings.get(f"the schedule's {key} (days)") for key in ("control steps", "reports")
-    )
+    switches, reports = setup.settings.get("schedule.steps"), setup.settings.get("schedule.reports")
     if not switches or not reports or "switch[0]" in variables or "switch[1]" in variables:
         return Sketch(digest)
     targets = defaultdict(list)
@@ -194,11 +193,11 @@ def inferred_result(cases: Cases, tally: Tally, outline: Outline) -> dict[str, A
     own = np.flatnonzero(columns["origin"] == SEARCH)
     start = own[columns["started"][own].argmin()] if own.size else None
     if cases.began is not None:
-        stated = to_values(bytes.fromhex(cases.began.search["the start"]))
+        stated = to_values(bytes.fromhex(cases.began.search["start"]))
         start = next(iter(tally.rows_of(stated).values()), None)
     result = {
         "name": session.job.get("name"),
-        "simulator": session.setup.settings.get("simulator.kind"),
+        "simulator": session.setup.model.kind,
         "units": session.units,
         "history": [[int(tally.counts[0][rows[each]]), float(objectives[each])] for each in leading],
     }

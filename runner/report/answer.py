@@ -206,15 +206,13 @@ def _unlike(campaigns: Sequence[Stored]) -> list[str]:
         "realizations": [(each.outline.realizations, each.outline.risk.weights) for each in campaigns],
         "simulators": [each.result.get("simulator") for each in campaigns],
         "input files": [_digests(each) for each in campaigns],
-        "report dates": [
-            each.session.setup.settings.get("the schedule's reports (days)") for each in campaigns
-        ],
+        "report dates": [each.session.setup.settings.get("schedule.reports") for each in campaigns],
     }
     return [name for name, values in aspects.items() if any(value != values[0] for value in values)]
 
 
 def _digests(stored: Stored) -> set[str]:
-    files = stored.session.setup.files
+    files = stored.session.setup.model.files
     return {digest for each in stored.outline.realizations for digest in files.get(str(each), {}).values()}
 
 

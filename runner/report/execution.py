@@ -15,6 +15,7 @@ from runner.report.chart import WIDE, Axis, Chart
 from runner.report.markup import Section, folded, left_out, legend, note, section, table
 from runner.report.wording import counted, duration, figure, listed, percent, time_unit
 from runner.store.records import VALIDATION
+from runner.store.setup import Model
 from runner.watching.status import read_status
 
 # Up to this many simulations a worker, each is a box. With more, a box is a share of busy time.
@@ -145,21 +146,23 @@ def _cut(message: str) -> str:
     return message if len(message) <= _LONGEST_MESSAGE else message[:_LONGEST_MESSAGE] + " ..."
 
 
+def _model(model: Model) -> str:
+    facts = {"version": model.versions.get("simulator", "")} | model.options
+    return _with(model.kind, {name: text for name, text in facts.items() if text})
+
+
 def provenance(stored: Stored) -> Section:
     session, began = stored.session, stored.cases.began
     job = dict(dotted(session.job))
-    options = began.search.get("its options", {}) if began else {}
+    options = began.search.get("options", {}) if began else {}
     seeds = {"seed": 0} | {key: value for key, value in job.items() if key.rpartition(".")[2] == "seed"}
-    simulator = {
-        name.removeprefix("the simulator's "): value
-        for name, value in session.setup.settings.items()
-        if name.startswith("the simulator's ") and value
-    }
+    earlier = (_model(each) for each in session.setup.models if each is not session.setup.model)
     versions = {"wellfleet": session.version} | stored.outline.versions
     facts = {
         "Method": stored.method
         and _with(stored.method, {k: toml_value(v) for k, v in options.items() if v is not None}),
-        "Simulator": _with(session.setup.settings.get("simulator.kind", ""), simulator),
+        "Simulator": _model(session.setup.model),
+        "Earlier simulators": "; ".join(earlier),
         "Units": session.units,
         "Seeds": ", ".join(f"{key} = {value}" for key, value in seeds.items()),
         "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
@@ -191,7 +194,7 @@ def _findings(stored: Stored) -> Element | None:
 
 def _inputs(stored: Stored) -> Element | None:
     files = defaultdict(list)
-    for realization, digests in stored.session.setup.files.items():
+    for realization, digests in stored.session.setup.model.files.items():
         for name, digest in digests.items():
             files[name, digest].append(realization)
     rows: list[list[Node]] = [

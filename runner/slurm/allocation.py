@@ -6,8 +6,7 @@ import re
 import subprocess
 import time
 
-from runner.campaign.ending import Ending
-from runner.campaign.stopping import Deadline
+from runner.evaluator.stopping import Deadline, Ending
 from runner.store.folder import Folder
 from runner.workers.pool import Pool
 

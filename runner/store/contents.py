@@ -3,13 +3,14 @@
 import logging
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from runner.store import hdf5
 from runner.store.disk import replacing, unused_name
 from runner.store.folder import Folder
 from runner.store.journal import read_frames, write_frames
 from runner.store.records import (
+    FORMAT,
     SUCCEEDED,
     Began,
     Carried,
@@ -21,6 +22,7 @@ from runner.store.records import (
     decode,
     decode_case,
     encode,
+    encode_copy,
     is_case,
 )
 from simulators.errors import InputError
@@ -44,6 +46,9 @@ class Contents:
     numbers: set[int] = field(default_factory=set)
     succeeded: set[int] = field(default_factory=set)
     """The realizations that have a result."""
+    models: int = 0
+    """How many the cases name."""
+    last_case: Case | None = None
     intact_end: int = 0
     damaged_bytes: int = 0
     """Before `intact_end`."""
@@ -103,7 +108,7 @@ class Contents:
                 encode(c) for c in hdf5.read_cases(self.folder.cases) if c.number in self.only_published
             )
         if self.session is not None:
-            yield encode(self.session)
+            yield encode_copy(replace(self.session, format=FORMAT))
 
     def _read_journal(self) -> None:
         for frame in read_frames(self.folder.journal) if self.folder.journal.exists() else ():
@@ -138,5 +143,6 @@ class Contents:
 
     def _note(self, case: Case) -> None:
         self.numbers.add(case.number)
+        self.models, self.last_case = max(self.models, case.model + 1), case
         if case.status == SUCCEEDED:
             self.succeeded.add(case.realization)

@@ -1,13 +1,15 @@
 """Writing files so that a kill or a power cut leaves the old content or the new, never a part."""
 
 import errno
-import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
+
+
+class FolderMovedError(Exception):
+    """The output folder is no longer at its path, where another campaign may be running by now."""
 
 
 @contextmanager
@@ -25,59 +27,6 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-class ForgivingFile(io.RawIOBase):
-    """A file whose writes never fail: after an error they are held in memory, until `check` raises it.
-
-    The HDF5 library cannot close a file after a failed write, and later crashes the process.
-    """
-
-    def __init__(self, file: io.FileIO) -> None:
-        self._descriptor = file.fileno()
-        self._size = os.fstat(self._descriptor).st_size
-        self._position = 0
-        self._error: OSError | None = None
-        self._held: list[tuple[int, bytes]] = []
-
-    def check(self) -> None:
-        if self._error is not None:
-            raise self._error
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        view, start = memoryview(buffer).cast("B"), self._position
-        view[:] = os.pread(self._descriptor, len(view), start).ljust(len(view), b"\0")
-        for offset, data in self._held:
-            first, last = max(offset, start), min(offset + len(data), start + len(view))
-            if first < last:
-                view[first - start : last - start] = data[first - offset : last - offset]
-        self._position += len(view)
-        return len(view)
-
-    def write(self, buffer: Any) -> int:
-        data = memoryview(buffer).cast("B")
-        if self._error is None:
-            try:
-                write_at(self._descriptor, data, self._position)
-            except OSError as error:
-                self._error = error
-        if self._error is not None:
-            self._held.append((self._position, bytes(data)))
-        self._position += len(data)
-        self._size = max(self._size, self._position)
-        return len(data)
-
-    def truncate(self, size: int | None = None) -> int:
-        self._size = self._position if size is None else size
-        try:
-            os.ftruncate(self._descriptor, self._size)
-        except OSError as error:
-            self._error = self._error or error
-        return self._size
-
-
 def write_at(descriptor: int, data: memoryview | bytearray, offset: int) -> None:
     done = 0
     while done < len(data):
@@ -89,6 +38,14 @@ def sync_folder(folder: Path) -> None:
     with suppress(OSError):  # Some network file systems refuse this, and need none.
         os.fsync(descriptor)
     os.close(descriptor)
+
+
+def is_same_file(path: Path, descriptor: int) -> bool:
+    """Whether an open file is still found under its name."""
+    try:
+        return os.path.samestat(path.stat(), os.fstat(descriptor))
+    except OSError:
+        return False
 
 
 def unused_name(path: Path) -> Path:

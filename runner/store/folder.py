@@ -96,6 +96,11 @@ class Folder:
         with contextlib.suppress(OSError):
             self.scratch.rmdir()
 
+    def clear_transient_files(self) -> None:
+        self.clear_scratch()
+        self.stop_request.unlink(missing_ok=True)
+        self.reserve.unlink(missing_ok=True)
+
     def prune_failed(self, keep: int) -> None:
         runs = [entry for entry in self.failed.glob("run-*") if _RUN_LABEL.fullmatch(entry.name)]
         with contextlib.suppress(OSError):

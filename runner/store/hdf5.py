@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
@@ -13,9 +14,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from runner.store.disk import ForgivingFile
-from runner.store.records import FORMAT, Case, Session, session_from
-from runner.store.series import Series, slices
+from runner.store.disk import write_at
+from runner.store.records import FORMAT, Case, Series, Session, session_from, slices
 
 # What h5py raises for a damaged file depends on where the damage is.
 DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError)
@@ -29,6 +29,7 @@ _COLUMNS = {
     "started": "f8",
     "seconds": "f8",
     "status": "S16",
+    "model": "u2",
 }
 _TEXTS = ("status", "message")
 _READ = (*_COLUMNS, "objective", "message", "variables")
@@ -40,13 +41,66 @@ _BLOCK_ROWS = 2048
 _LIBRARY_VERSIONS = ("v110", "v110")
 
 
+class DeferredErrorFile(io.RawIOBase):
+    """A file whose writes never fail: after an error they are held in memory, until `check` raises it.
+
+    The HDF5 library cannot close a file after a failed write, and later crashes the process.
+    """
+
+    def __init__(self, file: io.FileIO) -> None:
+        self._descriptor = file.fileno()
+        self._size = os.fstat(self._descriptor).st_size
+        self._position = 0
+        self._error: OSError | None = None
+        self._held: list[tuple[int, bytes]] = []
+
+    def check(self) -> None:
+        if self._error is not None:
+            raise self._error
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        view, start = memoryview(buffer).cast("B"), self._position
+        view[:] = os.pread(self._descriptor, len(view), start).ljust(len(view), b"\0")
+        for offset, data in self._held:
+            first, last = max(offset, start), min(offset + len(data), start + len(view))
+            if first < last:
+                view[first - start : last - start] = data[first - offset : last - offset]
+        self._position += len(view)
+        return len(view)
+
+    def write(self, buffer: Any) -> int:
+        data = memoryview(buffer).cast("B")
+        if self._error is None:
+            try:
+                write_at(self._descriptor, data, self._position)
+            except OSError as error:
+                self._error = error
+        if self._error is not None:
+            self._held.append((self._position, bytes(data)))
+        self._position += len(data)
+        self._size = max(self._size, self._position)
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        try:
+            os.ftruncate(self._descriptor, self._size)
+        except OSError as error:
+            self._error = self._error or error
+        return self._size
+
+
 def extend(path: Path, session: Session, blocks: Iterable[tuple[Sequence[Case], Sequence[float]]]) -> None:
     """Append blocks of cases, each with its objectives, to a file that is made if it does not exist."""
     exists = path.exists()
     with io.FileIO(path, "r+" if exists else "w+") as raw:
-        forgiving = ForgivingFile(raw)
+        deferring = DeferredErrorFile(raw)
         with h5py.File(
-            forgiving, "r+" if exists else "w", libver=_LIBRARY_VERSIONS, rdcc_nbytes=_CACHE_BYTES
+            deferring, "r+" if exists else "w", libver=_LIBRARY_VERSIONS, rdcc_nbytes=_CACHE_BYTES
         ) as file:
             if not exists:
                 _lay_out(file, session)
@@ -56,8 +110,8 @@ def extend(path: Path, session: Session, blocks: Iterable[tuple[Sequence[Case], 
                     file["outputs"], tables, [case.outputs for case in cases], len(file["number"])
                 )
                 _append_columns(file, cases, objectives)
-                forgiving.check()
-        forgiving.check()
+                deferring.check()
+        deferring.check()
 
 
 def _lay_out(file: h5py.File, session: Session) -> None:
@@ -149,11 +203,18 @@ def verify(path: Path) -> tuple[Session, set[int]]:
     with h5py.File(path, "r", locking=False) as file:
         session = read_session(file)
         for name in (*_READ, "variable_names"):
-            file[name][()]
+            _column(file, name)[()]
         for table in file["outputs"].values():
             for first in range(0, len(table), _BLOCK_ROWS):
                 table[first : first + _BLOCK_ROWS]
         return session, set(file["number"][()].tolist())
+
+
+def _column(file: h5py.File, name: str) -> Any:
+    """All cases of format 1 are of one model."""
+    return (
+        np.zeros(len(file["number"]), "u2") if name == "model" and file.attrs["format"] == 1 else file[name]
+    )
 
 
 def read_session(file: h5py.File) -> Session:
@@ -163,7 +224,7 @@ def read_session(file: h5py.File) -> Session:
 def read_columns(file: h5py.File) -> dict[str, NDArray[Any]]:
     """All but the outputs, with texts as arrays of `str` objects."""
     texts = {name: file[name].asstr("utf-8", "replace")[()] for name in _TEXTS}
-    return {name: texts[name] if name in _TEXTS else file[name][()] for name in _READ}
+    return {name: texts[name] if name in _TEXTS else _column(file, name)[()] for name in _READ}
 
 
 def columns_of(cases: Sequence[Case], variables: int) -> dict[str, NDArray[Any]]:
@@ -198,7 +259,7 @@ def read_cases(path: Path) -> Iterator[Case]:
     with h5py.File(path, "r", locking=False) as file:
         for first in range(0, len(file["number"]), _BLOCK_ROWS):
             rows = slice(first, first + _BLOCK_ROWS)
-            columns = {name: file[name][rows].tolist() for name in (*_COLUMNS, "message")}
+            columns = {name: _column(file, name)[rows].tolist() for name in (*_COLUMNS, "message")}
             points = file["variables"][rows]
             tables = {_output_name(name): table[rows] for name, table in file["outputs"].items()}
             for row, point in enumerate(points):

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from runner.store.disk import sync_folder, write_at
+from runner.store.disk import is_same_file, replacing, sync_folder, write_at
 
 _MAGIC = b"\xf7WFJ"
 _HEADER = struct.Struct("<4sII")
@@ -75,6 +75,7 @@ class Journal:
     """The writing end. Frames gather in memory until `flush`."""
 
     def __init__(self, path: Path) -> None:
+        self._path = path
         self._descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
         sync_folder(path.parent)
         self._pending = bytearray()
@@ -93,6 +94,23 @@ class Journal:
             getattr(os, "fdatasync", os.fsync)(self._descriptor)
         self.written += len(self._pending)
         self._pending.clear()
+
+    def read(self, offset: int) -> bytes:
+        """The payload of a frame that has been flushed."""
+        length = _HEADER.unpack(os.pread(self._descriptor, _HEADER.size, offset))[1]
+        return os.pread(self._descriptor, length, offset + _HEADER.size)
+
+    @property
+    def is_in_place(self) -> bool:
+        return is_same_file(self._path, self._descriptor)
+
+    def restore(self) -> None:
+        """Write a deleted journal again. The system keeps its content for as long as it is open."""
+        with replacing(self._path) as draft, draft.open("wb") as copy:
+            for offset in range(0, self.written, _BUFFER):
+                copy.write(os.pread(self._descriptor, _BUFFER, offset))
+        os.close(self._descriptor)
+        self._descriptor = os.open(self._path, os.O_RDWR)
 
     def close(self) -> None:
         os.close(self._descriptor)

@@ -15,6 +15,7 @@ import time
 from itertools import count
 from pathlib import Path
 
+from runner.store.disk import is_same_file
 from simulators.errors import InputError
 
 _BEAT_SECONDS = 1.0
@@ -39,6 +40,11 @@ class Lock:
         self._write(0)
         self._heart = threading.Thread(target=self._beat, daemon=True)
         self._heart.start()
+
+    @property
+    def is_in_place(self) -> bool:
+        """False once the folder has been moved or deleted."""
+        return is_same_file(self._path, self._descriptor)
 
     def release(self) -> None:
         self._released.set()

@@ -2,12 +2,18 @@
 
 import json
 import struct
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
-from runner.store.series import Series
+import numpy as np
+from numpy.typing import NDArray
 
-FORMAT = 1
+from runner.store.migration import migrate_search, migrate_setup
+from runner.store.setup import Model, Setup
+
+FORMAT = 2
 SUCCEEDED = "ok"
 
 Origin = Literal[0, 1, 2]
@@ -15,6 +21,48 @@ SEARCH: Origin = 0
 IMPORTED: Origin = 1
 """Taken over from another campaign."""
 VALIDATION: Origin = 2
+
+
+class Series(Mapping[str, NDArray[np.float64]]):
+    """A simulation's outputs in one array, which is cheap to send, store and stack.
+
+    `layout` is a JSON object of names and lengths, and `data` holds those arrays end to end.
+    """
+
+    def __init__(self, layout: bytes, data: bytes) -> None:
+        self.layout = layout
+        self.data = data
+
+    @classmethod
+    def pack(cls, outputs: Mapping[str, NDArray[np.float64]]) -> "Series":
+        layout = json.dumps({name: len(array) for name, array in outputs.items()}, separators=(",", ":"))
+        data = b"".join(np.asarray(array, "<f8").tobytes() for array in outputs.values())
+        return cls(layout.encode(), data)
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        return np.frombuffer(self.data, "<f8")[slices(self.layout)[name]]
+
+    def __contains__(self, name: object) -> bool:
+        return name in slices(self.layout)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(slices(self.layout))
+
+    def __len__(self) -> int:
+        return len(slices(self.layout))
+
+
+@lru_cache(maxsize=256)
+def slices(layout: bytes) -> dict[str, slice]:
+    """Where each name lies in the data."""
+    found, position = {}, 0
+    for name, length in json.loads(layout).items():
+        found[name] = slice(position, position + length)
+        position += length
+    return found
+
+
+EMPTY = Series.pack({})
 
 
 class Case(NamedTuple):
@@ -35,17 +83,8 @@ class Case(NamedTuple):
     """`SUCCEEDED`, or the kind of failure."""
     message: str
     outputs: Series
-
-
-@dataclass(frozen=True)
-class Setup:
-    """All that a simulation's result depends on, besides its variables' values."""
-
-    variables: list[str]
-    settings: dict[str, str]
-    """The simulator's identity, the schedule and the controls, each under the job's name for it."""
-    files: dict[str, dict[str, str]]
-    """For each realization, the digest of each input file."""
+    model: int = 0
+    """Its position in `Setup.models`."""
 
 
 @dataclass(frozen=True)
@@ -108,8 +147,9 @@ Event = Asked | Told | Converged
 Note = Began | Carried | Clock | Event
 Record = Case | Session | Note
 
-_CASE_TAG = b"C"
-_CASE = struct.Struct("<cqqiiBddIIII")
+_CASE_TAG, _FORMAT_1_CASE_TAG = b"M", b"C"
+_CASE_HEADS = {_CASE_TAG: struct.Struct("<cqqiiBddIIIIH"), _FORMAT_1_CASE_TAG: struct.Struct("<cqqiiBddIIII")}
+_SESSION_COPY_TAG = b"R"
 _TAGS: dict[type, bytes] = {
     Session: b"S",
     Began: b"B",
@@ -119,24 +159,38 @@ _TAGS: dict[type, bytes] = {
     Carried: b"P",
     Converged: b"E",
 }
-_TYPES = {tag: kind for kind, tag in _TAGS.items()}
+_TYPES = {tag: kind for kind, tag in _TAGS.items()} | {_SESSION_COPY_TAG: Session}
+
+
+class NewerFormatError(Exception):
+    """The store holds something that only a later release can have written."""
 
 
 def encode(record: Record) -> bytes:
     if isinstance(record, Case):
         message = record.message.encode(errors="replace")
         parts = (record.point, record.status.encode(), message, record.outputs.layout)
-        return b"".join((_CASE.pack(_CASE_TAG, *record[:7], *map(len, parts)), *parts, record.outputs.data))
+        head = _CASE_HEADS[_CASE_TAG].pack(_CASE_TAG, *record[:7], *map(len, parts), record.model)
+        return b"".join((head, *parts, record.outputs.data))
     fields = asdict(record) if isinstance(record, Session) else vars(record)
     return _TAGS[type(record)] + json.dumps(fields, separators=(",", ":")).encode()
 
 
+def encode_copy(session: Session) -> bytes:
+    """A second record of a session, which serves if the first is damaged."""
+    return _SESSION_COPY_TAG + encode(session)[1:]
+
+
 def is_case(payload: bytes) -> bool:
-    return payload[:1] == _CASE_TAG
+    return payload[:1] in _CASE_HEADS
 
 
 def is_kind(payload: bytes, kind: type) -> bool:
-    return payload[:1] == _TAGS[kind]
+    return _TYPES.get(payload[:1]) is kind
+
+
+def is_restart(payload: bytes) -> bool:
+    return payload[:1] == _TAGS[Session]
 
 
 def case_number(payload: bytes) -> int:
@@ -144,35 +198,39 @@ def case_number(payload: bytes) -> int:
 
 
 def decode(payload: bytes) -> Record:
-    if is_case(payload):
-        return decode_case(payload)
-    kind, fields = _TYPES[payload[:1]], json.loads(payload[1:])
-    record: Record = session_from(fields) if kind is Session else kind(**fields)
+    """Raises `NewerFormatError` for a record that this release does not understand."""
+    if payload[:1] not in _TYPES and not is_case(payload):
+        raise NewerFormatError(f"a format with records of kind {payload[:1].decode('latin-1')!r}")
+    try:
+        if is_case(payload):
+            return decode_case(payload)
+        kind, fields = _TYPES[payload[:1]], json.loads(payload[1:])
+        if kind is Began and "the method" in fields["search"]:
+            fields["search"] = migrate_search(fields["search"])
+        record: Record = session_from(fields) if kind is Session else kind(**fields)
+    except (TypeError, ValueError, LookupError, struct.error) as error:
+        raise NewerFormatError(
+            f"a format with other records of kind {chr(payload[0])!r} ({error})"
+        ) from error
     return record
 
 
 def decode_case(payload: bytes) -> Case:
-    head = _CASE.unpack_from(payload)
-    status = _CASE.size + head[8]
+    layout_of_head = _CASE_HEADS[payload[:1]]
+    head = layout_of_head.unpack_from(payload)
+    status = layout_of_head.size + head[8]
     message = status + head[9]
     layout = message + head[10]
     data = layout + head[11]
-    return Case._make(
-        (
-            *head[1:8],
-            payload[_CASE.size : status],
-            payload[status:message].decode(),
-            payload[message:layout].decode(),
-            Series(payload[layout:data], payload[data:]),
-        )
-    )
-
-
-class NewerFormatError(Exception):
-    """The store was written by a later release."""
+    point, texts = payload[layout_of_head.size : status], (payload[status:message], payload[message:layout])
+    outputs = Series(payload[layout:data], payload[data:])
+    return Case._make((*head[1:8], point, *map(bytes.decode, texts), outputs, head[12] if head[12:] else 0))
 
 
 def session_from(fields: dict[str, Any]) -> Session:
     if fields["format"] > FORMAT:
         raise NewerFormatError(f"format {fields['format']}, written by wellfleet {fields.get('version')}")
-    return Session(**{**fields, "setup": Setup(**fields["setup"])})
+    setup = migrate_setup(fields["setup"]) if fields["format"] == 1 else fields["setup"]
+    models = [Model(**each) for each in setup["models"]]
+    fields = fields | {"setup": Setup(**setup | {"models": models})}
+    return Session(**fields)

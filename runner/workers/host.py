@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from runner.store.disk import is_full
-from runner.store.series import Series
+from runner.store.records import Series
 from simulators.errors import InputError
 from simulators.interface import LICENCE_TROUBLE, Failure, FailureKind, Simulator, Task, Warming
 from simulators.registry import load_kind

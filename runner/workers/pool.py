@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from runner.store.series import Series
+from runner.store.records import Series
 from runner.workers.ranks import Ranks
-from runner.workers.worker import Briefing, Reply, Worker
+from runner.workers.worker import Reply, Worker, WorkerSetup
 from simulators.interface import Failure, FailureKind, Task
 
 
@@ -55,8 +55,8 @@ class LocalPool:
     unresponsive: Set[int] = frozenset()
     now = staticmethod(time.monotonic)
 
-    def __init__(self, briefing: Briefing) -> None:
-        self._worker = Worker(briefing)
+    def __init__(self, worker_setup: WorkerSetup) -> None:
+        self._worker = Worker(worker_setup)
         self._busy = False
 
     def start(self, worker: int, task: Task, label: str) -> None:
@@ -80,12 +80,12 @@ class MpiPool:
 
     now = staticmethod(time.monotonic)
 
-    def __init__(self, ranks: Ranks, briefing: Briefing) -> None:
+    def __init__(self, ranks: Ranks, worker_setup: WorkerSetup) -> None:
         self._ranks = ranks
         self.workers = ranks.workers
         self.unresponsive = ranks.unresponsive
         for worker in self.workers:
-            ranks.send(worker, briefing)
+            ranks.send(worker, worker_setup)
 
     def start(self, worker: int, task: Task, label: str) -> None:
         self._ranks.send(worker, (pickle.dumps(task), label))

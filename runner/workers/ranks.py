@@ -1,6 +1,6 @@
 """The conversation between rank 0 and the other ranks.
 
-Rank 0 sends a briefing, then tasks, then None. A rank answers each task with a reply, or with the
+Rank 0 sends a worker_setup, then tasks, then None. A rank answers each task with a reply, or with the
 text of an error that ends the campaign, and answers None with None. While its simulation runs, a
 rank sends heartbeats, by which rank 0 tells a long simulation from a rank that hangs.
 
@@ -16,7 +16,14 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from runner.workers.worker import HEARTBEAT_SECONDS, MISSED_HEARTBEATS, Briefing, Reply, Worker, WorkerError
+from runner.workers.worker import (
+    HEARTBEAT_SECONDS,
+    MISSED_HEARTBEATS,
+    Reply,
+    Worker,
+    WorkerError,
+    WorkerSetup,
+)
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -66,7 +73,7 @@ class Ranks:
     def send(self, rank: int, message: object) -> None:
         self._last_sent = time.monotonic()
         self._sending[rank].append(self._world.isend(message, rank))
-        if not isinstance(message, Briefing):
+        if not isinstance(message, WorkerSetup):
             self._missed.setdefault(rank, 0)
 
     def replies(self, seconds: float) -> list[tuple[int, Reply]]:
@@ -149,9 +156,9 @@ def serve(world: "MPI.Comm") -> None:
     def answer(message: object) -> None:
         wait_until(world.isend(message, 0).Test)
 
-    briefing: Briefing | None = receive()
-    if briefing is not None:
-        worker = Worker(briefing)
+    worker_setup: WorkerSetup | None = receive()
+    if worker_setup is not None:
+        worker = Worker(worker_setup)
         while (order := receive()) is not None:
             try:
                 worker.start(*order)

@@ -4,7 +4,7 @@ import heapq
 import time
 from collections.abc import Callable
 
-from runner.store.series import Series
+from runner.store.records import Series
 from runner.workers.pool import Report
 from simulators.interface import Failure, Outcome, Task
 

@@ -37,7 +37,7 @@ class WorkerError(Exception):
 
 
 @dataclass(frozen=True)
-class Briefing:
+class WorkerSetup:
     """What every worker is told once."""
 
     recipe: bytes
@@ -64,8 +64,8 @@ class Reply:
 class _Host:
     """The worker's end of a guard and its host."""
 
-    def __init__(self, briefing: Briefing, scratch: Path) -> None:
-        environment = without_launcher(os.environ) | dict.fromkeys(THREAD_VARIABLES, str(briefing.cores))
+    def __init__(self, worker_setup: WorkerSetup, scratch: Path) -> None:
+        environment = without_launcher(os.environ) | dict.fromkeys(THREAD_VARIABLES, str(worker_setup.cores))
         environment["TMPDIR"] = str(scratch)
         ours, theirs = socket.socketpair()
         lifeline, self._lifeline = os.pipe()
@@ -83,7 +83,7 @@ class _Host:
         os.close(lifeline)
         theirs.close()
         self.channel = Connection(ours.detach())
-        self.channel.send_bytes(briefing.recipe)
+        self.channel.send_bytes(worker_setup.recipe)
         self.ready = False
         self._events = select.poll()
         self._events.register(self.channel, select.POLLIN)
@@ -117,8 +117,8 @@ class _Host:
 class Worker:
     """Runs one task at a time. The host starts with the first task, and again after it has died."""
 
-    def __init__(self, briefing: Briefing) -> None:
-        self._briefing = briefing
+    def __init__(self, worker_setup: WorkerSetup) -> None:
+        self._worker_setup = worker_setup
         self._scratch: Path | None = None
         self._host: _Host | None = None
         self._task = b""
@@ -138,7 +138,7 @@ class Worker:
             self._end_host()  # It died while idle, which is no fault of this task.
         if self._host is None:
             self._began = time.monotonic()
-            self._host = _Host(self._briefing, self._scratch)
+            self._host = _Host(self._worker_setup, self._scratch)
         else:
             self._send(self._host)
 
@@ -147,7 +147,7 @@ class Worker:
         if self._early is not None:
             reply, self._early = self._early, None
             return reply
-        host, timeout = self._host, self._briefing.timeout
+        host, timeout = self._host, self._worker_setup.timeout
         assert host is not None
         left = self._began + timeout - time.monotonic() if timeout and host.ready else float("inf")
         if not host.has_spoken(max(0.0, min(seconds, left))):
@@ -195,12 +195,12 @@ class Worker:
 
     def _make_scratch(self) -> Path:
         """Raises OSError for a full disk, which passes, and WorkerError for anything else."""
-        root = self._briefing.default_scratch
-        if self._briefing.scratch is not None:
-            expanded = os.path.expandvars(self._briefing.scratch)
+        root = self._worker_setup.default_scratch
+        if self._worker_setup.scratch is not None:
+            expanded = os.path.expandvars(self._worker_setup.scratch)
             if "$" in expanded:
                 raise WorkerError(f"simulator.scratch: a variable in '{expanded}' is not set on this node")
-            root = self._briefing.base / Path(expanded).expanduser()
+            root = self._worker_setup.base / Path(expanded).expanduser()
         try:
             root.mkdir(parents=True, exist_ok=True)
             return Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX, dir=root))
@@ -214,10 +214,10 @@ class Worker:
         kept = None
         if _has_no_room(self._folder.parent):
             outcome = ("disk", f"the disk of {self._folder.parent} is full")
-        elif self._briefing.failed is not None and self._folder.is_dir():
+        elif self._worker_setup.failed is not None and self._folder.is_dir():
             with contextlib.suppress(OSError):
-                self._briefing.failed.mkdir(exist_ok=True)
-                kept = Path(shutil.move(self._folder, self._briefing.failed / self._folder.name))
+                self._worker_setup.failed.mkdir(exist_ok=True)
+                kept = Path(shutil.move(self._folder, self._worker_setup.failed / self._folder.name))
         shutil.rmtree(self._folder, ignore_errors=True)
         return Reply(seconds, outcome, kept)
 

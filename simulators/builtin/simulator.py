@@ -38,7 +38,7 @@ class BuiltinSimulator:
         self._models = Models(self._source, self._store)
 
     def identity(self) -> Mapping[str, str]:
-        return {"solver version": SOLVER_VERSION}
+        return {"version": SOLVER_VERSION}
 
     def describe(self, realization: int) -> Description:
         covered(self._source.load(realization).deck)

@@ -15,6 +15,7 @@ from simulators.deck.keywords import Keyword
 from simulators.deck.records import as_number
 from simulators.deck.schedule import Schedule
 from simulators.deck.settings import RATES, Setting
+from simulators.deck.targets import target_quantity
 from simulators.plan import Control, Plan
 
 _NAMES_SHOWN = 8
@@ -56,6 +57,7 @@ def _findings(schedule: Schedule, plan: Plan) -> Iterator[Finding]:
                 roles[control.name].add(bool(well.setting.phase))
                 yield from _well_findings(control, well, well.setting, field)
     yield from _role_findings(roles)
+    yield from _restart_findings(schedule, plan)
     # `field` now has every well, as an action that was declared early would find them.
     first_places: dict[tuple[str, bool], str] = {}
     for step in schedule.steps:
@@ -66,6 +68,26 @@ def _findings(schedule: Schedule, plan: Plan) -> Iterator[Finding]:
                     f"{{}}: {'an action' if conditional else 'the deck'} may override the job ({place}).",
                     name,
                 )
+
+
+def _restart_findings(schedule: Schedule, plan: Plan) -> Iterator[Finding]:
+    """A restart file tells which rate a well was held to, but not whether that was its target or a limit."""
+    if schedule.restart is None or schedule.steps[0].time < schedule.first_time:
+        return
+    field = Field()
+    field.inherit(schedule.restart.keywords)
+    for control in (each for each in plan.controls if not each.group and each.name in field.wells):
+        setting = field.wells[control.name].setting
+        if (
+            setting
+            and not setting.is_history
+            and setting.mode in RATES - {target_quantity(control, setting.phase)}
+        ):
+            yield (
+                f"{{}}: the restart file has {setting.mode} as the control, so the job replaces that rate. "
+                "If it was a limit that should stay, restate the well's controls in the deck.",
+                control.name,
+            )
 
 
 def _role_findings(roles: dict[str, set[bool]]) -> Iterator[Finding]:

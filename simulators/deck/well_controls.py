@@ -137,11 +137,8 @@ class WellControls:
             self._targets[name], self._statuses[name] = control.targets[step], well.status
 
     def _needs_opening(self, name: str, well: Well) -> bool:
-        """Flow 2022.10 ignores WELOPEN for a producer without crossflow that has no target for a phase."""
-        is_producer = well.setting is not None and not well.setting.phase
-        return (
-            is_producer and not well.crossflow and well.status == "OPEN" != self._statuses.get(name, "OPEN")
-        )
+        """Flow 2022.10 ignores WELOPEN for a well without crossflow that has no target for a phase."""
+        return not well.crossflow and well.status == "OPEN" != self._statuses.get(name, "OPEN")
 
     def _take_over(self, name: str, setting: Setting, step: int) -> Iterable[Entry]:
         if setting.is_history or name in self._ignoring:

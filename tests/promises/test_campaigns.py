@@ -62,6 +62,7 @@ def test_a_finished_campaign_gives_its_answer_again_without_simulating(release, 
     assert np.array(summary["history"]) == pytest.approx(np.array(released["history"]), rel=1e-12)
     with h5py.File(folder / "cases.h5") as file:
         assert np.array_equal(file["started"], started)
+        assert (file.attrs["format"], set(file["model"])) == (2, {0})
 
 
 @pytest.mark.parametrize("job", RUN)

@@ -148,7 +148,7 @@ class Project:
             return simulate(task), seconds(task)
 
         self.pool = TickingPool(workers, timed)
-        self.context = Context(lambda briefing: self.pool, deadlines=lambda pool: [])
+        self.context = Context(lambda worker_setup: self.pool, deadlines=lambda pool: [])
         return run(load_job(self.job, settings), self.folder.path, fresh, self.context)
 
     @property

@@ -229,7 +229,7 @@ class TestEvaluate:
 def test_help_and_version_speak_once_under_mpirun(project):
     command = project.command(ranks=3)
     output = project.finish(project.start([*command[: command.index("job.toml")], "--version"]))
-    assert output.split() == ["wellfleet", "0.1.0"]
+    assert output.split() == ["wellfleet", "0.2.0"]
 
 
 def test_a_second_ctrl_c_stops_at_once(project):

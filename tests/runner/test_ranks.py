@@ -7,7 +7,7 @@ import pytest
 
 from runner.workers.pool import MpiPool
 from runner.workers.ranks import Ranks, serve
-from runner.workers.worker import Briefing, WorkerError
+from runner.workers.worker import WorkerError, WorkerSetup
 from simulators.function import FunctionOptions
 from simulators.interface import Site, Task
 from simulators.plan import Plan
@@ -48,7 +48,7 @@ def pool(tmp_path):
     (tmp_path / "model.py").write_text(MODEL)
     recipe = pickle.dumps(("python", FunctionOptions(function="model.py:simulate"), Site(tmp_path)))
     ranks = Ranks(world)
-    pool = MpiPool(ranks, Briefing(recipe, None, tmp_path, tmp_path / "scratch", None, None, 1))
+    pool = MpiPool(ranks, WorkerSetup(recipe, None, tmp_path, tmp_path / "scratch", None, None, 1))
     yield pool
     pool.close()
     ranks.finish(0)

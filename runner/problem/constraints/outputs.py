@@ -157,7 +157,7 @@ def _require_a_report_in_each_step(timeline: Timeline, shortest: float | None, k
         )
 
 
-class Gauge:
+class OutputConstraints:
     """Turns outputs into one vector of excesses. It learns how long that is from the first that it reads."""
 
     def __init__(self, bounds: Sequence[OutputBound]) -> None:

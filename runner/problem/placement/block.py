@@ -23,7 +23,6 @@ from runner.problem.placement.table import Wells
 from runner.problem.placement.terrain import Terrain
 from simulators.errors import InputError
 from simulators.interface import Task
-from simulators.placement.placing import CONNECTIONS_VERSION
 from simulators.placement.survey import Surveying
 from simulators.plan import Plan
 
@@ -46,8 +45,7 @@ class PlacementBlock(Block):
         return tuple(lot.well.name for lot in self.layout.lots)
 
     def settings(self) -> Mapping[str, str]:
-        settings = {"the version of placed wells' connections": str(CONNECTIONS_VERSION)}
-        return settings | {f"the placed well {lot.well.name}": _described(lot) for lot in self.layout.lots}
+        return {f"wells.{lot.well.name}": _described(lot) for lot in self.layout.lots}
 
     def faults(self, values: Sequence[float]) -> list[str]:
         return self.layout.faults(self._placement(values))

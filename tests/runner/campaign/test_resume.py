@@ -289,18 +289,28 @@ class TestRepair:
 
     def test_a_store_from_a_later_release_is_left_alone(self, project, finished):
         payloads = [
-            f.payload.replace(b'"format":1', b'"format":99') for f in read_frames(project.folder.journal)
+            f.payload.replace(b'"format":2', b'"format":99') for f in read_frames(project.folder.journal)
         ]
         write_frames(project.folder.journal, payloads)
         with pytest.raises(InputError, match=r"format 99.*Upgrade"):
             project.run_virtually()
+
+    @pytest.mark.parametrize("payload", [b'Z{"new":1}', b'K{"elapsed":1,"new":2}', b"B[]", b"M12"])
+    def test_an_unknown_record_is_named_and_left_alone(self, project, finished, payload):
+        write_frames(
+            project.folder.journal, [*(f.payload for f in list(read_frames(project.folder.journal))), payload]
+        )
+        journal = project.folder.journal.read_bytes()
+        with pytest.raises(InputError, match=rf"records of kind '{chr(payload[0])}'.*Upgrade"):
+            project.run_virtually()
+        assert project.folder.journal.read_bytes() == journal
 
 
 @pytest.mark.parametrize(("drain", "stored"), [("5 s", 9), ("0.1 s", 6)])
 def test_a_stop_lets_running_simulations_finish_for_a_bounded_time(project, drain, stored):
     def simulate(task):
         if len(project.tasks) == 9:
-            project.context.requests.hear(signal.SIGUSR1, None)
+            project.context.requests.handle(signal.SIGUSR1, None)
         return bowl(task)
 
     assert project.run_virtually(f"budget.drain={drain}", simulate=simulate) == 3

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from runner.campaign.prepared import Prepared
 from runner.job.loading import load_job
 from runner.problem.blocks import Variable
-from runner.problem.constraints.outputs import Gauge
+from runner.problem.constraints.outputs import OutputConstraints
 from runner.problem.constraints.reduction import reduce
 from runner.problem.linear import InputLimit
 from runner.problem.space import Space, to_values
@@ -164,7 +164,7 @@ def test_a_limit_that_would_miss_a_part_of_what_it_names_is_refused(checked, con
 
 
 def test_a_target_that_comes_back_in_single_precision_keeps_a_limit_of_the_same_value(checked):
-    gauge = Gauge(checked('{ output = "wwir:i1", max = 200.1 }').problem.output_bounds)
+    gauge = OutputConstraints(checked('{ output = "wwir:i1", max = 200.1 }').problem.output_bounds)
     excess = gauge.read({"WWIR:I1": np.array([np.float32(200.1), 200.1, 200.11], float)})
     assert (excess > 0).tolist() == [False, False, True]
 
@@ -209,9 +209,9 @@ def test_switching_times_add_a_variable_between_steps_and_keep_the_shortest_step
 )
 def test_an_output_is_limited_after_the_schedules_start_only(checked, keys, excess):
     problem = checked(f'{{ output = "fwpr", {keys} }}', "schedule.start=100").problem
-    assert Gauge(problem.output_bounds).read({"FWPR": np.array([99.0, 1, 5, 2])}) == pytest.approx(
-        excess, abs=1e-5
-    )
+    assert OutputConstraints(problem.output_bounds).read(
+        {"FWPR": np.array([99.0, 1, 5, 2])}
+    ) == pytest.approx(excess, abs=1e-5)
 
 
 @given(st.integers(0, 10**6))

@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from runner.campaign.ending import Ending
+from runner.evaluator.stopping import Ending
 from runner.slurm.allocation import parse_time_left, write_verdict
 from runner.slurm.pmi import commands
 

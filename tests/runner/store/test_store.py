@@ -9,15 +9,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from runner.campaign.ledger import Ledger
+from runner.evaluator.cache import CaseCache
 from runner.store import hdf5, lock
 from runner.store.journal import frame, read_frames
-from runner.store.records import Case, Session, Setup, decode, encode
-from runner.store.series import Series
+from runner.store.records import Case, Series, Session, decode, encode
+from runner.store.setup import Model, Setup
 from simulators.errors import InputError
 from tests.runner.project import bowl
 
-SESSION = Session("run", "0", {}, None, Setup(["a", "b"], {}, {}))
+SESSION = Session("run", "0", {}, None, Setup(["a", "b"], {}, [Model("python", {}, {}, {})]))
 NUMBERS = st.floats(allow_nan=False)
 NAMES = st.sampled_from(["FOPT", "WOPT:34/10-A", "50%2F", ".", "", "\u00f8"])
 CASES = st.builds(
@@ -33,11 +33,12 @@ CASES = st.builds(
     status=st.sampled_from(["ok", "convergence"]),
     message=st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=20),
     outputs=st.dictionaries(NAMES, st.lists(NUMBERS, min_size=1, max_size=4).map(np.array)).map(Series.pack),
+    model=st.integers(0, 3),
 )
 
 
 def plain(case):
-    return (*case[:-1], {name: array.tolist() for name, array in case.outputs.items()})
+    return (*case[:-2], case.model, {name: array.tolist() for name, array in case.outputs.items()})
 
 
 @settings(max_examples=20)
@@ -66,7 +67,7 @@ def test_damage_costs_only_the_record_that_it_hits(payloads, data):
 def test_cases_h5_reads_with_h5py_alone(project):
     project.run_virtually(seconds=lambda task: 2.5)
     with h5py.File(project.folder.cases) as file:
-        assert file.attrs["format"] == 1
+        assert file.attrs["format"] == 2
         assert list(file["variable_names"].asstr()) == ["x[0]", "x[1]", "x[2]"]
         x, shift = file["variables"][:], 0.1 * file["realization"][:][:, None]
         assert file["outputs/value"][:, 0] == pytest.approx(
@@ -80,10 +81,10 @@ def test_cases_h5_reads_with_h5py_alone(project):
 
 
 def test_a_result_is_written_before_the_next_task_and_synced_before_it_counts(project, monkeypatch):
-    synced, unwritten, unsynced, add = [0], [], [], Ledger.add
+    synced, unwritten, unsynced, add = [0], [], [], CaseCache.add
     monkeypatch.setattr(os, "fdatasync", lambda descriptor: synced.append(len(project.cases)))
     monkeypatch.setattr(
-        Ledger, "add", lambda *call: unsynced.append(call[1].number >= synced[-1]) or add(*call)
+        CaseCache, "add", lambda *call: unsynced.append(call[1].number >= synced[-1]) or add(*call)
     )
 
     def simulate(task):

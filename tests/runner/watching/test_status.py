@@ -8,7 +8,7 @@ import pytest
 
 from runner.commands.status import status
 from runner.store import lock
-from runner.watching.pace import Pace
+from runner.watching.progress import Throughput
 from simulators.errors import InputError
 from tests.runner.campaigns import FORMAT_1
 from tests.runner.project import wait_for
@@ -87,7 +87,7 @@ def test_a_folder_without_a_campaign_is_refused(tmp_path):
 
 
 def test_the_time_left_follows_a_change_of_speed():
-    pace = Pace()
+    pace = Throughput()
     pace.note(0, 0, 0)
     assert pace.seconds_until(1000) is None
     for second in range(1, 101):  # One a second, and after 40 seconds five.

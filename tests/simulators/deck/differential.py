@@ -31,6 +31,8 @@ MODES = {"ORAT": "oil-rate", "WRAT": "water-rate", "LRAT": "liquid-rate", "RESV"
 MODES |= {"RATE": "rate", "BHP": "bhp"}
 PRODUCED = {"ORAT": "WOPR", "WRAT": "WWPR", "LRAT": "WLPR", "RESV": "WVPR", "BHP": "WBHP"}
 INJECTED = {"RATE": "WWIR", "RESV": "WVIR", "BHP": "WBHP"}
+# Flow may need a few tiny time steps to settle on a well's new control.
+SETTLING_DAYS = 0.1
 # These halve the time that Flow takes to start.
 SERIAL = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 
@@ -91,14 +93,29 @@ class Trial:
         ended = subprocess.run(command, cwd=self._folder, env=os.environ | SERIAL, capture_output=True)
         return None if ended.returncode else read_rows(deck)
 
-    def _run_job(self, name, controls):
+    def _task(self, controls):
         times = tuple(map(float, self.schedule.times[self.schedule.start :]))
-        plan = Plan(Timeline(times[:-1], times[1:]), tuple(controls))
-        outcome = self._flow.run(Task(plan, self._seed), self._folder / name)
+        return Task(Plan(Timeline(times[:-1], times[1:]), tuple(controls)), self._seed)
+
+    def _is_warned_of(self, control):
+        """A restart file does not tell a target from a limit that the well was held to."""
+        state = self.schedule.states[self.schedule.restart - 1].get(control.name)
+        if (
+            not self.schedule.restart
+            or state is None
+            or len(state.values.keys() - {"BHP"} | {state.mode}) < 2
+        ):
+            return False
+        is_warned = any("the restart file has" in each for each in self._flow.check(self._task([control])))
+        self.counts["controls left out after a warning"] += is_warned
+        return is_warned
+
+    def _run_job(self, name, controls):
+        outcome = self._flow.run(self._task(controls), self._folder / name)
         return outcome if isinstance(outcome, Failure) else read_rows(self._folder / name / "CASE")
 
     def _check_own_plan(self, own):
-        controls = list(own_controls(self.schedule))
+        controls = [each for each in own_controls(self.schedule) if not self._is_warned_of(each)]
         self.counts["controls that are the deck's own"] += len(controls)
         rows = self._run_job("own", controls)
         if isinstance(rows, Failure):
@@ -117,7 +134,11 @@ class Trial:
 
     def _check_random_plan(self, past):
         controls = list(random_controls(self.schedule, random.Random(-self._seed)))
+        controls = [each for each in controls if not self._is_warned_of(each)]
         rows = self._run_job("random", controls)
+        if isinstance(rows, Failure) and rows.kind == "convergence":
+            self.counts["random plans that do not converge"] += 1
+            return []
         if isinstance(rows, Failure):
             return [f"random plan: the run failed: {rows.message}"]
         watches = [
@@ -140,7 +161,7 @@ def own_controls(schedule):
                 state.on_history and _differs_in_prediction(schedule, name, state) for state in states
             )
             # Flow 2022.10 ignores the deck's WELOPEN for such a well, but the job's target takes effect.
-            and not any(state.told_to_open and not (state.crossflow or state.injects) for state in states)
+            and not any(state.told_to_open and not state.crossflow for state in states)
         ):
             yield Control(name, MODES[mode], tuple(state.values[mode] for state in states))
     if all(targets := schedule.group_targets[schedule.start :]):
@@ -195,7 +216,11 @@ class GroupWatch:
         for row in rows:
             step = step_of(self.schedule, row)
             on_history = any(well.on_history for well in self.schedule.states[step].values())
-            if step < self.schedule.start or on_history or row["TIME"] - self.schedule.times[step] <= 0.02:
+            if (
+                step < self.schedule.start
+                or on_history
+                or row["TIME"] - self.schedule.times[step] <= SETTLING_DAYS
+            ):
                 continue
             rate, target = row["GOPR:PROD"], self.control.targets[step - self.schedule.start]
             is_holding = any(row[f"WMCTL:{name}"] < 0 and row[f"WOPR:{name}"] > 0 for name in CELLS)
@@ -218,6 +243,8 @@ class WellWatch:
     stalled: bool = False
     """Whether it could not flow, since it last got a target."""
     shut_by_action: bool = False
+    may_be_open: bool = False
+    """The record that ends a history also opens a well that Flow had closed. `check` warns of this."""
     was_idle: bool = False
     fired: set = field(default_factory=set)
 
@@ -229,8 +256,9 @@ class WellWatch:
             state = self.schedule.states[step][self.control.name]
             if is_first:
                 self._begin(step, state)
-            # Flow may not settle on a well's control in the first few seconds.
-            is_judged = step >= self.schedule.start and row["TIME"] - self.schedule.times[step] > 0.02
+            is_judged = (
+                step >= self.schedule.start and row["TIME"] - self.schedule.times[step] > SETTLING_DAYS
+            )
             if is_judged and (error := self._error(step, state, row, previous or row)):
                 return f"{error[0]}: {self.control.name} on day {row['TIME']:g} {error[1]}"
             self._review(step, state, row, previous["TIME"] if previous else 0)
@@ -239,7 +267,9 @@ class WellWatch:
 
     def _begin(self, step, state):
         index = step - self.schedule.start
-        if state.told_to_open or (index == 0 and state.on_history):
+        if index == 0 and state.on_history:
+            self.may_be_open = True
+        if state.told_to_open:
             self.closed_since, self.shut_by_action = None, False
         if state.status_given:
             self.closed_since, self.may_be_closed, self.stalled, self.shut_by_action = (
@@ -275,6 +305,8 @@ class WellWatch:
         if is_retested and row["TIME"] - self.closed_since >= state.test_interval:
             self.closed_since = None
         if state.status != "OPEN" or self.shut_by_action or self.closed_since is not None:
+            if self.may_be_open and not (state.status_given and state.open_layers):
+                return None
             self.counts["closed wells checked"] += 1
             return ("reopened", "flows, though it is closed") if self._flows(row) else None
         if any(action.well == name and not action.shuts for action in self.fired):

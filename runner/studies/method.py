@@ -7,13 +7,13 @@ from algorithms.interface import Search
 from algorithms.options import Options
 from algorithms.registry import METHODS, SizeError, choose_method
 from runner.job.tables import Job
-from runner.problem.constraints.outputs import Gauge
+from runner.problem.constraints.outputs import OutputConstraints
 from runner.problem.problem import Problem
 from simulators.errors import InputError
 
 
 @dataclass(frozen=True)
-class Strategy:
+class MethodChoice:
     method: str
     options: Options
     seed: int
@@ -22,7 +22,7 @@ class Strategy:
     """Why `auto` picked the method."""
 
 
-def choose_strategy(job: Job, problem: Problem) -> Strategy:
+def method_for(job: Job, problem: Problem) -> MethodChoice:
     method, options, reason = job.searching.method, job.method_options, ""
     if method == "auto":
         rough = any(block.is_rough for block in problem.blocks)
@@ -30,36 +30,36 @@ def choose_strategy(job: Job, problem: Problem) -> Strategy:
             problem.space.dimension, len(problem.realizations), problem.least_squares, rough
         )
         options = METHODS[method].options()
-    return Strategy(method, options, job.document.seed, job.document.budget.simulations, reason)
+    return MethodChoice(method, options, job.document.seed, job.document.budget.simulations, reason)
 
 
-def search_of(strategy: Strategy, problem: Problem) -> Search:
+def search_of(choice: MethodChoice, problem: Problem) -> Search:
     """As the optimizer of a new campaign would see it."""
-    method = find_method(strategy.method)
-    budget = strategy.budget if method.paced or not method.replayed else None
-    return problem.search(strategy.seed, budget, Gauge(problem.output_bounds).limits)
+    method = find_method(choice.method)
+    budget = choice.budget if method.paced or not method.replayed else None
+    return problem.search(choice.seed, budget, OutputConstraints(problem.output_bounds).limits)
 
 
-def require_able(strategy: Strategy, problem: Problem) -> None:
+def require_able(choice: MethodChoice, problem: Problem) -> None:
     """Refuse a method that would ignore a constraint, or that objects to the problem."""
     needs = {
         "linear": ("linear limits between variables", problem.plans.linear is not None),
         "outputs": ("limits on outputs", bool(problem.output_bounds)),
     }
     needed = [flag for flag, (_, present) in needs.items() if present]
-    method = find_method(strategy.method)
+    method = find_method(choice.method)
     if lacking := [needs[flag][0] for flag in needed if not getattr(method, flag)]:
         able = [name for name, other in METHODS.items() if all(getattr(other, flag) for flag in needed)]
         raise InputError(
-            f"{strategy.method} cannot honour {' or '.join(lacking)}. "
+            f"{choice.method} cannot honour {' or '.join(lacking)}. "
             f"Choose from: {', '.join(['auto', *able])}.",
             "optimizer.method",
         )
     try:
-        search = search_of(strategy, problem)
-        method.check_size(strategy.method, search, strategy.options)
-        if strategy.method not in METHODS:  # A plug-in objects to a search by raising ValueError.
-            method.create(search, strategy.options)
+        search = search_of(choice, problem)
+        method.check_size(choice.method, search, choice.options)
+        if choice.method not in METHODS:  # A plug-in objects to a search by raising ValueError.
+            method.create(search, choice.options)
     except SizeError as error:
         raise InputError(str(error), f"optimizer.{error.option}") from error
     except ValueError as error:

@@ -6,14 +6,19 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from algorithms.interface import Vector
-from runner.campaign.retries import MAYBE_NOT_THE_PLAN
-from runner.problem.constraints.outputs import Gauge
+from runner.problem.constraints.outputs import OutputConstraints
 from runner.problem.linear import Margin
 from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.store.records import SEARCH, SUCCEEDED, Case, Origin
+from simulators.interface import FailureKind
+
+Vector = NDArray[np.float64]
+
+MACHINE_FAILURES = (FailureKind.CRASH, FailureKind.SHORT, FailureKind.TIMEOUT, FailureKind.ERROR)
+"""The failures that a bad node or a lost file system can cause, whatever the plan is."""
 
 
 class Entry(NamedTuple):
@@ -45,20 +50,23 @@ def score_of(problem: Problem, case: Case) -> float:
         return math.nan
 
 
-class Ledger:
-    """Built from the cases in the journal's order, so a restart arrives at the same ledger."""
+class CaseCache:
+    """It is built from the cases in the journal's order, so a restart arrives at the same state."""
 
-    def __init__(self, problem: Problem, origin: Origin = SEARCH) -> None:
-        """It counts the cases of that origin, and knows the results of all."""
+    def __init__(self, problem: Problem, origin: Origin = SEARCH, model: int | None = None) -> None:
+        """It counts the cases of that origin. Only results of that model, or with None of any, are known."""
         self.problem = problem
         self.origin = origin
-        self.gauge = Gauge(problem.output_bounds)
+        self.model = model
+        self.earlier = None if model is None else CaseCache(problem, origin)
+        """The cases of other models, which may guide a search but are never reported."""
+        self.constraints = OutputConstraints(problem.output_bounds)
         self._members = set(problem.realizations)
         self._entries: dict[Point, dict[int, Entry]] = {}
         self._failures: set[tuple[Point, int]] = set()
         self._worst: dict[int, float] = {}
         self.failing_points: dict[Point, list[int]] = {}
-        """The failures since the last success that a fault of the set-up could explain."""
+        """The failures since the last success that a broken machine could explain."""
         self.cases = 0
         self.simulations = 0
         self.best: Best | None = None
@@ -68,24 +76,34 @@ class Ledger:
     def failed_simulations(self) -> int:
         return len(self._failures)
 
-    def add(self, case: Case, score: float, offset: int) -> None:
+    def add(self, case: Case, score: float, offset: int, excess: Vector | None = None) -> None:
+        """`score` is NaN for a failure. `excess` is read from the case if it is not given."""
         self.cases += 1
         key, failed = (case.point, case.realization), case.status != SUCCEEDED
-        if failed and (known := self.entries(case.point).get(case.realization)) and known.score is not None:
-            self._forget_outage()
+        owner, other = (self, self.earlier) if self.model in (None, case.model) else (self.earlier, self)
+        assert owner is not None
+        if failed and (known := owner.entries(case.point).get(case.realization)) and known.score is not None:
+            owner._forget_outage()
             return
         if case.origin == self.origin:
-            self.simulations += key not in self._failures
+            is_repeated = other is not None and case.realization in other.entries(case.point)
+            self.simulations += key not in self._failures and not is_repeated
             (self._failures.add if failed else self._failures.discard)(key)
-        if case.realization not in self._members or (math.isnan(score) and not failed):
-            return
+        if owner is not self:
+            owner.add(case, score, offset)
+        elif case.realization in self._members and (failed or not math.isnan(score)):
+            self._enter(case, score, offset, excess)
+
+    def _enter(self, case: Case, score: float, offset: int, excess: Vector | None) -> None:
+        failed = case.status != SUCCEEDED
         try:
-            excess = np.empty(0) if failed else self.gauge.read(case.outputs)
+            if excess is None:
+                excess = np.empty(0) if failed else self.constraints.read(case.outputs)
         except ValueError:  # It was stored before a limit needed this output.
             return
         entries = self._entries.setdefault(case.point, {})
         entries[case.realization] = Entry(None if failed else score, offset, self.cases - 1, excess)
-        if case.status in MAYBE_NOT_THE_PLAN:
+        if case.status in MACHINE_FAILURES:
             self.failing_points.setdefault(case.point, []).append(case.realization)
         if not failed:
             self.failing_points.clear()
@@ -115,17 +133,19 @@ class Ledger:
         """Beyond each limit on the outputs, combined over realizations that succeeded."""
         entries, positions = self.entries(point), self.problem.positions
         excesses = np.array([entries[each].excess for each in realizations])
-        return self.gauge.combine(excesses, [positions[each] for each in realizations])
+        return self.constraints.combine(excesses, [positions[each] for each in realizations])
 
     def violation(self, point: Point) -> float:
         """Of a point whose objective is known: the sum of what it lacks of each limit, as shares."""
         problem = self.problem
-        of_outputs = problem.output_bounds and self.gauge.violation(self.excess(point, problem.realizations))
+        of_outputs = problem.output_bounds and self.constraints.violation(
+            self.excess(point, problem.realizations)
+        )
         return problem.plans.violation(point) + (of_outputs or 0.0)
 
     def margins(self, point: Point) -> list[Margin]:
         """Of a point whose objective is known: each limit where it is tightest."""
-        outputs = self.gauge.margins(self.excess(point, self.problem.realizations))
+        outputs = self.constraints.margins(self.excess(point, self.problem.realizations))
         tightest: dict[tuple[str, str], Margin] = {}
         for margin in (*self.problem.plans.margins(point), *outputs):
             key = (margin.name, margin.kind)
@@ -133,7 +153,7 @@ class Ledger:
                 tightest[key] = margin
         return list(tightest.values())
 
-    def pessimistic(self, point: Point, realizations: tuple[int, ...]) -> float | None:
+    def objective_with_failures(self, point: Point, realizations: tuple[int, ...]) -> float | None:
         """The objective with each failure scored as its realization's worst value; None for too many."""
         entries = self.entries(point)
         scores = {each: score for each in realizations if (score := entries[each].score) is not None}
@@ -157,7 +177,7 @@ class Ledger:
                 yield point, tuple(each for each in self.problem.realizations if each in ran)
 
     def forget_fatal_failures(self, points: list[Point]) -> None:
-        """Have the failures that ended an earlier run simulated again: their cause may be mended.
+        """Have the failures that ended an earlier run simulated again: their cause may have been fixed.
 
         Those are the failures of a realization that has never succeeded, and those of any of `points`
         that has more than are tolerated.
@@ -176,13 +196,11 @@ class Ledger:
             del entries[realization]
 
     def cost(self, point: Point, realizations: Iterable[int]) -> int:
-        """What the budget would pay to know a point on those realizations."""
+        """What the budget would pay to know a point on those realizations. It pays for each only once."""
         known = self.entries(point)
-        return sum(each not in known and not self.is_charged(point, each) for each in realizations)
-
-    def is_charged(self, point: Point, realization: int) -> bool:
-        """Whether the budget has already paid for this simulation, which failed."""
-        return (point, realization) in self._failures
+        paid = self.earlier.entries(point) if self.earlier else {}
+        unknown = (each for each in realizations if each not in known and each not in paid)
+        return sum((point, each) not in self._failures for each in unknown)
 
     def _forget_outage(self) -> None:
         """A simulation that once succeeded has failed, so the failures before it prove nothing."""

@@ -1,14 +1,14 @@
-"""The queue of simulations, and which worker runs which."""
+"""The queue of simulations: which worker runs which, and which failures get another attempt."""
 
 import heapq
 import logging
 import secrets
 from collections import Counter, deque
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import chain, count
 
-from runner.campaign.retries import MAYBE_NOT_THE_PLAN, RetryPolicy
-from runner.campaign.roster import Roster
+from runner.evaluator.cache import MACHINE_FAILURES
 from runner.problem.space import Point
 from runner.store.folder import run_label
 from runner.workers.pool import Pool, Report
@@ -21,6 +21,29 @@ _DURATIONS_KEPT = 200
 _DURATION_QUANTILE = 0.9
 # When no worker responds, a file server may only be restarting, so they get this much longer.
 _STALL_SECONDS = 60.0
+# A worker is left out after this many failures in a row of simulations that then succeeded elsewhere.
+_FAILURES_TO_EXCLUDE = 3
+# The number of retries, and the seconds before the first. A crash either happens again at once or not at
+# all. A licence comes free when another run ends: ten doublings of a second wait 17 minutes in all.
+_RETRIES = {FailureKind.CRASH: (2, 0.05), FailureKind.SHORT: (2, 0.05), FailureKind.LICENCE: (10, 1.0)}
+_LONGEST_DELAY = 600.0
+
+
+@dataclass(frozen=True)
+class RetryPolicy:
+    """The job's settings; None stands for each kind's own default."""
+
+    retries: int | None = None
+    first_delay: float | None = None
+    has_fallback: bool = False
+
+    def delay(self, kind: FailureKind, retried: int) -> float | None:
+        """Seconds until the next attempt after `retried` retries of this kind, or None if it is final."""
+        retries, first = _RETRIES.get(kind, (0, 0.0))
+        if not retries or retried >= (retries if self.retries is None else self.retries):
+            return None
+        first = first if self.first_delay is None else self.first_delay
+        return min(first * 2.0 ** min(retried, 64), max(first, _LONGEST_DELAY))
 
 
 @dataclass
@@ -36,11 +59,12 @@ class Simulation:
     retried: Counter[FailureKind] = field(default_factory=Counter)
 
 
-class Dispatcher:
+class Scheduler:
     def __init__(self, pool: Pool, policy: RetryPolicy) -> None:
         self._pool = pool
+        self.now = pool.now
         self._policy = policy
-        self._roster = Roster(pool.workers)
+        self._selector = WorkerSelector(pool.workers)
         self._queue: deque[Simulation] = deque()
         self._delayed: list[tuple[float, int, Simulation]] = []
         self._due: list[Simulation] = []
@@ -55,7 +79,7 @@ class Dispatcher:
 
     @property
     def workers(self) -> int:
-        return self._roster.size
+        return self._selector.size
 
     @property
     def running(self) -> int:
@@ -63,16 +87,16 @@ class Dispatcher:
 
     @property
     def is_stalled(self) -> bool:
-        return self._pool.now() > self._last_responsive + _STALL_SECONDS and not self._has_responsive_worker
+        return self.now() > self._last_responsive + _STALL_SECONDS and not self._has_responsive_worker
 
     @property
     def _has_responsive_worker(self) -> bool:
-        return len(self._pool.unresponsive) < self._roster.size
+        return len(self._pool.unresponsive) < self._selector.size
 
     @property
-    def spare(self) -> int:
+    def idle(self) -> int:
         """Idle workers that nothing in the queue is waiting for."""
-        return max(0, self._roster.idle - len(self._queue))
+        return max(0, self._selector.idle - len(self._queue))
 
     @property
     def retrying(self) -> int:
@@ -95,11 +119,11 @@ class Dispatcher:
             simulation.wanted = False
 
     def dispatch(self) -> None:
-        while self._delayed and self._delayed[0][0] <= self._pool.now():
+        while self._delayed and self._delayed[0][0] <= self.now():
             self._due.append(heapq.heappop(self._delayed)[2])
-        if self._roster.idle:
+        if self._selector.idle:
             self._due = [simulation for simulation in self._due if not self._start(simulation)]
-        while self._queue and self._roster.idle:
+        while self._queue and self._selector.idle:
             self._start(self._queue.popleft())
 
     def _start(self, simulation: Simulation) -> bool:
@@ -107,7 +131,7 @@ class Dispatcher:
             return True
         realization = simulation.task.realization
         avoided = simulation.failed_on and simulation.failed_on | self._pool.unresponsive
-        worker = self._roster.take(realization, avoided)
+        worker = self._selector.take(realization, avoided)
         if worker is not None:
             simulation.attempts += 1
             self._running[worker] = simulation
@@ -118,17 +142,17 @@ class Dispatcher:
 
     def collect(self, seconds: float) -> list[tuple[Simulation, Report]]:
         """The simulations that end for good within `seconds`; those worth a retry are queued again."""
-        if self._delayed and (until_due := self._delayed[0][0] - self._pool.now()) > 0:
+        if self._delayed and (until_due := self._delayed[0][0] - self.now()) > 0:
             seconds = min(seconds, until_due)
         ended = []
         for report in self._pool.wait(seconds):
             simulation = self._running.pop(report.worker)
             failure = report.outcome if isinstance(report.outcome, Failure) else None
-            self._roster.release(report.worker, simulation.task.realization, failed=failure is not None)
+            self._selector.release(report.worker, simulation.task.realization, failed=failure is not None)
             if failure is None:
                 self.durations.append(report.seconds)
                 for worker in simulation.failed_on - {report.worker}:
-                    self._roster.blame(worker)
+                    self._selector.note_own_failure(worker)
             if report.worker in self._replaced:
                 self._replaced.remove(report.worker)
                 log.info("Rank %d responds again.", report.worker)
@@ -143,7 +167,7 @@ class Dispatcher:
     def _replace_unresponsive(self) -> None:
         """Their simulations go to other workers, and the first result that comes is taken."""
         if self._has_responsive_worker:
-            self._last_responsive = self._pool.now()
+            self._last_responsive = self.now()
         for worker in sorted(self._pool.unresponsive - self._replaced):
             log.warning("Rank %d does not respond. Its simulation goes to another worker.", worker)
             self._replaced.add(worker)
@@ -162,22 +186,83 @@ class Dispatcher:
                 0.0,
                 "with the fallback options",
             )
-        elif failure.kind in MAYBE_NOT_THE_PLAN:
+        elif failure.kind in MACHINE_FAILURES:
             simulation.failed_on.add(worker)
             if (
                 delay is None
                 and simulation.attempts == 1
                 and self._policy.retries != 0
-                and self._roster.is_suspect(worker)
+                and self._selector.is_suspect(worker)
             ):
                 delay = 0.0
         if delay is None:
             return False
         simulation.retried[failure.kind] += 1
-        heapq.heappush(self._delayed, (self._pool.now() + delay, next(self._numbers), simulation))
+        heapq.heappush(self._delayed, (self.now() + delay, next(self._numbers), simulation))
         log.log(
             logging.INFO if failure.kind is FailureKind.LICENCE else logging.DEBUG,
             "Realization %d failed (%s), retrying %s: %s",
             *(simulation.task.realization, failure.kind, how, failure.message),
         )
         return True
+
+
+class WorkerSelector:
+    """Knows which workers are idle, and which keep failing."""
+
+    def __init__(self, workers: range) -> None:
+        self._idle: dict[int | None, list[int]] = {None: list(reversed(workers))}
+        """By the realization that each ran last."""
+        self._failures_in_a_row: Counter[int] = Counter()
+        self._own_failures: Counter[int] = Counter()
+        self._excluded: set[int] = set()
+        self.idle = self.size = len(workers)
+
+    def take(self, realization: int, avoided: Collection[int] = ()) -> int | None:
+        """An idle worker, and one that has this realization's deck parsed if there is one.
+
+        Workers to be avoided are taken only when there are no others to wait for.
+        """
+        if avoided and len(set(avoided) - self._excluded) >= self.size:
+            avoided = ()
+        for key in chain([realization], self._idle):
+            for worker in reversed(self._idle.get(key, ())):
+                if worker not in avoided:
+                    self._remove(key, worker)
+                    return worker
+        return None
+
+    def release(self, worker: int, realization: int, failed: bool) -> None:
+        if failed:
+            self._failures_in_a_row[worker] += 1
+        else:
+            del self._failures_in_a_row[worker], self._own_failures[worker]
+        if worker not in self._excluded:
+            self._idle.setdefault(realization, []).append(worker)
+            self.idle += 1
+
+    def is_suspect(self, worker: int) -> bool:
+        """Whether it keeps failing while most others do not."""
+        failing = len(self._failures_in_a_row.keys() - self._excluded)
+        return self._failures_in_a_row[worker] >= _FAILURES_TO_EXCLUDE and 2 * failing <= self.size
+
+    def note_own_failure(self, worker: int) -> None:
+        """A simulation that failed on this worker has succeeded on another."""
+        self._own_failures[worker] += 1
+        if (
+            self._own_failures[worker] >= _FAILURES_TO_EXCLUDE
+            and self.is_suspect(worker)
+            and worker not in self._excluded
+        ):
+            log.warning("Rank %d keeps failing where others succeed. It gets no more work.", worker)
+            self._excluded.add(worker)
+            self.size -= 1
+            for key in [key for key, workers in self._idle.items() if worker in workers]:
+                self._remove(key, worker)
+
+    def _remove(self, key: int | None, worker: int) -> None:
+        workers = self._idle[key]
+        del workers[-1 if workers[-1] == worker else workers.index(worker)]
+        if not workers:
+            del self._idle[key]
+        self.idle -= 1

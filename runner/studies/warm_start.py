@@ -3,16 +3,16 @@
 import logging
 
 from runner.campaign.campaign import Campaign
-from runner.campaign.ledger import Ledger
 from runner.campaign.prepared import Prepared
 from runner.campaign.result import read_best
+from runner.evaluator.cache import CaseCache, score_of
 from runner.job.loading import blaming
 from runner.problem.problem import Problem
 from runner.problem.space import Point
-from runner.store.changes import changes, listed_changes
 from runner.store.contents import Contents
 from runner.store.folder import Folder
-from runner.store.records import IMPORTED, SUCCEEDED, Setup
+from runner.store.records import IMPORTED, SUCCEEDED
+from runner.store.setup import Setup, changes, listed_changes, upgrades
 from runner.store.store import Store
 from simulators.errors import InputError
 
@@ -29,20 +29,23 @@ def check_warm_start(prepared: Prepared, folder: Folder, fresh: bool = False) ->
             raise _no_campaign(source)
 
 
-def carry_over(campaign: Campaign, prepared: Prepared) -> Point | None:
+def carry_over(campaign: Campaign) -> Point | None:
     """Take what earlier searches offer a new one. Returns their best point, which may not be known here."""
-    contents, problem, source = campaign.contents, campaign.problem, _source(prepared)
+    contents, problem, source = campaign.contents, campaign.problem, _source(campaign.prepared)
+    cache, earlier = campaign.cache, campaign.cache.earlier
     if contents.carried is not None:
         return problem.plans.nearest(contents.carried.values)
+    if earlier and earlier.best and not cache.knows(earlier.best.point, problem.realizations):
+        return earlier.best.point
     if source is None or contents.began is not None:
         return _best_point(campaign.folder, problem)
     if campaign.aside and source.path.resolve() == campaign.folder.path.resolve():
         source = Folder(campaign.aside)
     with blaming(campaign.job):
-        offered = _read_source(source, problem, prepared.checked.setup)
+        offered = _read_source(source, problem, campaign.prepared.checked.setup)
     if not isinstance(offered, Contents):
         return offered
-    _import_cases(offered, problem, campaign.store, campaign.ledger)
+    _import_cases(offered, problem, campaign.store, campaign.cache)
     return _best_point(source, problem)
 
 
@@ -59,7 +62,9 @@ def _read_source(source: Folder, problem: Problem, setup: Setup) -> Contents | P
     contents = Contents.read(source)
     if contents.session is None:
         raise _no_campaign(source)
-    found = changes(contents.session.setup, setup, contents.succeeded)
+    found = changes(contents.session.setup, setup, contents.succeeded) + upgrades(
+        contents.session.setup, setup
+    )
     if contents.session.setup.variables != setup.variables:
         raise InputError(f"the campaign in {source.path} has other variables:{listed_changes(found)}", _KEY)
     if not found and contents.succeeded.issuperset(problem.realizations):
@@ -78,13 +83,15 @@ def _best_point(folder: Folder, problem: Problem) -> Point | None:
         return None
 
 
-def _import_cases(source: Contents, problem: Problem, store: Store, ledger: Ledger) -> None:
+def _import_cases(source: Contents, problem: Problem, store: Store, cache: CaseCache) -> None:
     """Copy the results that this campaign lacks, so that its store is complete alone."""
-    members, count = set(problem.realizations), 0
+    assert source.session is not None
+    members, count, model = set(problem.realizations), 0, source.session.setup.current
     for case in source.cases():
-        wanted = case.status == SUCCEEDED and case.realization in members
-        if wanted and case.realization not in ledger.entries(case.point):
-            ledger.add(*store.add(case._replace(origin=IMPORTED)))
+        wanted = case.status == SUCCEEDED and case.realization in members and case.model == model
+        if wanted and case.realization not in cache.entries(case.point):
+            copy, score = case._replace(origin=IMPORTED, model=cache.model or 0), score_of(problem, case)
+            cache.add(copy, score, store.add(copy, score))
             count += 1
             if count % 1000 == 0:
                 store.commit()

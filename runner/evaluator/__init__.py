@@ -1,0 +1,1 @@
+"""Turns requests for simulations into stored cases. It knows no optimizer."""

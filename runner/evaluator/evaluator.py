@@ -1,0 +1,199 @@
+"""The evaluator: requests for simulations go in, and stored cases come out."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from runner.evaluator.cache import CaseCache
+from runner.evaluator.failures import FailureMonitor, Scored
+from runner.evaluator.scheduler import Scheduler, Simulation
+from runner.evaluator.stopping import Ending, Shutdown, disk_full
+from runner.problem.space import Point
+from runner.store.store import Store
+
+# The longest wait for a result, after which the clock and the requests to stop are looked at.
+_POLL_SECONDS = 0.1
+# While workers have queued tasks to go on with, results that come within this time share one sync.
+_SYNC_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Request:
+    """A point to be simulated on some realizations. When it is completed, the cache has its results."""
+
+    point: Point
+    realizations: tuple[int, ...]
+
+
+@dataclass
+class _Pending:
+    request: Request
+    missing: int
+
+
+class Evaluator:
+    """Runs what the cache lacks and the budget can pay for, with retries, and stores each result.
+
+    A client calls `submit`, `dispatch` and `collect` in a loop, and takes its requests from `completed`.
+    `evaluate` is the simplest such loop.
+    """
+
+    def __init__(
+        self,
+        cache: CaseCache,
+        store: Store,
+        scheduler: Scheduler,
+        shutdown: Shutdown,
+        budget: int | None = None,
+        listeners: Sequence[Callable[[], None]] = (),
+    ) -> None:
+        """`listeners` are called several times a second, at moments when every result is stored."""
+        self.cache = cache
+        self.shutdown = shutdown
+        self.failures = FailureMonitor(cache, store.read, self._stop)
+        self.completed: deque[Request] = deque()
+        self.cached_in_a_row = 0
+        """How many of the latest requests needed no new simulation."""
+        self._store = store
+        self._scheduler = scheduler
+        self._budget = budget or math.inf
+        self._listeners = listeners
+        self._unfunded: deque[Request] = deque()
+        """The requests that the budget cannot pay for."""
+        self._in_flight: dict[tuple[Point, int], list[_Pending]] = {}
+        self._in_flight_cost = 0
+        self._unsynced: list[tuple[Scored, int]] = []
+        self._sync_by = math.inf
+
+    @property
+    def idle(self) -> int:
+        """The number of workers that a new request would get at once."""
+        # Where everything fails, new requests would only pile up behind the retries.
+        is_failing = self._scheduler.retrying >= self._scheduler.workers
+        return 0 if self._unfunded or is_failing or self.shutdown.ending else self._scheduler.idle
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._in_flight or self.failures.probing)
+
+    @property
+    def is_synced(self) -> bool:
+        """Whether every result that has arrived is in the cache."""
+        return not self._unsynced
+
+    def evaluate(self, points: Sequence[Point], optional: Sequence[Point] = ()) -> Ending | None:
+        """Simulate points on every realization. Returns None if that succeeded, and otherwise why not.
+
+        The `optional` points are simulated too, but may fail.
+        """
+        requests = [Request(point, self.cache.problem.realizations) for point in (*points, *optional)]
+        self.submit(requests)
+        while True:
+            self.dispatch()
+            if self.is_synced:
+                self.notify()
+                if len(self.completed) == len(requests):
+                    return next(filter(None, map(self.failures.failed_point, points)), None)
+                if ending := self.ending():
+                    self.flush()
+                    return ending
+            self.collect()
+
+    def submit(self, requests: Iterable[Request]) -> None:
+        """They are queued in order, as far as the budget can pay for all that each of them lacks."""
+        self._unfunded += requests
+        while self._unfunded and self._queue(self._unfunded[0]):
+            self._unfunded.popleft()
+
+    def dispatch(self) -> None:
+        """Give idle workers their next tasks, unless the run is ending."""
+        if self._store.full:
+            self._stop(disk_full("the output folder"))
+        if self._scheduler.is_stalled:
+            self._stop(Ending("stopped", "No worker responds.", requeue=True))
+        self.shutdown.update(self._scheduler.now(), self._scheduler.expected_seconds)
+        if not self.shutdown.ending:
+            if probe := self.failures.probe():
+                self._scheduler.submit(probe, urgent=True)
+            self.submit(())
+            self._scheduler.dispatch()
+
+    def collect(self, wait: bool = True) -> bool:
+        """Store the results that have arrived, or wait briefly for one. Returns whether any now counts."""
+        until = min(self.shutdown.cut_off, self._sync_by if self._unsynced else math.inf)
+        self._write(min(_POLL_SECONDS, max(0.0, until - self._scheduler.now())) if wait else 0.0)
+        # A sync is put off only while no worker would go without a task for it.
+        is_urgent = self._scheduler.idle > 0 or self.shutdown.ending is not None
+        if is_due := bool(self._unsynced) and (is_urgent or self._scheduler.now() >= self._sync_by):
+            self._sync()
+        return is_due
+
+    def flush(self) -> None:
+        """Store what has finished since the last `collect`, without waiting for more."""
+        self._write(0.0)
+        self._sync()
+
+    def notify(self) -> None:
+        self._store.commit()
+        for listener in self._listeners:
+            listener()
+
+    def ending(self) -> Ending | None:
+        """Why no further result will come: the run was stopped, or the budget is spent."""
+        if self.shutdown.ending:
+            is_over = not self._scheduler.running or self._scheduler.now() >= self.shutdown.cut_off
+            return self.shutdown.ending if is_over else None
+        if self._unfunded and not self.is_busy:
+            return Ending(
+                "budget", f"The budget of {self._budget:.0f} simulations allows no further candidate."
+            )
+        return None
+
+    def _stop(self, ending: Ending) -> None:
+        self.shutdown.request(ending, self._scheduler.now())
+
+    def _queue(self, request: Request) -> bool:
+        point, problem = request.point, self.cache.problem
+        known = self.cache.entries(point)
+        missing = [each for each in request.realizations if each not in known]
+        new = [each for each in missing if (point, each) not in self._in_flight]
+        cost = self.cache.cost(point, new)
+        if cost and self.cache.simulations + self._in_flight_cost + cost > self._budget:
+            return False
+        self._in_flight_cost += cost
+        self.cached_in_a_row = 0 if new else self.cached_in_a_row + 1
+        if new:
+            plan = problem.plan(point)
+            for realization in new:
+                self._in_flight[point, realization] = []
+                self._scheduler.submit(Simulation(point, problem.task(plan, realization)))
+        pending = _Pending(request, len(missing))
+        for realization in missing:
+            self._in_flight[point, realization].append(pending)
+        if not missing:
+            self.completed.append(request)
+        return True
+
+    def _write(self, seconds: float) -> None:
+        """Once a result is written no kill can lose it, and its worker may have another task."""
+        ended = self._scheduler.collect(seconds)
+        if not self._unsynced:
+            self._sync_by = self._scheduler.now() + _SYNC_SECONDS
+        for scored in filter(None, (self.failures.score(*each) for each in ended)):
+            self._unsynced.append((scored, self._store.add(scored.case, scored.score)))
+        self._store.write()
+
+    def _sync(self) -> None:
+        """Results count only once they are synced to disk."""
+        self._store.commit()
+        stored, self._unsynced = self._unsynced, []
+        for (case, score, excess), offset in stored:
+            paid = self.cache.simulations
+            self.cache.add(case, score, offset, excess)
+            self._in_flight_cost -= self.cache.simulations - paid
+            self.failures.note(case)
+            for pending in self._in_flight.pop((case.point, case.realization), ()):
+                pending.missing -= 1
+                if not pending.missing:
+                    self.completed.append(pending.request)

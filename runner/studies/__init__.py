@@ -1,0 +1,1 @@
+"""The clients of the evaluator. Each decides what to simulate next."""

@@ -1,0 +1,149 @@
+"""The optimization loop: ask the optimizer, simulate its candidates, and tell it the results."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+from runner.campaign.campaign import Campaign
+from runner.campaign.result import read_result
+from runner.evaluator.evaluator import Evaluator, Request
+from runner.evaluator.stopping import FINISHED, Ending
+from runner.problem.space import Point, to_values
+from runner.store.records import Carried
+from runner.studies.method import MethodChoice
+from runner.studies.optimizer import RecordedOptimizer, Trial, keep_stored_start
+from runner.studies.study import Study
+from runner.studies.warm_start import carry_over
+
+log = logging.getLogger(__name__)
+
+# A search has stalled after this many candidates in a row that were all known already, or broke a limit.
+_MOST_CACHED_IN_A_ROW = 5000
+
+
+class Optimization(Study):
+    def __init__(self, campaign: Campaign, method: MethodChoice) -> None:
+        """Takes up the stored optimizer where it was, or gathers what a new one will start from."""
+        contents = campaign.contents
+        keep_stored_start(campaign.problem, contents.began)
+        super().__init__(campaign, campaign.problem.space.start)
+        campaign.cache.forget_fatal_failures([self.start])
+        self._budget = method.budget
+        self._optimizer = RecordedOptimizer(method, campaign.cache, campaign.store)
+        self._optimizer.resume(contents.began, contents.events, read_result(campaign.folder.result))
+        self._earlier_best = None if self._optimizer.is_ready else carry_over(campaign)
+        self._is_start_known = False
+        self._has_news = True
+        """Whether the optimizer may have something to propose that it did not have when last asked."""
+
+    @property
+    def answer(self) -> Point | None:
+        best = self.campaign.cache.best
+        return None if best is None else best.point
+
+    def findings(self) -> dict[str, Any]:
+        return {"optimizer": self._optimizer.findings}
+
+    def simulate(self) -> Ending:
+        campaign, cache = self.campaign, self.campaign.cache
+        ending = self._simulate_beforehand()
+        if ending is None:
+            if not self._optimizer.is_ready:
+                self._optimizer.begin()
+            # The start and the answer will each run on the validation realizations.
+            reserved = 0 if campaign.validation is None else 2 * len(campaign.validation.problem.realizations)
+            ending = self._search(campaign.evaluator(cache, self._budget, reserved))
+        if ending.status == "converged":
+            self._optimizer.note_convergence(ending.reason)
+        if ending.exit_status == FINISHED and cache.best is not None and cache.best.violation:
+            reason = f"No point kept every constraint; the answer breaks them least. {ending.reason}"
+            return replace(ending, reason=reason)
+        return ending
+
+    def _simulate_beforehand(self) -> Ending | None:
+        """A new optimizer must know the earlier best point, and how many numbers each limited output has."""
+        cache, points = self.campaign.cache, []
+        if self._earlier_best is not None and not cache.knows(self._earlier_best, cache.problem.realizations):
+            log.info("Simulating the earlier best point first.")
+            self.campaign.store.note(Carried(to_values(self._earlier_best).tolist()))
+            points.append(self._earlier_best)
+        elif cache.constraints.is_sized:
+            return None
+        return self.campaign.evaluator(cache, self._budget).evaluate([self.start], optional=points)
+
+    def _search(self, evaluator: Evaluator) -> Ending:
+        evaluator.submit(
+            [Request(self.start, self.campaign.problem.realizations), *self._optimizer.open_trials]
+        )
+        while True:
+            failure = self._tell(evaluator)
+            if failure is None:
+                evaluator.dispatch()
+                self._ask(evaluator)
+            if evaluator.is_synced:
+                evaluator.notify()
+                if ending := failure or self._ending(evaluator):
+                    evaluator.flush()
+                    return ending
+            is_occupied = self._has_work(evaluator) or self._ponder(evaluator)
+            self._has_news |= evaluator.collect(wait=not is_occupied)
+
+    def _tell(self, evaluator: Evaluator) -> Ending | None:
+        """Returns the failure that ends the search, if there is one.
+
+        The optimizer is told nothing until the start point has shown that the set-up works.
+        """
+        cache, failures = evaluator.cache, evaluator.failures
+        if not self._is_start_known:
+            if not cache.knows(self.start, cache.problem.realizations):
+                return None
+            if failure := failures.failed_point(self.start):
+                return failure
+            self._is_start_known = True
+        if failure := failures.broken_realization():
+            return failure
+        while evaluator.completed:
+            trial = evaluator.completed.popleft()
+            # An outage of the cluster may have voided its results.
+            if isinstance(trial, Trial) and cache.knows(trial.point, trial.realizations):
+                self._optimizer.tell(trial)
+            self._has_news = True
+        return None
+
+    def _ask(self, evaluator: Evaluator) -> None:
+        if self._may_ask(evaluator):
+            trials = self._optimizer.ask(evaluator.idle)
+            self._has_news = bool(trials)
+            evaluator.submit(trials)
+            evaluator.dispatch()
+
+    def _may_ask(self, evaluator: Evaluator) -> bool:
+        return self._has_news and evaluator.idle > 0 and not self._optimizer.finished
+
+    def _has_work(self, evaluator: Evaluator) -> bool:
+        """Whether another round would get further without any new result."""
+        cache = evaluator.cache
+        can_tell = self._is_start_known or cache.knows(self.start, cache.problem.realizations)
+        return (can_tell and bool(evaluator.completed)) or self._may_ask(evaluator)
+
+    def _ponder(self, evaluator: Evaluator) -> bool:
+        """Lend the optimizer the time that would be spent waiting."""
+        has_pondered = evaluator.is_synced and not evaluator.shutdown.ending and self._optimizer.ponder()
+        self._has_news |= has_pondered
+        return has_pondered
+
+    def _ending(self, evaluator: Evaluator) -> Ending | None:
+        # A search that failures have driven to its end may not have converged at all.
+        is_sound = (
+            self._is_start_known and not evaluator.failures.probing and not evaluator.shutdown.is_requested
+        )
+        if is_sound and self._optimizer.finished:
+            return Ending("converged", self._optimizer.finished)
+        if evaluator.shutdown.ending or evaluator.is_busy:
+            return evaluator.ending()
+        if evaluator.cached_in_a_row > _MOST_CACHED_IN_A_ROW:
+            reason = "The search proposes only points that are already known, or that break a limit."
+            return Ending("converged", reason)
+        if self._has_work(evaluator):
+            return None
+        return evaluator.ending() or Ending("converged", "The search has nothing more to propose.")
