@@ -1,9 +1,9 @@
-"""What a candidate's value would have been, had none of its realizations failed.
+"""Estimating what a candidate's value would have been, had none of its realizations failed.
 
 A pessimistic value is an outlier that does not shrink with the trust region, and one of them spoils an
 interpolating model. The mean of the realizations that succeeded is no better, since realizations differ
 by far more than neighbouring points do. But the *gap* between a failed realization and that mean is a
-smooth function of the point, known at neighbouring results, and a linear fit of it errs in second order.
+smooth function of the point. It is known at neighbouring results, and a linear fit has a second-order error.
 """
 
 from collections import deque
@@ -14,7 +14,7 @@ import numpy as np
 from algorithms.cases import is_complete
 from algorithms.interface import Evaluated, Matrix, Search, Vector
 
-# Twice as many neighbours as a linear fit needs, so that they seldom lie in one plane.
+# Our choices. Twice as many neighbours as a linear fit needs, so that they seldom lie in one plane.
 NEIGHBOURS_PER_UNKNOWN = 2
 # Directions in which the neighbours spread less than this, relative to the widest, get no slope.
 LEAST_SPREAD = 1e-3
@@ -25,10 +25,11 @@ class Imputer:
 
     def __init__(self, search: Search, memory: int) -> None:
         self._search = search
-        self._values = _Gaps(search.realizations, memory)
-        self._excesses = _Gaps(search.realizations, memory)
+        self._values = _GapFiller(search.realizations, memory)
+        self._excesses = _GapFiller(search.realizations, memory)
 
     def lost(self, result: Evaluated) -> frozenset[int]:
+        """The realizations that failed."""
         if is_complete(result, self._search):
             return frozenset()
         return frozenset(range(self._search.realizations)).difference(result.values)
@@ -39,12 +40,12 @@ class Imputer:
         return float(self._search.risk(values)) if values is not None and self.lost(result) else result.value
 
     def excesses(self, result: Evaluated) -> Matrix:
-        """Shape (outputs, realizations), with the gaps filled. The result is remembered."""
+        """The excesses, (outputs, realizations), with the gaps filled. The result is remembered."""
         table = self._excesses.fill(result.candidate.point, result.excesses)
         return np.tile(result.excess[:, None], self._search.realizations) if table is None else table
 
 
-class _Gaps:
+class _GapFiller:
     """Fills in a number, or a vector, for each realization that failed."""
 
     def __init__(self, realizations: int, memory: int) -> None:
@@ -53,7 +54,7 @@ class _Gaps:
         """Each result's point, its realizations' values with the gaps filled, and where the gaps were."""
 
     def fill(self, point: Vector, known: Mapping[int, float] | Mapping[int, Vector]) -> Matrix | None:
-        """Shape (..., realizations), or None if there is nothing to go by."""
+        """The values of all realizations, (..., realizations), or None if nothing can be estimated."""
         succeeded, lost = sorted(known), frozenset(range(self._realizations)).difference(known)
         if not known or (lost and not self._earlier):
             return None
@@ -75,14 +76,14 @@ class _Gaps:
 
 
 def _local_fit(points: Matrix, values: Matrix, point: Vector) -> Vector:
-    """The value at `point` of a linear fit through the nearest known point, weighted by nearness."""
+    """The value at `point` of a weighted least-squares plane through the nearest of `points`, (m, n)."""
     order = np.argsort(np.linalg.norm(points - point, axis=1), kind="stable")
     nearest, others = order[0], order[1 : NEIGHBOURS_PER_UNKNOWN * (point.size + 1)]
     offsets = points[others] - points[nearest]
-    reach = np.linalg.norm(points[others] - point, axis=1)
+    distances = np.linalg.norm(points[others] - point, axis=1)
     # The error of a linear fit grows as the distance squared.
-    weights = 1 / np.maximum(reach, np.finfo(float).eps) ** 2
-    rises = values[others] - values[nearest]
-    slope = np.linalg.lstsq(offsets * weights[:, None], (rises.T * weights).T, rcond=LEAST_SPREAD)[0]
-    fitted: Vector = values[nearest] + slope.T @ (point - points[nearest])
+    weights = 1 / np.maximum(distances, np.finfo(float).eps) ** 2
+    changes = values[others] - values[nearest]
+    gradient = np.linalg.lstsq(offsets * weights[:, None], (changes.T * weights).T, rcond=LEAST_SPREAD)[0]
+    fitted: Vector = values[nearest] + gradient.T @ (point - points[nearest])
     return fitted

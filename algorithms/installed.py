@@ -12,11 +12,15 @@ _GROUP = "wellfleet.optimizers"
 
 
 def method_names() -> list[str]:
+    """The names of the built-in methods, followed by those that installed packages offer."""
     return list(dict.fromkeys([*METHODS, *sorted(_offered().names)]))
 
 
 def find_method(name: str) -> Method:
-    """A package cannot take one of our names. Raises ImportError, saying why, if its offer is broken."""
+    """The method of that name. A package cannot replace a built-in one.
+
+    Raises ValueError if there is none, and ImportError, saying why, if a package's entry point is broken.
+    """
     if name in METHODS:
         return METHODS[name]
     entries = list(_offered().select(name=name))

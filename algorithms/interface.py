@@ -13,38 +13,42 @@ from algorithms.risk import Risk
 
 Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """What an optimizer knows before its first question."""
+    """The problem as an optimizer sees it: a start in the unit box, an ensemble, and constraints."""
 
     start: Vector
     realizations: int = 1
-    """How many workers one candidate occupies."""
+    """The size of the ensemble, which is how many workers one candidate occupies."""
     seed: int = 0
     risk: Risk = field(default_factory=Risk)
     """How the values of all realizations make a candidate's value."""
     simulations: int | None = None
-    """How many the budget has left. Replayed methods are told only if paced: a budget can be raised."""
+    """How many the budget has left. The runner tells a replayed method only if it is `Method.paced`."""
     series: tuple[tuple[int, ...], ...] = ()
     """Sets of variables that each give one quantity at successive times, in order of time."""
     linear: LinearLimits | None = None
-    """The start keeps them. Only a `relaxable` row may be broken by a candidate."""
+    """Linear constraints, which the start keeps. A candidate may violate only a `relaxable` row."""
     outputs: tuple[OutputLimit, ...] = ()
-    """Limits that only a simulation can check. The start may break them."""
+    """Constraints that only a simulation can check. The start may violate them."""
     least_squares: bool = False
     """Whether each value is the sum of the squares of `Evaluated.residuals`."""
     families: tuple[int, ...] = ()
-    """For each of `series`, a number that it shares with those that act alike. Empty: they all do."""
+    """For each of `series`, a number that it shares with those that act alike. If empty, all act alike."""
 
     @cached_property
     def limits(self) -> LinearLimits:
-        """`linear`, with no rows if there are none."""
+        """The linear constraints, which have no rows if `linear` is None."""
         return LinearLimits.none(self.start.size) if self.linear is None else self.linear
 
     def violation(self, result: "Evaluated") -> float:
-        """The sum of what a result lacks of each limit, in scales and in ranges; 0 if it is feasible."""
+        """The total violation of a result, which is 0 if it is feasible.
+
+        A linear constraint counts as a distance in the unit box, and an output limit in units of its scale.
+        """
         total = 0.0
         if self.linear is not None:
             distances = self.linear.excess(result.candidate.point) / self.linear.lengths
@@ -80,13 +84,13 @@ class Evaluated:
     value: float
     values: Mapping[int, float] = field(default_factory=dict)
     excess: Vector = field(default_factory=lambda: np.empty(0))
-    """One for each of `Search.outputs`, combined over the realizations that succeeded."""
+    """The excess of each of `Search.outputs`, combined over the realizations that succeeded."""
     excesses: Mapping[int, Vector] = field(default_factory=dict)
-    """The same for each of those realizations."""
+    """The excesses on each of those realizations."""
     residuals: Vector | None = None
-    """In a least-squares search, where all realizations succeeded: theirs, weighted, one after another."""
+    """In a least-squares search, the weighted residuals of each realization in turn, if all succeeded."""
     gradient: Vector | None = None
-    """Of `value` in the unit box, if the simulator gives it."""
+    """The gradient of `value` in the unit box, if the simulator gives it."""
     hessian: Matrix | None = None
 
 

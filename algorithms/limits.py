@@ -9,20 +9,20 @@ from scipy.optimize import linprog, nnls
 
 from algorithms.risk import Array, Risk
 
-# How far beyond a plane, in the unit box, a point still counts as inside: rounding, and no more.
+# A point this far beyond a plane, in the unit box, still counts as inside. It allows for rounding only.
 SLACK = 1e-9
-# Moves of each walker for each variable. Twice as many change no moment of a sample of a thin slab.
+# Hit-and-run moves for each variable. Twice as many changed no moment of a sample of a thin slab.
 _MIXING = 10
 
 
 @dataclass(frozen=True, eq=False)
 class LinearLimits:
-    """`matrix @ point <= bound`, besides the unit box. Each row is in the units of its constraint."""
+    """The constraints `matrix @ point <= bound` on the unit box. Each row keeps its constraint's units."""
 
     matrix: Array
     bound: Array
     relaxable: NDArray[np.bool_] | None = None
-    """For each row, whether a point that breaks it may be simulated. None: no row."""
+    """For each row, whether a point that violates it may be simulated. If None, no row is relaxable."""
 
     @classmethod
     def none(cls, variables: int) -> "LinearLimits":
@@ -33,8 +33,8 @@ class LinearLimits:
 
     @cached_property
     def lengths(self) -> Array:
-        """Of the rows. An excess over its row's length is a distance in the unit box."""
-        return norms(self.matrix)
+        """The rows' norms. An excess divided by its row's norm is a distance in the unit box."""
+        return row_norms(self.matrix)
 
     @cached_property
     def strict(self) -> "LinearLimits":
@@ -44,11 +44,11 @@ class LinearLimits:
         return LinearLimits(self.matrix[~self.relaxable], self.bound[~self.relaxable])
 
     def excess(self, points: Array) -> Array:
-        """Shape (..., rows); positive where a row is broken."""
+        """`matrix @ point - bound`, of shape (..., rows), which is positive where a row is violated."""
         return points @ self.matrix.T - self.bound
 
     def holds(self, points: Array) -> NDArray[np.bool_]:
-        """Shape (...)."""
+        """Whether each of the points, (..., n), keeps every row."""
         return np.asarray((self.excess(points) <= SLACK * self.lengths).all(axis=-1))
 
     def reach(self, points: Array, directions: Array) -> Array:
@@ -61,9 +61,9 @@ class LinearLimits:
         return np.asarray(steps.min(axis=-1))
 
     def project(self, point: Array, lower: Array | float = 0.0, upper: Array | float = 1.0) -> Array:
-        """The nearest point that keeps the rows and lies between `lower` and `upper`.
+        """The Euclidean projection of a point on the rows and the box between `lower` and `upper`.
 
-        Raises ValueError if there is none.
+        Raises ValueError if they have no point in common.
         """
         size = point.size
         lower, upper = np.broadcast_to(lower, size), np.broadcast_to(upper, size)
@@ -73,14 +73,14 @@ class LinearLimits:
         normals = self.matrix / self.lengths[:, None]
         room = np.concatenate([self.bound / self.lengths - normals @ point, upper - point, point - lower])
         planes = np.vstack([normals, np.eye(size), -np.eye(size)])
-        step = least_step(planes, room, np.zeros(len(room), bool))[0]
+        step = least_distance(planes, room, np.zeros(len(room), bool))[0]
         nearest = np.clip(point + step, lower, upper)
         if not self.holds(nearest):
             raise ValueError("no point keeps all the linear limits")
         return nearest
 
     def centre(self) -> tuple[Array, float]:
-        """The middle and the radius of the largest ball inside. The radius is negative if nothing is."""
+        """The Chebyshev centre and the radius of the largest ball inside, negative if nothing is inside."""
         size = self.matrix.shape[1]
         planes = np.vstack([self.matrix / self.lengths[:, None], np.eye(size), -np.eye(size)])
         room = np.concatenate([self.bound / self.lengths, np.ones(size), np.zeros(size)])
@@ -89,7 +89,7 @@ class LinearLimits:
         return found[:-1], float(found[-1])
 
     def sample(self, count: int, random: np.random.Generator) -> Array:
-        """Points spread evenly inside, by hit-and-run along differences between walkers.
+        """`count` points spread evenly inside, by hit-and-run along differences between walkers.
 
         Those directions take the region's own shape, so a thin slab is filled as fast as a cube.
         """
@@ -112,17 +112,18 @@ class LinearLimits:
         return np.asarray(walkers[:count])
 
 
-def norms(matrix: Array) -> Array:
-    """Of the rows, but 1 in place of 0."""
+def row_norms(matrix: Array) -> Array:
+    """The Euclidean norm of each row, with 1 in place of 0 so that it can divide."""
     lengths = np.linalg.norm(matrix, axis=1)
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def least_step(planes: Array, room: Array, likely: NDArray[np.bool_]) -> tuple[Array, Array]:
+def least_distance(planes: Array, room: Array, likely: NDArray[np.bool_]) -> tuple[Array, Array]:
     """The shortest s with `planes @ s <= room`, and the multipliers (Lawson and Hanson, 1974, chapter 23).
 
-    Planes have unit length. Those that are `likely` to hold the step count from the start, and others once
-    they are broken. Raises ValueError if there is no such step.
+    `planes`, (k, n), have unit length. The problem is solved through its dual, by non-negative least squares
+    on a working set. That begins with the planes `likely` to be active, and others join once they are
+    violated. Raises ValueError if there is no such s.
     """
     working, step, multipliers = np.zeros_like(likely), np.zeros(planes.shape[1]), np.zeros(len(room))
     target = np.append(step, 1.0)
@@ -145,7 +146,7 @@ class OutputLimit:
     risk: Risk = field(default_factory=lambda: Risk("worst"))
     """How the realizations' excesses make a candidate's."""
     tolerance: float | None = None
-    """Above 0, or None for an inequality."""
+    """The positive tolerance of an equality, or None for an inequality."""
     scale: float = 1.0
     """A typical size of the limited quantity, by which violations of several limits are compared."""
 
@@ -154,7 +155,10 @@ class OutputLimit:
             raise ValueError(f"an equality needs a tolerance above 0, not {self.tolerance:g}")
 
     def combine(self, excesses: Array) -> Array:
-        """From shape (..., realizations). The worst case of an equality is the farthest on either side."""
+        """A candidate's excess from those of its realizations, (..., realizations).
+
+        The worst case of an equality is the excess that lies farthest on either side.
+        """
         if self.tolerance is not None and self.risk.kind == "worst":
             farthest = np.abs(excesses).argmax(axis=-1)
             return np.take_along_axis(excesses, farthest[..., None], axis=-1)[..., 0]

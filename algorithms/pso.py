@@ -8,17 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from algorithms.cases import improves, ranked
-from algorithms.hypercube import latin_hypercube
+from algorithms.designs import latin_hypercube
 from algorithms.interface import Candidate, Evaluated, Result, Search, Vector
 from algorithms.options import Options, option
 
-# The standard pair: each pull is phi / 2 with phi = 4.1, and chi follows from phi.
-PULL = 2.05
-CONSTRICTION = 1 / (PULL - 1 + math.sqrt(PULL**2 - 2 * PULL))
+# The standard pair: each acceleration is phi / 2 with phi = 4.1, and chi follows from phi.
+ACCELERATION = 2.05
+CONSTRICTION = 1 / (ACCELERATION - 1 + math.sqrt(ACCELERATION**2 - 2 * ACCELERATION))
 # A particle that meets a bound stops on it and turns back at half speed, as in Standard PSO 2011.
 REBOUND = -0.5
-# Moves per particle without a better point before the search ends. A particle's swing decays by about
-# a sixth with each move, so by then the swarm has nothing new to try.
+# Our choice: moves per particle without a better point before the search ends. A particle's swing decays by
+# about a sixth with each move, so by then the swarm has nothing new to try.
 PATIENCE = 100
 
 
@@ -53,7 +53,7 @@ class Pso:
         self._search = search
         self._options = options
         self._random = np.random.default_rng(search.seed)
-        self._particles = [self._launch(position) for position in self._first_positions()]
+        self._particles = [self._new_particle(position) for position in self._first_positions()]
         self._ready = deque(self._particles)
         self._running: dict[int, Particle] = {}
         self._arrived: dict[int, Result] = {}
@@ -93,7 +93,7 @@ class Pso:
         hypercube = latin_hypercube(self._options.swarm - 1, self._search.start.size, self._random)
         return [self._search.start, *map(self._search.limits.project, hypercube)]
 
-    def _launch(self, position: Vector) -> Particle:
+    def _new_particle(self, position: Vector) -> Particle:
         return Particle(position, (self._random.random(position.size) - position) / 2)
 
     def _advance(self) -> None:
@@ -117,7 +117,10 @@ class Pso:
             self._best, self._stalled = result, 0
 
     def _move(self, particle: Particle) -> None:
-        """Pull a particle towards its own best and the swarm's. Failed points attract nothing."""
+        """v ← χ (v + c r₁ (own best - x) + c r₂ (swarm's best - x)) and x ← x + v, with uniform r₁, r₂.
+
+        Failed points attract nothing. Until some point has a value, a particle moves at random.
+        """
         size = particle.position.size
         if self._best is None:
             particle.position = self._search.limits.project(self._random.random(size))
@@ -125,7 +128,7 @@ class Pso:
         velocity = particle.velocity
         for attractor in (particle.best or self._best, self._best):
             towards = attractor.candidate.point - particle.position
-            velocity = velocity + PULL * self._random.random(size) * towards
+            velocity = velocity + ACCELERATION * self._random.random(size) * towards
         velocity = CONSTRICTION * velocity
         unbounded = particle.position + velocity
         particle.position = np.clip(unbounded, 0.0, 1.0)

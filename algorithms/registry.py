@@ -7,6 +7,7 @@ from typing import Any
 from algorithms.apps import Apps, AppsOptions
 from algorithms.banana import Banana, BananaOptions
 from algorithms.dftr import Dftr, DftrOptions
+from algorithms.dftr.restarts import Restarts, RestartsOptions
 from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Optimizer, Search
@@ -15,7 +16,6 @@ from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
 from algorithms.pso_adaptive import PsoAdaptive, PsoAdaptiveOptions
 from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
-from algorithms.restarts import Restarts, RestartsOptions
 
 # With one realization, the two trust-region methods break even here (benchmarks/choice.py).
 FEW_VARIABLES = 20
@@ -51,7 +51,7 @@ def _swarm(search: Search, options: Any) -> int:
     return int(options.swarm) * search.realizations
 
 
-def _trial_and_probes(search: Search, options: Any) -> int:
+def _trial_and_samples(search: Search, options: Any) -> int:
     return search.realizations + max(search.realizations, 3 * search.start.size // 2)
 
 
@@ -90,9 +90,9 @@ class Method:
     derivatives: bool = False
     """Whether it uses `Evaluated.gradient` and `hessian`."""
     workers: Callable[[Search, Any], int] = _simplex
-    """How many it can use before more stop paying, from a search and the options."""
+    """How many workers it can use well, as a function of the search and the options."""
     paced: bool = False
-    """Whether it plans by the budget though it is replayed. Another budget then gives it a warm start."""
+    """Whether it is replayed and also plans by the budget. A changed budget then gives it a warm start."""
     most_variables: int | None = None
     """The most variables that it can search, if it has a limit of its own."""
     check_options: Callable[[Search, Any], None] | None = None
@@ -133,7 +133,7 @@ METHODS: dict[str, Method] = {
         replayed=False,
         linear=True,
         outputs=True,
-        workers=_trial_and_probes,
+        workers=_trial_and_samples,
         most_variables=_MOST_DENSE_VARIABLES,
     ),
     # It evaluates 2n basis functions at 10n points at once, which at the limit takes over 3 GB.

@@ -33,27 +33,31 @@ class Risk:
         return self if weights is None else replace(self, weights=tuple(weights[each] for each in positions))
 
     def gradient(self, values: Array) -> Array:
-        """The share of each value in the measure. The shares sum to one."""
+        """The derivative of the measure by each value, in the shape of `values`. Each row sums to one.
+
+        Every measure is positively homogeneous, so it equals the sum of the values times these weights.
+        """
         weights = np.ones(values.shape[-1]) if self.weights is None else np.array(self.weights)
         weights = np.broadcast_to(weights / weights.sum(), values.shape)
         if self.kind == "mean" or values.shape[-1] == 1:
             return weights
         if self.kind == "mean-std":
-            return _mean_and_deviations(values, weights, self.level)
+            return _mean_std_weights(values, weights, self.level)
         order = np.argsort(values, axis=-1, kind="stable")
         ranked = np.take_along_axis(weights, order, axis=-1)
         if self.kind == "cvar":
-            shares = _tail(ranked, self.level)
+            shares = _cvar_weights(ranked, self.level)
         else:
-            shares = _quantile(ranked, 1.0 if self.kind == "worst" else self.level)
+            shares = _percentile_weights(ranked, 1.0 if self.kind == "worst" else self.level)
         gradient = np.empty(values.shape)
         np.put_along_axis(gradient, order, shares, axis=-1)
         return gradient
 
 
-def _mean_and_deviations(values: Array, weights: Array, count: float) -> Array:
-    # The shares do not depend on the values' scale. Scaling by a power of two is exact, and it keeps the
-    # squares below from overflowing or underflowing.
+def _mean_std_weights(values: Array, weights: Array, count: float) -> Array:
+    """The gradient of mean + count x std, which is w (1 + count (v - mean) / std)."""
+    # The gradient does not depend on the values' scale. Scaling by a power of two is exact, and it keeps
+    # the squares below from overflowing or underflowing.
     values = np.ldexp(values, -np.frexp(np.abs(values).max(axis=-1, keepdims=True))[1])
     # From the first value, so that equal values have no deviation at all, and large offsets cost no digits.
     shifted = values - values[..., :1]
@@ -63,14 +67,14 @@ def _mean_and_deviations(values: Array, weights: Array, count: float) -> Array:
     return shares
 
 
-def _tail(ranked: Array, level: float) -> Array:
-    """The last `level` of the weight, where `ranked` are the weights in rising order of value."""
+def _cvar_weights(ranked: Array, level: float) -> Array:
+    """The gradient of CVaR: the last `level` of the weights, `ranked` in rising order of value."""
     beyond = np.cumsum(ranked[..., ::-1], axis=-1)[..., ::-1] - ranked
     shares: Array = np.clip(level - beyond, 0, ranked) / level
     return shares
 
 
-def _quantile(ranked: Array, level: float) -> Array:
+def _percentile_weights(ranked: Array, level: float) -> Array:
     """Linear interpolation between ranks, which for equal weights is numpy's default percentile."""
     centres = np.cumsum(ranked, axis=-1) - ranked / 2
     positions = (centres - centres[..., :1]) / (centres[..., -1:] - centres[..., :1])

@@ -7,8 +7,8 @@ from algorithms.interface import Candidate, Result, Vector
 
 T = TypeVar("T")
 
-Steps: TypeAlias = Generator[Sequence[Vector], Sequence[Result], T]
-"""Part of a method: it yields batches of points, receives their results in that order, and returns a T."""
+Batches: TypeAlias = Generator[Sequence[Vector], Sequence[Result], T]
+"""A part of a method, which yields batches of points, receives their results in order, and returns a T."""
 
 
 class Sequential:
@@ -18,10 +18,10 @@ class Sequential:
     points depend on neither.
     """
 
-    def __init__(self, method: Callable[[Sequence[Result]], Steps[str]]) -> None:
+    def __init__(self, method: Callable[[Sequence[Result]], Batches[str]]) -> None:
         self._method = method
         self._earlier: Sequence[Result] = ()
-        self._steps: Steps[str] | None = None
+        self._batches: Batches[str] | None = None
         self._unasked: list[Candidate] = []
         self._batch: dict[int, Result | None] = {}
         self._proposed = 0
@@ -35,27 +35,27 @@ class Sequential:
         self._earlier = [*self._earlier, *cases]
 
     def ask(self, idle: int) -> list[Candidate]:
-        if self._steps is None:
-            self._steps = self._method(self._earlier)
+        if self._batches is None:
+            self._batches = self._method(self._earlier)
             self._earlier = ()
-            self._resume(self._steps, None)
+            self._resume(self._batches, None)
         candidates, self._unasked = self._unasked, []
         return candidates
 
     def tell(self, result: Result) -> None:
-        if self._steps is None or result.candidate.number not in self._batch:
+        if self._batches is None or result.candidate.number not in self._batch:
             raise KeyError(f"candidate {result.candidate.number} is not awaited")
         self._batch[result.candidate.number] = result
         results = [told for told in self._batch.values() if told is not None]
         if len(results) == len(self._batch):
-            self._resume(self._steps, results)
+            self._resume(self._batches, results)
 
-    def _resume(self, steps: Steps[str], results: Sequence[Result] | None) -> None:
+    def _resume(self, batches: Batches[str], results: Sequence[Result] | None) -> None:
         """Run the method up to its next batch that has a point, or to its end."""
         try:
-            points = next(steps) if results is None else steps.send(results)
+            points = next(batches) if results is None else batches.send(results)
             while not points:
-                points = steps.send([])
+                points = batches.send([])
         except StopIteration as end:
             points, self._finished = [], end.value
         self._unasked = [Candidate(number, point) for number, point in enumerate(points, self._proposed)]

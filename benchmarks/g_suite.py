@@ -8,8 +8,7 @@ import time
 
 import numpy as np
 
-from algorithms.pso_adaptive.swarm import MOST_STEPS, PARTICLES
-from algorithms.pso_adaptive.vectorized import fly
+from algorithms.pso_adaptive.swarm import MOST_STEPS, PARTICLES, minimize_vectorized
 from benchmarks.campaigns import print_table
 from benchmarks.g_problems import PROBLEMS, Problem
 
@@ -18,8 +17,8 @@ NEAR = 1e-3
 
 def solve(problem: Problem, seed: int) -> tuple[float, bool, int]:
     """The answer's value, whether it is feasible, and the steps taken."""
-    swarm = fly(problem, len(problem.lower), problem.final, np.random.default_rng(seed))
-    answer = swarm.memory.points[swarm.leader]
+    swarm = minimize_vectorized(problem, len(problem.lower), problem.final, np.random.default_rng(seed))
+    answer = swarm.memory.points[swarm.best_particle]
     values, excess = problem(answer[None])
     is_inside = answer.min() >= 0 and answer.max() <= 1
     return float(values[0]), bool(is_inside and (excess <= problem.final).all()), swarm.steps
@@ -28,7 +27,9 @@ def solve(problem: Problem, seed: int) -> tuple[float, bool, int]:
 def longest_run(problem: Problem) -> float:
     """CPU seconds of a run that may not end early."""
     began = time.process_time()
-    fly(problem, len(problem.lower), problem.final, np.random.default_rng(0), least_steps=MOST_STEPS)
+    minimize_vectorized(
+        problem, len(problem.lower), problem.final, np.random.default_rng(0), least_steps=MOST_STEPS
+    )
     return time.process_time() - began
 
 

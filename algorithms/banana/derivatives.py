@@ -7,26 +7,31 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.cases import Responses
 from algorithms.interface import Evaluated, Matrix, Result, Vector
-from algorithms.responses import Responses
-from algorithms.sequential import Steps
+from algorithms.sequential import Batches
 
-# With more variables, probing every pair costs more than the further steps that it would save.
+# Our choice. With more variables, differencing every pair costs more than the steps that it saves.
 MOST_PAIRED = 15
 
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
+    """The gradient, (n,), and the Hessian, (n, n), in the unit box."""
+
     gradient: Vector
     hessian: Matrix
     slopes: Matrix | None = None
-    """Of the residuals, if there are any: a row for each variable."""
+    """The transposed Jacobian of the residuals, (n, residuals), if there are any."""
     is_full: bool = True
     """Whether the Hessian's cross terms were measured."""
 
 
-def differentiate(centre: Evaluated, responses: Responses, step: float) -> Steps[Derivatives]:
-    """The cheapest way that the result allows. A variable whose probes all fail seems to have no effect."""
+def differentiate(centre: Evaluated, responses: Responses, step: float) -> Batches[Derivatives]:
+    """The derivatives at `centre`, in the cheapest way that its result allows.
+
+    A variable whose differences all fail seems to have no effect.
+    """
     if centre.gradient is not None and centre.hessian is not None:
         return Derivatives(centre.gradient, (centre.hessian + centre.hessian.T) / 2)
     if responses.are_residuals:
@@ -37,7 +42,7 @@ def differentiate(centre: Evaluated, responses: Responses, step: float) -> Steps
 
 
 def learn_cross_terms(latest: Derivatives, earlier: Derivatives, move: Vector) -> Derivatives:
-    """Where only the diagonal was probed: the earlier Hessian, updated by BFGS for the move between them."""
+    """If only the diagonal was measured, take the earlier Hessian with a BFGS update for the move."""
     if latest.is_full:
         return latest
     rise, expected = latest.gradient - earlier.gradient, earlier.hessian @ move
@@ -51,62 +56,62 @@ def learn_cross_terms(latest: Derivatives, earlier: Derivatives, move: Vector) -
     return replace(latest, hessian=hessian)
 
 
-def _gauss_newton(centre: Evaluated, responses: Responses, step: float) -> Steps[Derivatives]:
-    """n probes."""
+def _gauss_newton(centre: Evaluated, responses: Responses, step: float) -> Batches[Derivatives]:
+    """The gradient 2 Jᵀr and the Hessian 2 JᵀJ, from n forward differences of the residuals r."""
     point, residuals = centre.candidate.point, responses.of(centre)
     offsets = _offsets(point, step)[0]
-    probes = yield _along_axes(point, offsets)
-    usable = [bool(np.isfinite(responses.of(probe)).all()) for probe in probes]
-    offsets, probes = yield from _repeat_failed(point, offsets, probes, usable)
+    results = yield _along_axes(point, offsets)
+    usable = [bool(np.isfinite(responses.of(result)).all()) for result in results]
+    offsets, results = yield from _repeat_failed(point, offsets, results, usable)
     slopes = np.nan_to_num(
-        (np.array([responses.of(probe) for probe in probes]) - residuals) / offsets[:, None]
+        (np.array([responses.of(result) for result in results]) - residuals) / offsets[:, None]
     )
     return Derivatives(2 * slopes @ residuals, 2 * slopes @ slopes.T, slopes)
 
 
-def _from_gradients(centre: Evaluated, gradient: Vector, step: float) -> Steps[Derivatives]:
-    """n probes."""
+def _from_gradients(centre: Evaluated, gradient: Vector, step: float) -> Batches[Derivatives]:
+    """The Hessian from n forward differences of the simulator's gradient."""
     point = centre.candidate.point
     offsets = _offsets(point, step)[0]
-    probes = yield _along_axes(point, offsets)
-    usable = [isinstance(probe, Evaluated) and probe.gradient is not None for probe in probes]
-    offsets, probes = yield from _repeat_failed(point, offsets, probes, usable)
-    found = (probe.gradient if isinstance(probe, Evaluated) else None for probe in probes)
+    results = yield _along_axes(point, offsets)
+    usable = [isinstance(result, Evaluated) and result.gradient is not None for result in results]
+    offsets, results = yield from _repeat_failed(point, offsets, results, usable)
+    found = (result.gradient if isinstance(result, Evaluated) else None for result in results)
     hessian = (np.array([gradient if each is None else each for each in found]) - gradient) / offsets[:, None]
     return Derivatives(gradient, (hessian + hessian.T) / 2)
 
 
-def _from_values(centre: Evaluated, responses: Responses, step: float) -> Steps[Derivatives]:
-    """Two probes along each axis, and two for each pair of variables unless there are many.
+def _from_values(centre: Evaluated, responses: Responses, step: float) -> Batches[Derivatives]:
+    """Second differences, from two points on each axis and, unless n is large, two for each pair of axes.
 
-    Each realization is differenced apart, so that one which fails at a probe spoils nothing else.
+    Each realization is differenced apart, so that one which fails at a point spoils nothing else.
     """
     point, values = centre.candidate.point, responses.of(centre)
     size, shares = point.size, responses.combine(values[None])[1][0]
     planned = np.array(_offsets(point, step))
     pairs = np.array(list(combinations(range(size if size <= MOST_PAIRED else 0), 2)), int).reshape(-1, 2)
     corners = [corner for side in planned for corner in point + np.diag(side)[pairs].sum(axis=1)]
-    probes = yield [*_along_axes(point, planned.ravel()), *corners]
-    usable = [isinstance(probe, Evaluated) for probe in probes[: 2 * size]]
-    offsets, axial = yield from _repeat_failed(point, planned.ravel(), probes[: 2 * size], usable)
-    rises = np.array([responses.of(probe) for probe in (*axial, *probes[2 * size :])]) - values
+    results = yield [*_along_axes(point, planned.ravel()), *corners]
+    usable = [isinstance(result, Evaluated) for result in results[: 2 * size]]
+    offsets, axial = yield from _repeat_failed(point, planned.ravel(), results[: 2 * size], usable)
+    rises = np.array([responses.of(result) for result in (*axial, *results[2 * size :])]) - values
 
     spans = offsets.reshape(2, size, 1)
-    chords = rises[: 2 * size].reshape(2, size, -1) / spans
-    bends = _fill_gaps(2 * (chords[0] - chords[1]) / (spans[0] - spans[1]))
-    sided = chords - bends * spans / 2
+    quotients = rises[: 2 * size].reshape(2, size, -1) / spans
+    curvatures = _fill_gaps(2 * (quotients[0] - quotients[1]) / (spans[0] - spans[1]))
+    sided = quotients - curvatures * spans / 2
     slopes = _fill_gaps(_either(sided))
-    alone = slopes * planned[..., None] + bends * planned[..., None] ** 2 / 2
+    alone = slopes * planned[..., None] + curvatures * planned[..., None] ** 2 / 2
     joint = rises[2 * size :].reshape(2, len(pairs), values.size) - alone[:, pairs].sum(axis=2)
-    twists = _fill_gaps(_either(joint / planned[:, pairs].prod(axis=2)[..., None]))
+    cross_terms = _fill_gaps(_either(joint / planned[:, pairs].prod(axis=2)[..., None]))
 
-    hessian = np.diag(bends @ shares)
-    hessian[pairs[:, 0], pairs[:, 1]] = hessian[pairs[:, 1], pairs[:, 0]] = twists @ shares
+    hessian = np.diag(curvatures @ shares)
+    hessian[pairs[:, 0], pairs[:, 1]] = hessian[pairs[:, 1], pairs[:, 0]] = cross_terms @ shares
     return Derivatives(slopes @ shares, hessian, is_full=size <= MOST_PAIRED)
 
 
 def _offsets(point: Vector, step: float) -> tuple[Vector, Vector]:
-    """Two for each variable: to either side, or next to a bound both inwards."""
+    """Two offsets for each variable: to either side, or both inwards next to a bound."""
     first = np.where(point + 2 * step <= 1, step, -step)
     return first, np.where(_is_inside(point - first), -first, 2 * first)
 
@@ -117,16 +122,16 @@ def _along_axes(point: Vector, offsets: Vector) -> list[Vector]:
 
 
 def _repeat_failed(
-    point: Vector, offsets: Vector, probes: Sequence[Result], usable: Sequence[bool]
-) -> Steps[tuple[Vector, list[Result]]]:
-    """Replace each failed probe by one on the other side, or where a bound is in the way by a nearer one."""
+    point: Vector, offsets: Vector, results: Sequence[Result], usable: Sequence[bool]
+) -> Batches[tuple[Vector, list[Result]]]:
+    """Replace each failed point by one on the other side, or by a nearer one where a bound is in the way."""
     failed = np.flatnonzero(np.logical_not(usable))
     mirrored = -1.5 * offsets
     others = np.where(_is_inside(np.resize(point, offsets.size) + mirrored), mirrored, 0.3 * offsets)
-    offsets, repeated = np.where(usable, offsets, others), list(probes)
+    offsets, repeated = np.where(usable, offsets, others), list(results)
     points = _along_axes(point, offsets)
-    for position, probe in zip(failed, (yield [points[each] for each in failed]), strict=True):
-        repeated[position] = probe
+    for position, result in zip(failed, (yield [points[each] for each in failed]), strict=True):
+        repeated[position] = result
     return offsets, repeated
 
 

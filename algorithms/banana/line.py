@@ -6,18 +6,18 @@ from collections.abc import Callable
 import numpy as np
 
 from algorithms.interface import Evaluated, Vector
-from algorithms.sequential import Steps
+from algorithms.sequential import Batches
 
 # Equation A-2: interpolation ends within this share of the first bracket, or of the `step` option if less.
 BRACKET_SHARE, STEP_SHARE = 0.01, 0.05
-# A step back from a higher value keeps between these shares of the length.
+# The usual safeguard of backtracking: a step keeps between these shares of the length.
 LEAST_KEPT, MOST_KEPT = 0.1, 0.5
-# Limits on the steps back, and on the interpolations, of one search. A smooth function needs few.
-MOST_RETREATS, MOST_INTERPOLATIONS = 5, 8
+# Our limits on the backtracking steps and the interpolations of one search. A smooth function needs few.
+MOST_BACKTRACKS, MOST_INTERPOLATIONS = 5, 8
 
 
-class Line:
-    """The path from a result along a direction, bent where it meets a bound. Lengths are from the origin."""
+class LineSearch:
+    """A search along the projected path clip(origin + t direction), where t is the length from the origin."""
 
     def __init__(
         self,
@@ -26,7 +26,7 @@ class Line:
         gradient: Vector,
         bounds: tuple[Vector, Vector],
         step: float,
-        simulate: Callable[[Vector], Steps[Evaluated | None]],
+        simulate: Callable[[Vector], Batches[Evaluated | None]],
     ) -> None:
         self._origin, self._bounds = origin.candidate.point, bounds
         self._step, self._simulate = step, simulate
@@ -36,8 +36,8 @@ class Line:
         self._unit = direction / (self.newton or 1)
         self._slope = float(gradient @ self._unit)
         moving = np.abs(self._unit) > np.finfo(float).eps
-        bends = room[moving] / np.abs(self._unit[moving])
-        self._first_bend, self._end = bends.min(initial=math.inf), bends.max(initial=0)
+        breakpoints = room[moving] / np.abs(self._unit[moving])
+        self._first_breakpoint, self._end = breakpoints.min(initial=math.inf), breakpoints.max(initial=0)
         self._results: dict[float, Evaluated | None] = {0.0: origin}
 
     @property
@@ -47,44 +47,44 @@ class Line:
         return result
 
     @property
-    def obstacle(self) -> Vector | None:
+    def failed_point(self) -> Vector | None:
         """The next point after the lowest, if it failed."""
         beyond = self._neighbours()[1]
         return self._point(beyond) if beyond is not None and self._results[beyond] is None else None
 
-    def search(self) -> Steps[Evaluated]:
+    def search(self) -> Batches[Evaluated]:
         """The minimum along the line. A short Newton step that leads down is taken as it is."""
         if not self.newton:
             return self.lowest
         yield from self._try(self._first_length)
         if not (self._best_length and self.newton <= self._step):
-            yield from self.step_out()
-            yield from self.close_in()
+            yield from self.bracket()
+            yield from self.refine()
         return self.lowest
 
-    def step_out(self) -> Steps[Evaluated | None]:
-        """Double the stride until the value rises, and return that result: None at a failure or the end."""
+    def bracket(self) -> Batches[Evaluated | None]:
+        """Double the stride until the value rises, and return that. None at a failure or the end."""
         length = stride = self._first_length
         yield from self._try(length)
-        while self._best_length == length < self._end or self._may_leap(length):
+        while self._best_length == length < self._end or self._may_skip_failure(length):
             stride *= 2
             length = min(length + stride if self._results[length] else self.newton, self._end)
             yield from self._try(length)
         return None if self._best_length == length else self._results[length]
 
-    def close_in(self) -> Steps[None]:
+    def refine(self) -> Batches[None]:
         """Find a three-point pattern, and interpolate until the estimate of the minimum stands still."""
-        for _ in range(MOST_RETREATS):
+        for _ in range(MOST_BACKTRACKS):
             if self._best_length:
                 break
-            yield from self._try(self._retreat())
+            yield from self._try(self._backtrack())
         before, after = self._neighbours()
         if before is None or after is None:
             return
         tolerance = min(BRACKET_SHARE * (after - before), STEP_SHARE * self._step)
         for _ in range(MOST_INTERPOLATIONS):
             length = self._interpolate()
-            if abs(length - self._best_length) <= tolerance and length != self._first_bend:
+            if abs(length - self._best_length) <= tolerance and length != self._first_breakpoint:
                 return
             yield from self._try(length)
 
@@ -97,11 +97,11 @@ class Line:
     def _best_length(self) -> float:
         return min(self._results, key=self._value)
 
-    def _may_leap(self, length: float) -> bool:
+    def _may_skip_failure(self, length: float) -> bool:
         """Whether a failure lies short of Newton's point, which may be on the far side of its region."""
         return self._results[length] is None and length < min(self.newton, self._end)
 
-    def _retreat(self) -> float:
+    def _backtrack(self) -> float:
         """The minimum of the parabola through the origin's value and slope and the nearest trial."""
         nearest = min(length for length in self._results if length)
         rise = self._value(nearest) - self._value(0.0) - self._slope * nearest
@@ -109,12 +109,12 @@ class Line:
         return nearest * min(max(share, LEAST_KEPT), MOST_KEPT)
 
     def _interpolate(self) -> float:
-        """The next trial within the pattern: a bend, the middle of the gap to a failure, or the vertex."""
+        """The next length: a breakpoint, the middle of the gap to a failure, or the parabola's vertex."""
         (before, after), middle = self._neighbours(), self._best_length
         assert before is not None
         assert after is not None
-        if before < self._first_bend < after and self._first_bend not in self._results:
-            return float(self._first_bend)
+        if before < self._first_breakpoint < after and self._first_breakpoint not in self._results:
+            return float(self._first_breakpoint)
         left, right = middle - before, after - middle
         fall, rise = self._value(before) - self._value(middle), self._value(after) - self._value(middle)
         if math.isinf(fall) or math.isinf(rise):
@@ -127,12 +127,12 @@ class Line:
         before = max((length for length in self._results if length < middle), default=None)
         return before, min((length for length in self._results if length > middle), default=None)
 
-    def _try(self, length: float) -> Steps[None]:
+    def _try(self, length: float) -> Batches[None]:
         if length not in self._results:
             self._results[length] = yield from self._simulate(self._point(length))
 
     def _point(self, length: float) -> Vector:
-        # A little farther, so that a step to a bend ends on the bound in spite of rounding.
+        # A little farther, so that a step to a breakpoint ends on the bound in spite of rounding.
         return np.clip(self._origin + (length * (1 + 1e-15)) * self._unit, *self._bounds)
 
     def _value(self, length: float) -> float:

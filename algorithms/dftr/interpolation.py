@@ -7,30 +7,27 @@ point, the pivot, says how much the point adds. Quadratic polynomials come after
 Each polynomial is the one of unit norm with the largest pivot. The linear block is then a pivoted QR
 factorization, and the quadratic one a pivoted Cholesky factorization of inner products, which never
 forms the n(n + 1)/2 monomials. All points are steps (see `Region`); the centre, 0, is always in the set.
-Where linear limits leave a thin region, pivots are taken in its `frame`, or none could be good.
+Where linear constraints leave a thin region, pivots are taken after its `scaling`, or none could be large.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack, qr
 
-from algorithms.interface import Matrix, Vector
+from algorithms.interface import Indices, Matrix, Vector
 from algorithms.region import Region
-
-Indices = NDArray[np.intp]
 
 # A discounted pivot that certifies a linear model: a well-placed point keeps it up to ten radii away.
 # From 0.03 to 0.2, the data profiles move by a few points and 40-variable problems the other way.
-GOOD_PIVOT = 0.1
+POISED_PIVOT = 0.1
 # The least pivots with which a point joins a block. Quadratic pivots are found as squares, and the
 # square of this one stands well clear of rounding errors.
 LINEAR_PIVOT = 1e-4
 QUADRATIC_PIVOT = 1e-5
-# Allows full quadratics up to 10 variables.
+# Our choice, which allows full quadratics up to 10 variables.
 POINTS_PER_VARIABLE = 6
-# Up to this many, an iteration takes a fraction of a second.
+# With up to this many points in the quadratic block, an iteration takes a fraction of a second.
 MOST_QUADRATIC_POINTS = 400
 
 
@@ -41,10 +38,10 @@ class LinearBlock:
     members: Indices
     polynomials: Matrix
     """(n, n), orthonormal. Column i is the gradient of member i's pivot polynomial."""
-    good: int
+    poised: int
     """How many of the members are near enough, and apart enough, to certify the model."""
     weights: Matrix
-    """(members, n). `weights @ step` combines the members into the part of a step that they span."""
+    """(members, n). `weights @ step` are the members' linear Lagrange polynomials at a step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +60,8 @@ class InterpolationSet:
     steps: Matrix
     linear: LinearBlock
     quadratic: QuadraticBlock
-    frame: Matrix | None = None
-    """If there is one, `steps` and both blocks are in its coordinates."""
+    scaling: Matrix | None = None
+    """If the region has one, `steps` and both blocks are in its coordinates."""
 
     @property
     def members(self) -> Indices:
@@ -85,48 +82,52 @@ class InterpolationSet:
 
     @property
     def is_sub_basis(self) -> bool:
+        """Whether the points span fewer than all directions."""
         return self.directions < self.variables
 
     @property
     def fully_linear(self) -> bool:
         """Whether a model on this set has the error bounds (8)."""
-        return self.linear.good == self.variables
+        return self.linear.poised == self.variables
 
 
-def capacity(variables: int) -> int:
+def largest_set(variables: int) -> int:
     """The most points in a set: those of a full quadratic, or of a set that stays cheap to factorize."""
     full = (variables + 1) * (variables + 2) // 2
     return min(full, POINTS_PER_VARIABLE * (variables + 1), variables + 1 + MOST_QUADRATIC_POINTS)
 
 
-def choose(steps: Matrix, frame: Matrix | None = None) -> InterpolationSet:
-    """Choose among cached points, (m, n). Old points give way, since distance discounts a pivot."""
-    linear, framed = linear_block(steps, frame), in_frame(steps, frame)
-    return InterpolationSet(framed, linear, _quadratic_block(framed, _nearness(steps), linear), frame)
+def choose_set(steps: Matrix, scaling: Matrix | None = None) -> InterpolationSet:
+    """Choose a set among the steps, (m, n), of the cached points. Distance discounts a point's pivot."""
+    linear, scaled_steps = linear_block(steps, scaling), scaled(steps, scaling)
+    return InterpolationSet(
+        scaled_steps, linear, _quadratic_block(scaled_steps, _nearness(steps), linear), scaling
+    )
 
 
-def in_frame(steps: Matrix, frame: Matrix | None) -> Matrix:
-    return steps if frame is None else steps @ frame.T
+def scaled(steps: Matrix, scaling: Matrix | None) -> Matrix:
+    return steps if scaling is None else steps @ scaling.T
 
 
 def _nearness(steps: Matrix) -> Vector:
+    """1 / max(|s|, 1) in the infinity norm, for each step s."""
     nearness: Vector = 1 / np.maximum(np.abs(steps).max(axis=1), 1.0)
     return nearness
 
 
-def linear_block(steps: Matrix, frame: Matrix | None = None) -> LinearBlock:
-    """The error that a point brings to a linear model grows as its distance squared."""
+def linear_block(steps: Matrix, scaling: Matrix | None = None) -> LinearBlock:
+    """Pivoted QR of the steps, each discounted by its squared distance, as its error in a linear model is."""
     discount = _nearness(steps) ** 2
-    polynomials, triangle, order = qr(in_frame(steps, frame).T * discount, pivoting=True, check_finite=False)
+    polynomials, triangle, order = qr(scaled(steps, scaling).T * discount, pivoting=True, check_finite=False)
     pivots = np.abs(np.diag(triangle))
     count = int((pivots >= LINEAR_PIVOT).sum())
     members = order[:count].astype(np.intp)
     weights = discount[members, None] * np.linalg.solve(triangle[:count, :count], polynomials[:, :count].T)
-    return LinearBlock(members, polynomials, int((pivots >= GOOD_PIVOT).sum()), weights)
+    return LinearBlock(members, polynomials, int((pivots >= POISED_PIVOT).sum()), weights)
 
 
 def _quadratic_block(steps: Matrix, nearness: Vector, linear: LinearBlock) -> QuadraticBlock:
-    """The error that a point brings to a quadratic model grows as its distance cubed."""
+    """Pivoted Cholesky of the other steps' quadratic terms, each discounted by its cubed distance."""
     count, variables = steps.shape
     others = np.delete(np.arange(count), linear.members)
     if linear.members.size < variables or not others.size:
@@ -135,7 +136,7 @@ def _quadratic_block(steps: Matrix, nearness: Vector, linear: LinearBlock) -> Qu
     products = _reduced_products(steps[others], steps[linear.members], linear.weights)
     products *= np.outer(discount, discount)
     factor, order, rank, _ = lapack.dpstrf(products, tol=QUADRATIC_PIVOT**2, lower=True)
-    pivots = np.diag(factor)[: min(rank, capacity(variables) - variables - 1)]
+    pivots = np.diag(factor)[: min(rank, largest_set(variables) - variables - 1)]
     kept = order[: int((pivots >= QUADRATIC_PIVOT).sum())] - 1
     return QuadraticBlock(others[kept], np.tril(factor[: kept.size, : kept.size]) / discount[kept, None])
 
@@ -145,47 +146,34 @@ def _reduced_products(steps: Matrix, basis: Matrix, weights: Matrix) -> Matrix:
 
     The Frobenius inner product of s sᵀ and t tᵀ is (s · t)².
     """
-    shares = steps @ weights.T
-    cross = (steps @ basis.T) ** 2 @ shares.T
-    products: Matrix = (steps @ steps.T) ** 2 - cross - cross.T + shares @ (basis @ basis.T) ** 2 @ shares.T
+    lagrange = steps @ weights.T
+    cross = (steps @ basis.T) ** 2 @ lagrange.T
+    products: Matrix = (
+        (steps @ steps.T) ** 2 - cross - cross.T + lagrange @ (basis @ basis.T) ** 2 @ lagrange.T
+    )
     return products
 
 
-def improving_steps(linear: LinearBlock, lower: Vector, upper: Vector) -> list[Vector]:
-    """One or two opposite steps, each of which would give a good pivot where one is missing.
+def improving_steps(linear: LinearBlock, region: Region) -> list[Vector]:
+    """One or two opposite feasible steps, each of which would give a good pivot where one is missing.
 
-    The pivot polynomial is the least known variable, less its interpolant on the good points. The steps
-    follow its gradient to the edge of the region, so a first simplex moves one variable at a time.
+    The next pivot polynomial is the least known variable, less its interpolant on the poised points. The
+    steps follow its gradient to the edge of the region, so a first simplex moves one variable at a time.
+    Under linear constraints they are projected, or go to a far vertex if that leaves the pivot small.
     """
-    missing, gradient = _missing_pivot(linear)
-    heading = gradient / np.abs(gradient).max()
-    heading[np.abs(heading) < 1e-9] = 0.0
-    return _better_sides([np.clip(sign * heading, lower, upper) for sign in (1.0, -1.0)], missing)
-
-
-def improving_steps_inside(linear: LinearBlock, region: Region) -> list[Vector]:
-    """The same within the region's linear limits: the steps bend along them, or go to a far vertex."""
-    polytope, frame = region.polytope(), region.frame
-    if not len(polytope.rows):
-        return improving_steps(linear, region.lower, region.upper)
-    missing, gradient = _missing_pivot(linear)
-    if frame is not None:
-        missing, gradient = frame.T @ missing, frame.T @ gradient
-    heading = gradient / np.abs(gradient).max()
-    sides = [polytope.nearest(sign * heading) for sign in (1.0, -1.0)]
-    if max(np.linalg.norm(side @ missing) for side in sides) < 3 * GOOD_PIVOT:
-        sides = [polytope.farthest(sign * heading) for sign in (1.0, -1.0)]
-    return _better_sides(sides, missing)
-
-
-def _missing_pivot(linear: LinearBlock) -> tuple[Matrix, Vector]:
-    """The directions that no good point spans, and the gradient of the next pivot polynomial."""
-    missing = linear.polynomials[:, linear.good :]
+    missing = linear.polynomials[:, linear.poised :]
     # Rounded, so that rounding errors do not decide between variables that are equally unknown.
-    return missing, missing @ missing[(missing**2).sum(axis=1).round(6).argmax()]
-
-
-def _better_sides(sides: list[Vector], missing: Matrix) -> list[Vector]:
-    """A bound may cut one side short."""
-    pivots = [float(np.linalg.norm(side @ missing)) for side in sides]
-    return [side for side, pivot in zip(sides, pivots, strict=True) if pivot >= 0.4 * max(pivots)]
+    gradient = missing @ missing[(missing**2).sum(axis=1).round(6).argmax()]
+    if region.scaling is not None:
+        missing, gradient = region.scaling.T @ missing, region.scaling.T @ gradient
+    polytope, direction = region.polytope(), gradient / np.abs(gradient).max()
+    if len(polytope.rows):
+        steps = [polytope.nearest(sign * direction) for sign in (1.0, -1.0)]
+        if max(np.linalg.norm(step @ missing) for step in steps) < 3 * POISED_PIVOT:
+            steps = [polytope.farthest(sign * direction) for sign in (1.0, -1.0)]
+    else:
+        direction[np.abs(direction) < 1e-9] = 0.0
+        steps = [np.clip(sign * direction, region.lower, region.upper) for sign in (1.0, -1.0)]
+    # A bound may have cut one of the two short.
+    pivots = [float(np.linalg.norm(step @ missing)) for step in steps]
+    return [step for step, pivot in zip(steps, pivots, strict=True) if pivot >= 0.4 * max(pivots)]

@@ -1,136 +1,164 @@
-"""The state of one iteration: a centre, a region around it, and models on that region."""
+"""The state of one iteration: a centre, a trust region around it, the models, and the steps they give."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from algorithms.dftr import limited, subproblem
-from algorithms.dftr.cache import Cache
-from algorithms.dftr.feasibility import restore
-from algorithms.dftr.interpolation import InterpolationSet, choose
-from algorithms.dftr.merit import Merit
-from algorithms.dftr.model import Model, fit_many
-from algorithms.dftr.outputs import PRECISION, OutputModels
-from algorithms.dftr.sample import Sample
-from algorithms.dftr.squares import fit_objective
+from algorithms.dftr.cache import Sample, SampleCache
+from algorithms.dftr.interpolation import InterpolationSet, choose_set
+from algorithms.dftr.model import (
+    FEASIBILITY_TOLERANCE,
+    ConstraintModels,
+    Quadratic,
+    fit,
+    fit_many,
+    fit_sum_of_squares,
+)
+from algorithms.dftr.subproblem import project_on_constraints, solve, solve_within
+from algorithms.failures import FailureBoundary
 from algorithms.interface import Vector
-from algorithms.polytope import Polytope
-from algorithms.region import Region, length
-from algorithms.wall import Wall
+from algorithms.penalty import LARGEST_MARGIN, break_even_penalty, estimate_multipliers, merit_change
+from algorithms.region import Polytope, Region, length
 
-# Shares of the models' expected error by which a step keeps clear of output limits: the first that leaves
-# it `AFFORDABLE` of its promise.
-CAUTION = (1.0, 0.25, 0.05, 0.0)
-AFFORDABLE = 0.5
+# These are our own choices. A step keeps clear of the output limits by a share of their models' expected
+# error: the first of these shares that keeps `DECREASE_KEPT` of the predicted decrease.
+MARGIN_SHARES = (1.0, 0.25, 0.05, 0.0)
+DECREASE_KEPT = 0.5
+# The share of a constraint model's error that is remembered at the next trial point.
+ERROR_MEMORY = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """x_k, Δ_k, Y_k and m_k. Steps are in units of the radius."""
+    """The centre x_k, the radius Δ_k, the interpolation set Y_k and the model m_k. Steps are in radii."""
 
+    cache: SampleCache
     centre: Sample
     region: Region
     points: InterpolationSet
-    model: Model
-    outputs: OutputModels | None
-    merit: Merit
+    model: Quadratic
+    constraints: ConstraintModels | None
+
+    @classmethod
+    def build(cls, cache: SampleCache, radius: float) -> "Iterate":
+        """The iterate at the best sample. Its set is chosen anew from the cache, so no model grows old."""
+        centre = cache.best
+        region = Region(centre.point, radius, cache.search.linear)
+        points = choose_set(region.steps(cache.points), region.scaling)
+        if cache.is_full:
+            cache.trim(points.members)
+            points = choose_set(region.steps(cache.points), region.scaling)
+        constraints = None
+        if cache.search.outputs:
+            values = np.array([cache.samples[member].constraints for member in points.members])
+            changes = values.reshape(-1, centre.constraints.size) - centre.constraints
+            constraints = ConstraintModels(cache.inequalities, centre.constraints, fit_many(points, changes))
+        return cls(cache, centre, region, points, _fit_objective(cache, centre, region, points), constraints)
 
     @cached_property
     def step(self) -> Vector:
-        """s_k."""
-        return limited.solve(self.model, self.region.polytope(), self.outputs)
+        """s_k, the solution of the subproblem."""
+        return solve(self.model, self.region.polytope(), self.constraints)
 
     @property
     def criticality(self) -> float:
-        """How far the model's minimum in the region is from the centre.
+        """The criticality measure: the distance from the centre to the model's minimizer in the region.
 
         The paper's measure is the projected gradient, which has the objective's units, so no threshold
         suits all objectives. This length is that gradient, scaled by the model's own curvature.
         """
         return self.region.radius * length(self.step)
 
-    @property
-    def least_price(self) -> float | None:
-        """Of violation, for s_k to be a step towards the least merit. None if it needs no price."""
-        if self.outputs is None:
+    def least_penalty(self) -> float | None:
+        """The least μ for which s_k heads for the minimum of the merit function. None leaves μ as it is."""
+        if (constraints := self.constraints) is None:
             return None
-        left = self.outputs.violation(self.step)
-        if left and not self.merit.has_price:
-            return None
-        mended = self.centre.violation - left
-        price = max(self.model.change(self.step), 0.0) / mended if mended > 0 else 0.0
+        left = constraints.violation(self.step)
+        least = break_even_penalty(self.model.change(self.step), self.centre.violation, left)
         if left:
-            return price
-        return max(
-            price, limited.largest_multiplier(self.model, self.region.polytope(), self.outputs, self.step)
+            return None if math.isinf(self.cache.merit.penalty) else least
+        rows, gradient = np.arange(constraints.at_centre.size), self.model.gradient_at(self.step)
+        multipliers, _ = estimate_multipliers(
+            gradient, self.step, self.region.polytope(), constraints.at(self.step), rows
         )
+        return max(least, constraints.inequalities.largest_multiplier(rows, multipliers))
 
-    def change(self, step: Vector) -> float:
-        """In merit, by the models."""
-        after = 0.0 if self.outputs is None else self.outputs.violation(step)
-        return self.merit.change(self.model.change(step), self.centre.violation, after)
+    def predicted_change(self, step: Vector) -> float:
+        """The change of the merit function that the models predict for a step."""
+        after = 0.0 if self.constraints is None else self.constraints.violation(step)
+        return merit_change(self.model.change(step), self.centre.violation, after, self.cache.merit.penalty)
 
-    def step_within(self, stretch: float) -> Vector:
-        """The trial step if the region were `stretch` times as wide."""
-        polytope = self.region.polytope(stretch)
-        return self.cautious(limited.solve(self.model, polytope, self.outputs), polytope)
+    def trial_step(self, polytope: Polytope | None = None) -> Vector:
+        """The solution of the subproblem, on the region or on another polytope, with a safety margin.
 
-    def step_behind(self, wall: Wall) -> Vector:
-        """The trial step on the near side of a wall that blocks it."""
-        polytope = self.region.polytope()
-        if self.outputs is None and not len(polytope.rows):
-            return subproblem.solve_behind(wall, self.model, self.step, polytope.lower, polytope.upper)
-        polytope = wall.confine(polytope)
-        return self.cautious(limited.solve(self.model, polytope, self.outputs), polytope)
-
-    def cautious(self, step: Vector, polytope: Polytope | None = None) -> Vector:
-        """A step moved clear of the output limits. One that aims at a limit breaks it half of the time."""
-        if self.outputs is None or self.outputs.violation(step):
+        A step that aims at an output limit would violate it half of the time.
+        """
+        step = self.step if polytope is None else solve(self.model, polytope, self.constraints)
+        if self.constraints is None or self.constraints.violation(step):
             return step
-        errors = self.merit.errors * self._squared_distance(step)
-        for share in CAUTION:
-            clear = self._clear(self.outputs, polytope or self.region.polytope(), step, share * errors)
-            if clear is not None and self.change(clear) <= AFFORDABLE * self.change(step):
-                return clear
+        errors = self.cache.constraint_errors * self._squared_length(step)
+        for share in MARGIN_SHARES:
+            safe = _with_margins(self.constraints, polytope or self.region.polytope(), step, share * errors)
+            if safe is not None and self.predicted_change(safe) <= DECREASE_KEPT * self.predicted_change(
+                step
+            ):
+                return safe
         return step
 
-    def restoring_step(self, overshoot: float) -> Vector | None:
-        """The shortest step from an infeasible centre into the limits, and `overshoot` of it beyond."""
-        if self.outputs is None or not self.centre.violation:
+    def trial_step_within(self, boundary: FailureBoundary) -> Vector:
+        """The trial step inside a failure boundary that blocks s_k."""
+        polytope = self.region.polytope()
+        if self.constraints is None and not len(polytope.rows):
+            return solve_within(boundary, self.model, self.step, polytope)
+        return self.trial_step(boundary.confine(polytope))
+
+    def restoration_step(self, overshoot: float) -> Vector | None:
+        """The shortest step from an infeasible centre to feasibility, lengthened by the share `overshoot`."""
+        if self.constraints is None or not self.centre.violation:
             return None
-        steepness = self.outputs.steepness
-        margins = overshoot * (self.centre.levels / steepness).max() * steepness
-        return self._clear(self.outputs, self.region.polytope(), np.zeros_like(self.centre.point), margins)
+        variation, origin = self.constraints.variation, np.zeros_like(self.centre.point)
+        margins = overshoot * (self.centre.constraints / variation).max() * variation
+        return _with_margins(self.constraints, self.region.polytope(), origin, margins)
 
-    def note_errors(self, step: Vector, sample: Sample) -> None:
-        """Learn from a trial how far the models of the outputs can be trusted."""
-        if self.outputs is not None:
-            errors = np.abs(sample.levels - self.outputs.levels(step))
-            self.merit.note_errors(errors / self._squared_distance(step))
+    def record_errors(self, step: Vector, sample: Sample) -> None:
+        """Learn from a trial point how far the constraints' models can be trusted."""
+        if self.constraints is not None:
+            errors = np.abs(sample.constraints - self.constraints.values(step)) / self._squared_length(step)
+            self.cache.constraint_errors = np.maximum(errors, ERROR_MEMORY * self.cache.constraint_errors)
 
-    def _squared_distance(self, step: Vector) -> float:
+    def _squared_length(self, step: Vector) -> float:
         return float(step @ step) * self.region.radius**2
 
-    @staticmethod
-    def _clear(
-        outputs: OutputModels, polytope: Polytope, step: Vector, margins: Vector | float
-    ) -> Vector | None:
-        margins = np.minimum(margins + 10 * PRECISION * outputs.steepness, 0.9 * outputs.sides.depths)
-        return restore(outputs, polytope, step, margins)
+
+def _with_margins(
+    constraints: ConstraintModels, polytope: Polytope, step: Vector, margins: Vector | float
+) -> Vector | None:
+    """A step near `step` that is strictly feasible by `margins`, as far as equalities have room for them."""
+    inequalities = constraints.inequalities
+    most = np.where(inequalities.of_equality, LARGEST_MARGIN * inequalities.tolerances, np.inf)
+    margins = np.minimum(margins + 10 * FEASIBILITY_TOLERANCE * constraints.variation, most)
+    return project_on_constraints(constraints, polytope, step, margins)
 
 
-def rebuild(cache: Cache, radius: float) -> Iterate:
-    """The iterate at the best sample, its set chosen anew from the cache, so that no model grows old."""
-    centre = cache.best
-    region = Region(centre.point, radius, cache.search.linear)
-    points = choose(region.steps(cache.points), region.frame)
-    if cache.is_full:
-        cache.trim(points.members)
-        points = choose(region.steps(cache.points), region.frame)
-    outputs = None
-    if cache.search.outputs:
-        levels = np.array([cache.samples[member].levels for member in points.members])
-        changes = levels.reshape(-1, centre.levels.size) - centre.levels
-        outputs = OutputModels(cache.sides, centre.levels, fit_many(points, changes))
-    return Iterate(centre, region, points, fit_objective(cache, centre, region, points), outputs, cache.merit)
+def _fit_objective(cache: SampleCache, centre: Sample, region: Region, points: InterpolationSet) -> Quadratic:
+    """The model of the objective, which is made from the residuals if there are any.
+
+    A sample with a failed realization has no residuals. If the set holds one, the residuals get a set of
+    their own. Until that spans as many directions as `points`, the values are interpolated.
+    """
+    changes = cache.estimates - centre.estimate
+    if (residuals := centre.residuals) is None:
+        return fit(points, changes)
+    told = [sample.residuals for sample in cache.samples]
+    usable = {
+        index: each for index, each in enumerate(told) if each is not None and each.size == residuals.size
+    }
+    if all(member in usable for member in points.members):
+        return fit_sum_of_squares(points, residuals, [usable[member] for member in points.members])
+    rows = list(usable)
+    own = choose_set(region.steps(cache.points[rows]), region.scaling)
+    if own.directions < points.directions:
+        return fit(points, changes)
+    return fit_sum_of_squares(own, residuals, [usable[rows[member]] for member in own.members])

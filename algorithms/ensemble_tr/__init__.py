@@ -1,6 +1,13 @@
-"""A trust region on one model of all realizations, fed by different points on different realizations."""
+"""A trust-region method on one Gaussian-process model of all realizations.
 
-from algorithms.ensemble_tr.optimizer import EnsembleTr
-from algorithms.ensemble_tr.options import EnsembleTrOptions
+A *sample point* is simulated on one realization, to improve the model. A *trial point* is the model's
+minimizer in the trust region. It is simulated on every realization, and so can become the *incumbent*.
+
+Read `EnsembleTr._iterate` in `optimizer` first. Its steps are in `models` (which conditions the `kernel` on
+`observations` to get a `posterior`), `step` and `sampling`. `control` has the rules for the radius, the
+safety margin and the budget. Throughout, there are n variables and M realizations.
+"""
+
+from algorithms.ensemble_tr.optimizer import EnsembleTr, EnsembleTrOptions
 
 __all__ = ["EnsembleTr", "EnsembleTrOptions"]

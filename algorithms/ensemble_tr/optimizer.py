@@ -1,127 +1,199 @@
-"""The method as an ask/tell optimizer: what each free worker simulates, and what each result changes."""
+"""The iteration of `ensemble-tr`, and its ask/tell interface."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
-from algorithms.ensemble_tr.archive import Archive, Site, excesses_of
-from algorithms.ensemble_tr.errands import Errand, Probe, Trial
-from algorithms.ensemble_tr.hazards import Hazards
-from algorithms.ensemble_tr.merit import Margin
-from algorithms.ensemble_tr.options import EnsembleTrOptions
-from algorithms.ensemble_tr.outlook import Forecaster, Outlook
-from algorithms.ensemble_tr.pace import Pace
-from algorithms.ensemble_tr.probes import Dealer, Design, prior_doubt
-from algorithms.ensemble_tr.radius import SUCCESS, Radius, recover
-from algorithms.ensemble_tr.rota import Rota
+from algorithms.cases import spacing
+from algorithms.ensemble_tr.control import SUCCESSFUL, SafetyMargin, SampleCounts, TrialSchedule, TrustRadius
+from algorithms.ensemble_tr.models import ModelFitter
+from algorithms.ensemble_tr.observations import Archive, PointResults
+from algorithms.ensemble_tr.sampling import GradientBelief, RealizationPicker, SampleDesign
+from algorithms.ensemble_tr.step import StepSolver, TrialStep
+from algorithms.failures import FailureTracker
 from algorithms.interface import Candidate, Result, Search, Vector
+from algorithms.options import Options, option
 from algorithms.region import Region, length
+from algorithms.sqp import Pausable
 
-# A probe's move in each variable, in radii. Waterfloods do about as well at 0.9, and worse at 0.35.
-PROBE_SIZE = 0.6
-# In radii. A shorter step is not worth a trial.
+# How far a sample point moves each variable, in radii. Waterfloods do about as well at 0.9, worse at 0.35.
+SAMPLE_DISTANCE = 0.6
+# The rest are our own choices.
+# A step shorter than this, in radii, is not worth simulating.
 SHORTEST_STEP = 1e-3
-# Trials that may fail before a point has succeeded on all realizations. The later half range over the box.
-ATTEMPTS = 100
-# A fit waits for one new result for each so many running, and three unless a trial has ended. That bounds
-# the fits in one simulation's time, however many workers there are.
+# Trial points that may fail before one has succeeded on all realizations. The later half range over the box.
+START_ATTEMPTS = 100
+# An iteration waits for one new result for each so many running simulations, or for three unless a trial has
+# ended. That bounds the iterations in one simulation's time, however many workers there are.
 WORKERS_PER_RESULT = 12
 
 
+@dataclass(frozen=True, kw_only=True)
+class EnsembleTrOptions(Options):
+    """Options of `ensemble-tr`."""
+
+    radius: float = option(
+        0.35, "First radius of the trust region, as a share of each variable's range.", gt=0, le=1
+    )
+    tolerance: float = option(1e-6, "Stop when the radius is below this share of each range.", ge=1e-12, lt=1)
+
+
+@dataclass(eq=False)
+class SamplePoint:
+    """A point that is simulated to improve the model."""
+
+    point: Vector
+    waiting: deque[int]
+    """The realizations on which it has yet to be handed out."""
+    offset: Vector
+    """From the trial point around which it was placed."""
+    radius: float
+
+
+@dataclass(eq=False)
+class TrialPoint:
+    """A point that may become the incumbent. The start, and random points after failures, have no `step`."""
+
+    point: Vector
+    waiting: deque[int]
+    step: TrialStep | None = None
+    is_open: bool = True
+
+
 class EnsembleTr:
-    """Nothing waits for anything: `ask` answers from the last fit, and `ponder` works on the next."""
+    """The `ensemble-tr` optimizer. `ask` answers from the last iteration while `ponder` works on the next."""
 
     def __init__(self, search: Search, options: EnsembleTrOptions) -> None:
         self._search, self._options = search, options
-        self._everyone = range(search.realizations)
+        self._ensemble = range(search.realizations)
         self._random = np.random.default_rng(search.seed)
         self._archive = Archive(search)
-        self._hazards = Hazards(search.realizations)
-        self._forecaster = Forecaster(search, self._archive, self._hazards)
-        self._dealer = Dealer(search.realizations)
-        self._radius = Radius(max(options.radius, options.tolerance))
-        self._rota = Rota(search, self._pace.quota)
-        self._margin = Margin()
-        first_doubt = prior_doubt(search.start, self._forecaster.kernel(options.radius))
-        self._design = Design(first_doubt, [], search.linear)
-        self._shares = np.ones(search.realizations)
-        self._untried: Outlook | None = None
-        """The last fit's outlook, until its step has had a trial."""
-        self._had_step = True
-        self._fit: Iterator[None] | None = None
-        self._news = 0
-        """Results that no fit has begun on."""
+        self._failures = FailureTracker(search.realizations)
+        self._fitter = ModelFitter(search, self._archive)
+        self._solver = StepSolver(search.start, self._failures)
+        self._picker = RealizationPicker(search.realizations)
+        self._radius = TrustRadius(max(options.radius, options.tolerance))
+        self._schedule = TrialSchedule(search, self._counts.per_trial)
+        self._margin = SafetyMargin()
+        prior = GradientBelief.prior(search.start, self._fitter.kernel(options.radius))
+        self._design = SampleDesign(prior, [], search.linear)
+        self._iteration: Pausable[None] | None = None
+        self._untried: TrialStep | None = None
+        """The last iteration's step, until it is handed out as a trial point."""
+        self._found_step = True
+        self._new_results = 0
+        """How many have arrived since the last iteration began."""
         self._is_outdated = False
-        """Whether a trial has ended since the last fit began."""
+        """Whether a trial has ended, or the incumbent was replaced, since the last iteration began."""
         self._numbers = count()
-        self._running: dict[int, Errand] = {}
-        self._errand: Errand | None = None
-        """The latest."""
+        self._running: dict[int, SamplePoint | TrialPoint] = {}
+        self._latest: SamplePoint | TrialPoint | None = None
+
+    def _iterate(self, incumbent: PointResults) -> Pausable[None]:
+        """One iteration, up to its trial point. `_accept_or_reject` ends it when the results are in."""
+        new_results, running = self._begin_iteration()
+        region = Region(incumbent.point, self._radius.value, self._search.linear)
+        margin = self._margin.deviations(is_last=self._schedule.spare <= 0)
+        # 1. Fit models of the objective and the constraints to the results near the incumbent.
+        models = yield from self._fitter.fit(incumbent, region, new_results, margin)
+        # 2. Minimize the model's risk measure within the trust region and the constraints.
+        step = yield from self._solver.solve(incumbent, region, models)
+        # 3. Place the next sample points around the step's end, where they say most about the gradient.
+        yield from self._design_samples(step, running)
+        # 4. Queue the step's end as the next trial point, or shrink the radius if there is no step.
+        self._propose_trial(step)
+
+    def _accept_or_reject(self, trial: TrialPoint, results: PointResults) -> None:
+        """5. Compare the actual decrease with the predicted one, and update the radius and the margin.
+
+        The archive has already made the point the incumbent if it lowers the merit function.
+        """
+        step, ratio = trial.step, None
+        if step is not None and step.is_expected_feasible:
+            self._margin.update(was_violated=self._archive.violates_inequality(results))
+        if step is not None and step.incumbent.is_complete:
+            actual = self._archive.decrease(step.incumbent, results, step.penalty)
+            predicted = step.predicted_decrease(trial.point)
+            ratio = actual / predicted if predicted > 0 else 0.0
+        self._close_trial(trial, ratio)
 
     @property
     def finished(self) -> str | None:
         if self._has_answer:
             converged = self._radius.value < self._options.tolerance
             return "The trust region has shrunk below the tolerance." if converged else None
-        if self._rota.failed_trials >= ATTEMPTS:
+        if self._schedule.failed_trials >= START_ATTEMPTS:
             return f"Every candidate failed{' on some realization' if self._archive.incumbent else ''}."
         return None
 
     def warm_start(self, cases: Sequence[Result]) -> None:
         self._archive.add_all(cases)
-        # Another stream, or the first probes would repeat those of the search that is resumed.
+        # Another stream, or the first sample points would repeat those of the search that is resumed.
         self._random = np.random.default_rng([self._search.seed, len(cases)])
         if (incumbent := self._archive.incumbent) is not None:
-            radius = recover(self._archive.sites, incumbent, self._options.radius)
-            self._radius = Radius(max(radius, self._options.tolerance))
-            self._news, self._is_outdated = sum(site.known for site in self._archive.sites), True
-            self._rota.probes_due -= self._news - incumbent.known
+            known = self._archive.points
+            radius = spacing([each.point for each in known], incumbent.point, self._options.radius)
+            self._radius = TrustRadius(max(radius, self._options.tolerance))
+            self._new_results, self._is_outdated = sum(each.known for each in known), True
+            self._schedule.samples_due -= self._new_results - incumbent.known
 
     def ask(self, idle: int) -> list[Candidate]:
-        if self._errand is None:
-            self._errand = Trial(self._search.start, deque())
-            if missing := self._archive.unknown(self._search.start):
-                return [self._launch(self._errand, missing)]
-        self._catch_up()
+        if self._latest is None:
+            self._latest = TrialPoint(self._search.start, deque())
+            if missing := self._archive.untried(self._search.start):
+                return [self._launch(self._latest, missing)]
+        # Iterate now if no simulation runs meanwhile, or if the model is a whole round of results behind.
+        if not self._running or self._new_results > len(self._running) + self._counts.per_iteration:
+            while self.ponder():
+                pass
         candidates: list[Candidate] = []
-        while len(candidates) < idle and not self.finished and (errand := self._next_errand()):
-            self._errand = errand
-            candidates.append(self._launch(errand, [errand.waiting.popleft()]))
+        while len(candidates) < idle and not self.finished and (wanted := self._next_point()):
+            self._latest = wanted
+            candidates.append(self._launch(wanted, [wanted.waiting.popleft()]))
         if not self._running and not self.finished:
             # The budget is spent. Asking for more than it has left lets the caller say so.
-            return [self._launch(Trial(self._flight(), deque()), self._everyone)]
+            return [self._launch(TrialPoint(self._random_point(), deque()), self._ensemble)]
         return candidates
 
     def tell(self, result: Result) -> None:
-        # The next ask would end this fit anyway. Ending it first keeps one worker's path free of timing.
-        while self._fit is not None and len(self._running) == 1:
+        # The next ask would end this iteration anyway. Ending it first keeps timing out of a serial run.
+        while self._iteration is not None and len(self._running) == 1:
             self.ponder()
-        errand, site = self._running.pop(result.candidate.number), self._archive.add(result)
-        realizations = result.candidate.realizations or self._everyone
-        self._news += len(realizations)
-        self._rota.note_result(len(realizations), isinstance(errand, Probe))
-        if isinstance(errand, Probe):
-            self._radius.evidence += errand.radius <= self._radius.value
-        else:
-            self._note_hazards(errand, site, realizations)
-            self._follow(errand, site)
+        asked, results = self._running.pop(result.candidate.number), self._archive.add(result)
+        realizations = result.candidate.realizations or self._ensemble
+        self._new_results += len(realizations)
+        self._schedule.record_result(len(realizations), isinstance(asked, SamplePoint))
+        if isinstance(asked, SamplePoint):
+            self._radius.results += asked.radius <= self._radius.value
+            return
+        self._track_failures(asked, results, realizations)
+        if asked.is_open and results.failed:
+            self._abandon(asked)
+        elif asked.is_open and results.is_complete:
+            self._accept_or_reject(asked, results)
 
     def ponder(self) -> bool:
-        if self._fit is None:
-            if (incumbent := self._archive.incumbent) is None or self.finished or not self._wants_fit():
+        """Do one short piece of the next iteration. Returns False if none is due."""
+        if self._iteration is None:
+            if (
+                (incumbent := self._archive.incumbent) is None
+                or self.finished
+                or not self._is_iteration_due()
+            ):
                 return False
-            self._fit = self._refit(incumbent)
+            self._iteration = self._iterate(incumbent)
         try:
-            next(self._fit)
+            next(self._iteration)
         except StopIteration:
-            self._fit = None
+            self._iteration = None
         return True
 
     @property
-    def _pace(self) -> Pace:
-        return Pace.of(self._search.start.size, self._search.realizations, self._radius.value)
+    def _counts(self) -> SampleCounts:
+        return SampleCounts.of(self._search.start.size, self._search.realizations, self._radius.value)
 
     @property
     def _has_answer(self) -> bool:
@@ -130,121 +202,118 @@ class EnsembleTr:
 
     @property
     def _is_trial_due(self) -> bool:
-        return self._rota.is_trial_due and not (self._errand and self._errand.waiting)
+        return self._schedule.is_trial_due and not (self._latest and self._latest.waiting)
 
-    def _catch_up(self) -> None:
-        """Fit now if no work goes on meanwhile, or if pondering is a whole round of results behind."""
-        if not self._running or self._news > len(self._running) + self._pace.batch:
-            while self.ponder():
-                pass
-
-    def _wants_fit(self) -> bool:
-        if not self._has_answer and not self._rota.ended_trials and self._archive.unknown(self._search.start):
+    def _is_iteration_due(self) -> bool:
+        if not (self._has_answer or self._schedule.ended_trials) and self._archive.untried(
+            self._search.start
+        ):
             return False
-        crowd = len(self._running) // WORKERS_PER_RESULT
+        least = len(self._running) // WORKERS_PER_RESULT
         if self._is_outdated:
-            return self._news >= crowd
-        is_urgent = self._is_trial_due and self._had_step
-        return self._news >= max(1 if is_urgent else self._pace.batch, 3 * crowd)
+            return self._new_results >= least
+        is_urgent = self._is_trial_due and self._found_step
+        return self._new_results >= max(1 if is_urgent else self._counts.per_iteration, 3 * least)
 
-    def _refit(self, incumbent: Site) -> Iterator[None]:
-        news, self._news, self._is_outdated = self._news, 0, False
+    def _begin_iteration(self) -> tuple[int, list[Vector]]:
+        """Returns the number of new results, and the offsets of the sample points that are still running."""
+        new_results, self._new_results, self._is_outdated = self._new_results, 0, False
         self._archive.trim()
-        moves = [errand.move for errand in self._running.values() if isinstance(errand, Probe)]
-        margin = self._margin.deviations(is_last=self._rota.spare <= 0)
-        outlook = yield from self._forecaster.forecast(incumbent, self._radius.value, news, margin)
+        running = [each.offset for each in self._running.values() if isinstance(each, SamplePoint)]
+        # More of them than there are variables would hide which directions are least known.
+        return new_results, running[-self._search.start.size :]
+
+    def _design_samples(self, step: TrialStep, running: list[Vector]) -> Pausable[None]:
+        if step.models is None:
+            belief = GradientBelief.prior(step.point, self._fitter.kernel(step.region.radius))
+            weights = self._search.risk.gradient(step.incumbent.filled_values())
+        else:
+            belief, weights = GradientBelief.at_end_of(step, step.models.objective)
         yield
-        # More running probes than variables would hide which directions are least known.
-        self._design = Design(outlook.doubt, moves[-incumbent.point.size :], self._search.linear)
-        self._design.prepare(PROBE_SIZE * self._radius.value)
-        self._shares, self._archive.price = outlook.shares, outlook.price
-        self._had_step = length(outlook.step) >= SHORTEST_STEP
-        self._untried = outlook if self._had_step else None
+        self._design = SampleDesign(belief, running, self._search.linear)
+        self._design.prepare(SAMPLE_DISTANCE * self._radius.value)
+        self._picker.weights = weights
+
+    def _propose_trial(self, step: TrialStep) -> None:
+        self._archive.penalty = step.penalty
+        self._found_step = length(step.step) >= SHORTEST_STEP
+        self._untried = step if self._found_step else None
         if not self._has_answer:
             return
-        if not self._had_step and outlook.models and self._archive.retreat():
-            self._is_outdated = True
-        if not self._had_step:
-            self._radius.judge(outlook.region.radius, 0.0, 0.0, self._pace.patience)
-        if isinstance(trial := self._errand, Trial) and trial.waiting and outlook.gain(trial.point) < 0:
-            self._close(trial, ratio=0.0)
+        if not self._found_step:
+            if step.models and self._archive.return_to_least_violation():
+                self._is_outdated = True
+            self._radius.update(step.region.radius, 0.0, 0.0, self._counts.per_contraction)
+        # A trial point that is still being handed out is dropped if the new model expects it to lose.
+        trial = self._latest
+        if isinstance(trial, TrialPoint) and trial.waiting and step.predicted_decrease(trial.point) < 0:
+            self._close_trial(trial, ratio=0.0)
 
-    def _next_errand(self) -> Errand | None:
-        if self._errand and self._errand.waiting and self._rota.left > 0:
-            return self._errand
-        if self._is_trial_due and (trial := self._trial()):
-            self._rota.begin_trial(self._pace.quota)
+    def _next_point(self) -> SamplePoint | TrialPoint | None:
+        if self._latest and self._latest.waiting and self._schedule.left > 0:
+            return self._latest
+        if self._is_trial_due and (trial := self._next_trial()):
+            self._schedule.begin_trial(self._counts.per_trial)
             return trial
-        return self._probe() if self._rota.may_probe else None
+        return self._next_sample() if self._schedule.may_sample else None
 
-    def _trial(self) -> Trial | None:
-        outlook, self._untried = self._untried, None
-        order = deque(self._hazards.order())
-        if not self._has_answer and (outlook is None or self._hazards.is_struck):
-            is_lost = self._rota.failed_trials or not self._archive.unknown(self._search.start)
-            return Trial(self._flight(), order) if is_lost else None
-        if outlook is None:
+    def _next_trial(self) -> TrialPoint | None:
+        step, self._untried = self._untried, None
+        order = deque(self._failures.riskiest_first())
+        if not self._has_answer and (step is None or self._failures.keeps_failing):
+            start_has_failed = self._schedule.failed_trials or not self._archive.untried(self._search.start)
+            return TrialPoint(self._random_point(), order) if start_has_failed else None
+        if step is None:
             return None
-        if self._archive.find(outlook.lead):
-            self._radius.judge(outlook.region.radius, length(outlook.step), 0.0, self._pace.patience)
+        if self._archive.find(step.point):
+            self._radius.update(step.region.radius, length(step.step), 0.0, self._counts.per_contraction)
             return None
-        is_running = any(np.array_equal(outlook.lead, errand.point) for errand in self._running.values())
-        return None if is_running else Trial(outlook.lead, order, outlook)
+        is_running = any(np.array_equal(step.point, each.point) for each in self._running.values())
+        return None if is_running else TrialPoint(step.point, order, step)
 
-    def _flight(self) -> Vector:
-        """A random point, ever farther from the start as trials fail."""
-        start, reach = self._search.start, self._options.radius + 2 * self._rota.failed_trials / ATTEMPTS
-        region = Region(start, reach, self._search.linear)
+    def _next_sample(self) -> SamplePoint:
+        point, offset = self._design.next_point(SAMPLE_DISTANCE * self._radius.value, self._random)
+        on_all = self._counts.on_all_realizations and self._schedule.spare >= len(self._ensemble)
+        return SamplePoint(
+            point, deque(self._ensemble if on_all else [self._picker.pick()]), offset, self._radius.value
+        )
+
+    def _random_point(self) -> Vector:
+        """A point that lies farther from the start the more trial points have failed."""
+        reach = self._options.radius + 2 * self._schedule.failed_trials / START_ATTEMPTS
+        region = Region(self._search.start, reach, self._search.linear)
         return region.point(region.polytope().random_step(self._random))
 
-    def _probe(self) -> Probe:
-        point, move = self._design.probe(PROBE_SIZE * self._radius.value, self._random)
-        whole = self._pace.whole_probes and self._rota.spare >= len(self._everyone)
-        realizations = self._everyone if whole else [self._dealer.deal(self._shares)]
-        return Probe(point, deque(realizations), move, self._radius.value)
-
-    def _launch(self, errand: Errand, realizations: Sequence[int]) -> Candidate:
-        subset = None if len(realizations) == len(self._everyone) else tuple(realizations)
-        candidate = Candidate(next(self._numbers), errand.point, subset)
-        self._running[candidate.number] = errand
-        self._rota.note_launch(len(realizations), isinstance(errand, Probe))
+    def _launch(self, wanted: SamplePoint | TrialPoint, realizations: Sequence[int]) -> Candidate:
+        subset = None if len(realizations) == len(self._ensemble) else tuple(realizations)
+        candidate = Candidate(next(self._numbers), wanted.point, subset)
+        self._running[candidate.number] = wanted
+        self._schedule.record_launch(len(realizations), isinstance(wanted, SamplePoint))
         return candidate
 
-    def _note_hazards(self, trial: Trial, site: Site, realizations: Sequence[int]) -> None:
-        outlook = trial.outlook
-        through_wall = outlook is not None and outlook.through_wall
+    def _track_failures(self, trial: TrialPoint, results: PointResults, realizations: Sequence[int]) -> None:
+        step = trial.step
+        crosses = step is not None and step.crosses_boundary
         for realization in realizations:
-            if realization not in site.failed:
-                self._hazards.note_passage(realization, through_wall)
-            elif self._hazards.note_failure(realization, through_wall) and outlook and self._has_answer:
-                self._radius.shrink(outlook.region.radius)
+            if realization not in results.failed:
+                self._failures.record_success(crosses, realization)
+            elif self._failures.record_failure(crosses, realization) and step and self._has_answer:
+                self._radius.contract(step.region.radius)
 
-    def _follow(self, trial: Trial, site: Site) -> None:
-        """End a trial at its first failure, since it cannot be the answer, or else at its last result."""
-        if trial.is_open and site.failed:
-            self._close(trial, ratio=None)
-            self._rota.failed_trials += 1
-            if trial.point is not self._search.start or self._archive.incumbent is None:
-                self._rota.probes_due = 0
-        elif trial.is_open and site.is_complete:
-            if trial.outlook and trial.outlook.tests_margin:
-                self._margin.note_trial(self._archive.sides.breaks_inequality(excesses_of(site)))
-            self._close(trial, self._ratio(trial, site))
+    def _abandon(self, trial: TrialPoint) -> None:
+        """End a trial at its first failure, since its point can no longer be the answer."""
+        self._close_trial(trial, ratio=None)
+        self._schedule.failed_trials += 1
+        if trial.point is not self._search.start or self._archive.incumbent is None:
+            self._schedule.samples_due = 0
 
-    def _ratio(self, trial: Trial, site: Site) -> float | None:
-        """The share of its promise that a complete trial kept."""
-        if (outlook := trial.outlook) is None or not outlook.incumbent.is_complete:
-            return None
-        promise, score = outlook.gain(trial.point), self._archive.score(site)
-        gain = self._archive.score(outlook.incumbent).gain(score, outlook.price)
-        return gain / promise if promise > 0 else 0.0
-
-    def _close(self, trial: Trial, ratio: float | None) -> None:
+    def _close_trial(self, trial: TrialPoint, ratio: float | None) -> None:
+        """End a trial. With a `ratio`, update the radius, and sample twice as much after a poor step."""
         trial.waiting.clear()
         trial.is_open, self._is_outdated = False, True
-        self._rota.ended_trials += 1
-        if ratio is not None and (outlook := trial.outlook) is not None:
-            self._radius.evidence += 1
-            self._radius.judge(outlook.region.radius, length(outlook.step), ratio, self._pace.patience)
-            if ratio < SUCCESS:
-                self._rota.probes_due += self._pace.quota
+        self._schedule.ended_trials += 1
+        if ratio is not None and (step := trial.step) is not None:
+            self._radius.results += 1
+            self._radius.update(step.region.radius, length(step.step), ratio, self._counts.per_contraction)
+            if ratio < SUCCESSFUL:
+                self._schedule.samples_due += self._counts.per_trial

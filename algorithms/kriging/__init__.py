@@ -1,6 +1,8 @@
-"""Optimization on a kriging surrogate, after Innocente et al. (2015), sections 3 and 6."""
+"""Optimization on a kriging surrogate, after Innocente et al. (2015), sections 3 and 6.
 
-from algorithms.kriging.optimizer import Kriging
-from algorithms.kriging.options import KrigingOptions
+The paper fits one `surrogate` to a design, and simulates its minimum. `refinement` goes on from there.
+"""
+
+from algorithms.kriging.optimizer import Kriging, KrigingOptions
 
 __all__ = ["Kriging", "KrigingOptions"]

@@ -1,41 +1,69 @@
-"""The rounds of a search: a design, then one check or many refining batches."""
+"""The rounds of a search: a design, and then either one check of the model's minimum or refining batches."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from algorithms.cases import improves, is_complete
+from algorithms.designs import farthest, latin_voronoi_design
 from algorithms.interface import Candidate, Evaluated, Matrix, Result, Search
-from algorithms.kriging.design import design, farthest
-from algorithms.kriging.options import KrigingOptions
 from algorithms.kriging.refinement import Refinement
-from algorithms.kriging.samples import Samples
-from algorithms.kriging.solvers import Subproblem
-from algorithms.kriging.surrogate import Surrogate
+from algorithms.kriging.samples import KrigingSamples
+from algorithms.kriging.surrogate import Surrogate, SurrogateProblem
+from algorithms.options import Options, option
 
-# Section 7: points for each variable, and how many possible starts multi-start SQP looks at.
+# Section 7: the design's points for each variable, and how many possible starts multi-start SQP looks at.
 _ONE_SHOT_POINTS, _TRIAL_POINTS = 10, 1000
+# The rest are our own choices.
+# How many starts SQP descends from: half of them the best, and half at random.
 _SQP_STARTS = 30
-# Designs that may give fewer than two values before the search gives up.
+# The search gives up if this many designs leave it with fewer than two values.
 _MOST_DESIGNS = 10
 # A batch is at least this share of all that went before, so that a long search needs few fits.
 _GROWTH = 0.04
 
 
+@dataclass(frozen=True, kw_only=True)
+class KrigingOptions(Options):
+    """Options of `kriging`."""
+
+    refine: bool = option(
+        True, "Go on learning in batches. If false, check the first model's answer and end."
+    )
+    samples: int | None = option(
+        None, "Points of the first design: for n variables 2n + 2, or 10n without `refine`.", ge=2, le=5000
+    )
+    solver: Literal["swarm", "sqp"] = option(
+        "swarm", "What searches the model: the adaptive `swarm`, or `sqp` from several starts."
+    )
+    batch: int | None = option(None, "Candidates in each batch; by default they fill the workers.", ge=1)
+    tolerance: float = option(
+        1e-4, "A minimum is refined until the region is this share of each range.", gt=0, lt=1
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.solver not in ("swarm", "sqp"):
+            raise ValueError(f"solver must be swarm or sqp, not {self.solver}")
+
+
 class Kriging:
+    """The method as an ask/tell optimizer."""
+
     def __init__(self, search: Search, options: KrigingOptions) -> None:
         self._search, self._options = search, options
         self._random = np.random.default_rng(search.seed)
-        self._samples = Samples(search)
-        self._refinement = Refinement(search, options, self._samples, self._random)
+        self._samples = KrigingSamples(search)
+        self._refinement = Refinement(search, options.solver, options.tolerance, self._samples, self._random)
         self._batch: dict[int, Result | None] = {}
         self._proposed = self._designs = 0
         self._room = 1
         """The most candidates that the workers could take at once."""
         self._surrogate: Surrogate | None = None
-        """The one that proposed the last batch."""
+        """The surrogate that proposed the last batch."""
         self._answer: Evaluated | None = None
         """The best of the points that a model proposed."""
         self.findings: dict[str, Any] = {}
@@ -63,7 +91,7 @@ class Kriging:
     def tell(self, result: Result) -> None:
         self._batch[result.candidate.number] = result
         if self._surrogate is not None:
-            self._note_check(result, self._surrogate)
+            self._record_prediction(result, self._surrogate)
         results = [told for told in self._batch.values() if told is not None]
         if len(results) == len(self._batch):
             self._batch = {}
@@ -85,6 +113,7 @@ class Kriging:
         return points
 
     def _review(self, results: list[Result]) -> None:
+        """Take in the results of a whole batch, and decide whether the search has ended."""
         for result in results:
             self._samples.add(result)
         if self._surrogate is None:
@@ -114,7 +143,8 @@ class Kriging:
         if missing <= 0:
             return tried[:0]
         first = search.start[None] if self._samples.distance(search.start) > 0 else tried[:0]
-        points = design(wanted - 1, search.limits if options.refine else search.limits.strict, self._random)
+        limits = search.limits if options.refine else search.limits.strict
+        points = latin_voronoi_design(wanted - 1, limits, self._random)
         if self._designs > 1:  # Latin designs of few variables are all alike.
             points = search.limits.sample(10 * wanted, self._random)
         taken = np.vstack([tried, first])
@@ -127,14 +157,15 @@ class Kriging:
         return int(min(size, self._left)) if self._left > 0 else size
 
     def _filled(self, count: int) -> int:
+        """`count`, rounded up so that the batch fills the workers."""
         return -(-count // self._room) * self._room
 
     def _one_shot(self) -> tuple[Matrix, Surrogate]:
-        """Steps 3 and 4 of section 6."""
+        """Steps 3 and 4 of section 6: fit one surrogate over the whole box, and minimize it."""
         search = self._search
         box = np.zeros(search.start.size), np.ones(search.start.size)
-        surrogate = Surrogate(*self._samples.everything(), search.outputs, box, cautious=False)
-        problem = Subproblem(surrogate, surrogate.encode_limits(search.limits))
+        surrogate = Surrogate(*self._samples.everything(), search.outputs, box, regularized=False)
+        problem = SurrogateProblem(surrogate, surrogate.encode_limits(search.limits))
         if self._options.solver == "swarm":
             answer = problem.by_swarm(self._random)
         else:
@@ -143,7 +174,8 @@ class Kriging:
             answer = problem.by_sqp(np.vstack([search.limits.project(box[1] / 2), *starts]))
         return search.limits.project(surrogate.decode(answer))[None], surrogate
 
-    def _note_check(self, result: Result, surrogate: Surrogate) -> None:
+    def _record_prediction(self, result: Result, surrogate: Surrogate) -> None:
+        """Keep what the surrogate predicted of the best point, and its leave-one-out error."""
         if isinstance(result, Evaluated) and improves(result, self._answer, self._search):
             self._answer = result
         elif self.findings:

@@ -10,13 +10,13 @@ from algorithms.cases import is_complete, ranked
 from algorithms.interface import Evaluated, Matrix, Result, Search, Vector
 from algorithms.limits import SLACK, LinearLimits
 from algorithms.options import Options, option
-from algorithms.pso_adaptive.start import first_positions, twins
-from algorithms.pso_adaptive.swarm import LEAST_STEPS, MOST_STEPS, PARTICLES, Scored, Swarm
+from algorithms.pso_adaptive.particles import first_positions, paired_points
+from algorithms.pso_adaptive.swarm import LEAST_STEPS, MOST_STEPS, PARTICLES, ScoredPoints, Swarm
 from algorithms.pso_adaptive.tolerances import SAMPLES, Tolerances, self_tuned
-from algorithms.sequential import Sequential, Steps
+from algorithms.sequential import Batches, Sequential
 
-# Steps in which no memory changes before the search ends. On a plateau the memories never gather, so the
-# paper's measures would let it run to the last step.
+# Our choice: the search ends after this many steps in which no memory changes. On a plateau the memories
+# never gather, so the paper's measures would let it run to the last step.
 PATIENCE = 50
 
 
@@ -32,7 +32,7 @@ class PsoAdaptiveOptions(Options):
 
 
 class PsoAdaptive(Sequential):
-    """A particle flies freely, but what it simulates and remembers is the nearest point that is allowed."""
+    """The swarm as an optimizer. Particles move freely, but each simulates the nearest allowed point."""
 
     def __init__(self, search: Search, options: PsoAdaptiveOptions) -> None:
         super().__init__(self._run)
@@ -46,6 +46,7 @@ class PsoAdaptive(Sequential):
 
     @property
     def findings(self) -> dict[str, Any]:
+        """Figures for the report: the steps made, the tolerances and the termination measures."""
         if (swarm := self._swarm) is None:
             return {}
         found: dict[str, Any] = {"steps": swarm.steps}
@@ -56,14 +57,14 @@ class PsoAdaptive(Sequential):
             found["measures"] = [{"name": name, "value": value} for name, value in asdict(measures).items()]
         return found
 
-    def _run(self, earlier: Sequence[Result]) -> Steps[str]:
-        swarm = self._swarm = yield from self._launch(earlier)
+    def _run(self, earlier: Sequence[Result]) -> Batches[str]:
+        swarm = self._swarm = yield from self._initialize(earlier)
         values = swarm.memory.values[np.isfinite(swarm.memory.values)]
         unit = float(values.std()) if values.size else 0.0
         while swarm.steps < self._options.max_steps:
             points = self._allowed(swarm.move(self._progress(swarm)), swarm.tolerances.current)
             results = yield from self._simulate(points)
-            swarm.learn(self._scored(results), self._progress(swarm))
+            swarm.update(self._scored(results), self._progress(swarm))
             if swarm.has_converged(self._options.min_steps, unit):
                 return "The swarm has gathered, and its best point no longer changes."
             has_failed = not np.isfinite(swarm.memory.values).any()
@@ -73,8 +74,8 @@ class PsoAdaptive(Sequential):
                 return f"No particle found a better point in {PATIENCE} moves."
         return f"The swarm has made its {swarm.steps} moves."
 
-    def _launch(self, earlier: Sequence[Result]) -> Steps[Swarm]:
-        """Every other particle remembers one of the best earlier cases; the rest keep the swarm wide."""
+    def _initialize(self, earlier: Sequence[Result]) -> Batches[Swarm]:
+        """Simulate the first points. Every other particle remembers one of the best earlier cases."""
         search, count = self._search, self._options.swarm
         positions = first_positions(count, search.start.size, self._random)
         positions[0] = search.start
@@ -83,7 +84,7 @@ class PsoAdaptive(Sequential):
             positions[particle] = case.candidate.point
         rows = self._row_tolerances()
         positions, others = (
-            self._allowed(each, rows) for each in (positions, twins(positions, self._random))
+            self._allowed(each, rows) for each in (positions, paired_points(positions, self._random))
         )
         # Both points of a pair play the same part, so a known case can stand for the second.
         positions[list(elite)] = others[list(elite)]
@@ -99,13 +100,13 @@ class PsoAdaptive(Sequential):
         tolerances = Tolerances(self._first_tolerances, np.concatenate([np.zeros(rows.size), final]))
         return Swarm(first, second, tolerances, self._random)
 
-    def _simulate(self, points: Matrix) -> Steps[Sequence[Result]]:
+    def _simulate(self, points: Matrix) -> Batches[Sequence[Result]]:
         if self._search.simulations is not None:
             self._simulated.update(point.tobytes() for point in points)
         return (yield list(points))
 
     def _progress(self, swarm: Swarm) -> float:
-        """The search ends with its last step or with the budget, whichever comes first."""
+        """The share of the search that is done, by its steps or by its budget, whichever is more."""
         progress, search = (swarm.steps + 1) / self._options.max_steps, self._search
         if search.simulations is not None:
             progress = max(progress, len(self._simulated) * search.realizations / max(search.simulations, 1))
@@ -118,7 +119,7 @@ class PsoAdaptive(Sequential):
         return self_tuned(self._row_excess(self._search.limits.strict.sample(SAMPLES, self._random)), final)
 
     def _row_excess(self, points: Matrix) -> Matrix:
-        """Of the relaxable rows, as distances in the unit box."""
+        """The excess of each relaxable row, as a distance in the unit box."""
         limits = self._search.limits
         return (limits.excess(points) / limits.lengths)[:, self._relaxable] - SLACK
 
@@ -132,16 +133,16 @@ class PsoAdaptive(Sequential):
             points[particle] = widened.project(positions[particle])
         return points
 
-    def _scored(self, results: Sequence[Result]) -> Scored:
+    def _scored(self, results: Sequence[Result]) -> ScoredPoints:
         search, count = self._search, len(results)
         points = np.array([result.candidate.point for result in results])
-        values, faults = np.full(count, np.inf), np.full(count, np.inf)
+        values, hard_violations = np.full(count, np.inf), np.full(count, np.inf)
         outputs = np.full((count, len(search.outputs)), np.inf)
         for particle, result in enumerate(results):
             if isinstance(result, Evaluated):
-                values[particle], faults[particle] = result.value, not is_complete(result, search)
+                values[particle], hard_violations[particle] = result.value, not is_complete(result, search)
                 outputs[particle] = [
                     (abs(excess) if limit.tolerance else excess) / limit.scale
                     for limit, excess in zip(search.outputs, result.excess, strict=True)
                 ]
-        return Scored(points, values, np.hstack([self._row_excess(points), outputs]), faults)
+        return ScoredPoints(points, values, np.hstack([self._row_excess(points), outputs]), hard_violations)

@@ -1,53 +1,63 @@
-"""The particles, as arrays: how they move, and what they remember."""
+"""The particles as arrays: how they move, what they remember, and a whole search on a cheap function."""
 
 from collections import deque
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from algorithms.interface import Matrix, Vector
-from algorithms.pso_adaptive.behaviours import BEHAVIOURS, sub_swarms
-from algorithms.pso_adaptive.termination import WINDOW, Measures, measure
-from algorithms.pso_adaptive.tolerances import Tolerances
-from algorithms.pso_adaptive.topology import informers
+from algorithms.pso_adaptive.particles import (
+    BEHAVIOURS,
+    first_positions,
+    neighbourhoods,
+    paired_points,
+    sub_swarms,
+)
+from algorithms.pso_adaptive.termination import WINDOW, TerminationMeasures, measure
+from algorithms.pso_adaptive.tolerances import SAMPLES, Tolerances, self_tuned
 
 # Section 7: the particles, t_max and t_min.
 PARTICLES, MOST_STEPS, LEAST_STEPS = 50, 10_000, 500
 
 
-class Scored(NamedTuple):
+class ScoredPoints(NamedTuple):
     """A point for each particle, and what was found there."""
 
     points: Matrix
     values: Vector
     excess: Matrix
-    faults: Vector
-    """What no tolerance forgives, such as lying outside the box. Infinite where there is no value."""
+    hard_violations: Vector
+    """Violations that no tolerance allows, such as lying outside the box. Infinite if there is no value."""
 
-    def replaced(self, chosen: NDArray[np.bool_], other: "Scored") -> "Scored":
+    def replaced(self, chosen: NDArray[np.bool_], other: "ScoredPoints") -> "ScoredPoints":
         rows = chosen[:, None]
-        return Scored(
+        return ScoredPoints(
             np.where(rows, other.points, self.points),
             np.where(chosen, other.values, self.values),
             np.where(rows, other.excess, self.excess),
-            np.where(chosen, other.faults, self.faults),
+            np.where(chosen, other.hard_violations, self.hard_violations),
         )
 
 
 class Swarm:
-    """`progress` runs from 0 to 1 over the longest search that is allowed: it is t / t_max."""
+    """The state of all particles. `progress` is t / t_max, which runs from 0 to 1 over the longest search."""
 
     def __init__(
-        self, first: Scored, twins: Scored, tolerances: Tolerances, random: np.random.Generator
+        self,
+        first: ScoredPoints,
+        paired_points: ScoredPoints,
+        tolerances: Tolerances,
+        random: np.random.Generator,
     ) -> None:
         self.tolerances, self._random = tolerances, random
         self._sizes = sub_swarms(len(first.points))
         coefficients = [(each.inertia, each.least / 2, (each.most - each.least) / 2) for each in BEHAVIOURS]
         self._inertia, self._least, self._range = np.repeat(coefficients, self._sizes, axis=0).T[:, :, None]
         self.memory, self._violations = first, tolerances.violations(first.excess)
-        swapped = self._remember(twins)
-        self._positions: Matrix = np.where(swapped[:, None], first.points, twins.points)
+        swapped = self._remember(paired_points)
+        self._positions: Matrix = np.where(swapped[:, None], first.points, paired_points.points)
         self._velocities: Matrix = np.zeros_like(first.points)
         self._order = self._ranking()
         self._history: deque[tuple[Matrix, Vector, int]] = deque(maxlen=WINDOW + 1)
@@ -56,14 +66,17 @@ class Swarm:
         """Steps since a memory or a tolerance last changed."""
 
     @property
-    def leader(self) -> int:
+    def best_particle(self) -> int:
         """The particle with the best memory, under the present tolerances."""
         return int(self._order[0])
 
     def move(self, progress: float) -> Matrix:
-        """Equations 11 and 13, with equal shares for the particle's own memory and its best informer's."""
+        """Equations 11 and 13: v ← ω v + φ₁ (own memory - x) + φ₂ (neighbours' best memory - x), x ← x + v.
+
+        φ₁ and φ₂ are each uniform in half of the behaviour's range. Returns the positions, (particles, n).
+        """
         ranks = self._order.argsort()
-        guides = self._order[ranks[informers(self._sizes, progress)].min(axis=1)]
+        guides = self._order[ranks[neighbourhoods(self._sizes, progress)].min(axis=1)]
         own, social = self._least + self._range * self._random.random((2, *self._positions.shape))
         memories, positions = self.memory.points, self._positions
         self._velocities = (
@@ -72,12 +85,12 @@ class Swarm:
             + social * (memories[guides] - positions)
         )
         self._positions = positions + self._velocities
-        if self.memory.faults[self._order[-1]] == np.inf:
-            self._scatter(self.memory.faults == np.inf)
+        if self.memory.hard_violations[self._order[-1]] == np.inf:
+            self._scatter(self.memory.hard_violations == np.inf)
         return np.asarray(self._positions)
 
-    def learn(self, scored: Scored, progress: float) -> None:
-        """Take what the last move found."""
+    def update(self, scored: ScoredPoints, progress: float) -> None:
+        """Take the results of the last move into the memories, and tighten the tolerances."""
         self.steps += 1
         changed = bool(self._remember(scored).any())
         if not self.tolerances.are_final:
@@ -87,38 +100,76 @@ class Swarm:
         self.stalled = 0 if changed else self.stalled + 1
         if changed:
             self._order = self._ranking()
-        self._history.append((self.memory.points, self.memory.values, self.leader))
+        self._history.append((self.memory.points, self.memory.values, self.best_particle))
 
-    def measures(self) -> Measures | None:
-        """None until the swarm has enough of a past."""
+    def measures(self) -> TerminationMeasures | None:
+        """The termination measures, or None until the swarm has made enough moves."""
         if len(self._history) <= WINDOW or not np.isfinite(self._history[0][1]).all():
             return None
         return measure(self._history)
 
     def has_converged(self, least_steps: int, unit: float) -> bool:
-        """Judged once in each window, as the measures cost as much as a step."""
+        """The termination test. It runs once in each window, as the measures cost as much as a move."""
         if self.steps < least_steps or self.steps % WINDOW or not self.tolerances.are_final:
             return False
-        if self._violations[self.leader] > 0:  # A swarm on a thin equality still creeps, below any measure.
+        # A swarm that approaches a thin equality still moves, though too slowly for the measures to show.
+        if self._violations[self.best_particle] > 0:
             return False
-        return (measures := self.measures()) is not None and measures.are_settled(unit)
+        return (measures := self.measures()) is not None and measures.have_converged(unit)
 
-    def _remember(self, scored: Scored) -> NDArray[np.bool_]:
+    def _remember(self, scored: ScoredPoints) -> NDArray[np.bool_]:
         """The priority rules (5.2): the lesser violation wins, and between equals the lesser value."""
         memory, violations = self.memory, self.tolerances.violations(scored.excess)
         better = np.where(
             violations == self._violations, scored.values < memory.values, violations < self._violations
         )
-        better = np.where(scored.faults == memory.faults, better, scored.faults < memory.faults)
+        better = np.where(
+            scored.hard_violations == memory.hard_violations,
+            better,
+            scored.hard_violations < memory.hard_violations,
+        )
         if better.any():
             self.memory = memory.replaced(better, scored)
             self._violations = np.where(better, violations, self._violations)
         return better
 
     def _ranking(self) -> NDArray[np.intp]:
-        return np.lexsort((self.memory.values, self._violations, self.memory.faults))
+        return np.lexsort((self.memory.values, self._violations, self.memory.hard_violations))
 
     def _scatter(self, lost: NDArray[np.bool_]) -> None:
-        """A particle that has only ever failed has nothing to return to, and tries anywhere."""
+        """Put the particles that have only ever failed at random positions, as they have no memory."""
         self._positions[lost] = self._random.random((int(lost.sum()), self._positions.shape[1]))
         self._velocities[lost] = 0.0
+
+
+Function: TypeAlias = Callable[[Matrix], tuple[Vector, Matrix]]
+"""From points of the unit box, a row each, to their values and a column of excess for each constraint."""
+
+
+def minimize_vectorized(
+    function: Function,
+    size: int,
+    final: Vector,
+    random: np.random.Generator,
+    positions: Matrix | None = None,
+    most_steps: int = MOST_STEPS,
+    least_steps: int = LEAST_STEPS,
+) -> Swarm:
+    """Run the swarm on a cheap function that takes all particles in one call.
+
+    Each excess must end at most at its `final` tolerance. The defaults are those of section 7.
+    """
+
+    def score(points: Matrix) -> ScoredPoints:
+        inside = np.minimum(np.maximum(points, 0.0), 1.0)
+        return ScoredPoints(points, *function(inside), np.abs(points - inside).sum(axis=1))
+
+    first = self_tuned(function(random.random((SAMPLES, size)))[1], final) if final.size else final
+    if positions is None:
+        positions = first_positions(PARTICLES, size, random)
+    swarm = Swarm(score(positions), score(paired_points(positions, random)), Tolerances(first, final), random)
+    for step in range(1, most_steps + 1):
+        swarm.update(score(swarm.move(step / most_steps)), step / most_steps)
+        if swarm.has_converged(least_steps, 1.0):
+            break
+    return swarm

@@ -8,6 +8,8 @@ import numpy as np
 
 from algorithms.interface import Matrix, Vector
 
+# The first tolerances, as in the paper: the random points that they are tuned on, the share of those that is
+# to be feasible, and the least tolerances.
 SAMPLES = 1000
 TARGET_RATIO, TARGET_WIDTH = 0.2, 0.05
 LEAST_INEQUALITY, LEAST_EQUALITY = 0.01, 0.1
@@ -16,17 +18,18 @@ LEAST_INEQUALITY, LEAST_EQUALITY = 0.01, 0.1
 FASTEST, SLOWEST = 0.9, 0.99
 LEAST_SHARE = 0.9
 LONGEST_WAIT = 20
-# Shares of the search between which the tolerances are forced down to their final values.
+# The shares of the search between which the tolerances are forced down to their final values.
 FORCED_FROM, FORCED_UNTIL = 0.72, 0.8
 # An inequality's tolerance drops from here to 0, which no factor could reach.
 NEGLIGIBLE = 1e-5
 
 
 def self_tuned(excess: Matrix, final: Vector) -> Vector:
-    """Tolerances under which 20-25% of a sample is feasible, or a tenth more than is without them.
+    """The first tolerances, from the `excess`, (points, constraints), of a random sample.
 
-    They grow tenfold until enough is feasible. If too much then is, they come down to the top of the target,
-    where the paper's figures lie. It bisects for that; one sorted sample gives the answer at once.
+    They make 20-25% of the sample feasible, or a tenth more than is feasible without them. They grow tenfold
+    until enough is feasible. If too much then is, they come down to the top of the target, where the paper's
+    figures lie. The paper bisects for that, but one sorted sample gives the answer at once.
     """
     least = np.where(final > 0, LEAST_EQUALITY, LEAST_INEQUALITY)
     excess = excess[np.isfinite(excess).all(axis=1)]
@@ -44,15 +47,17 @@ def self_tuned(excess: Matrix, final: Vector) -> Vector:
 
 
 class Tolerances:
+    """The present tolerance of each constraint, on its way from the first to the final one."""
+
     def __init__(self, first: Vector, final: Vector) -> None:
         self.current, self._final = first, final
-        self._aim = np.where(final > 0, final, NEGLIGIBLE)
+        self._targets = np.where(final > 0, final, NEGLIGIBLE)
         self.are_final = bool((first == final).all())
         self._updates = 0
         self._progress = 0.0
 
     def violations(self, excess: Matrix) -> Vector:
-        """0 within the tolerances. Beyond them all of the excess counts, which draws to the true limits."""
+        """Each point's violation: 0 within the tolerances, and else all its excess over the true limits."""
         total: Vector = np.maximum(excess, 0.0).sum(axis=1) * (excess > self.current).any(axis=1)
         return total
 
@@ -62,7 +67,7 @@ class Tolerances:
         if progress >= FORCED_UNTIL:
             tighter = self._final
         elif progress > FORCED_FROM:
-            tighter = self.current * (self._aim / np.maximum(self.current, self._aim)) ** (
+            tighter = self.current * (self._targets / np.maximum(self.current, self._targets)) ** (
                 (progress - since) / (FORCED_UNTIL - since)
             )
         elif feasible_share >= LEAST_SHARE:
@@ -74,6 +79,6 @@ class Tolerances:
         else:
             return False
         self._updates += 1
-        reached = tighter <= self._aim
+        reached = tighter <= self._targets
         self.current, self.are_final = np.where(reached, self._final, tighter), bool(reached.all())
         return True

@@ -1,6 +1,8 @@
-"""The trust-region method of Wang (2017), on fully determined quadratic models."""
+"""The trust-region method of Wang (2017), on fully determined quadratic models.
 
-from algorithms.quadratic_tr.optimizer import QuadraticTr
-from algorithms.quadratic_tr.options import QuadraticTrOptions
+The numbers of equations and algorithms in this package are those of the thesis.
+"""
+
+from algorithms.quadratic_tr.optimizer import QuadraticTr, QuadraticTrOptions
 
 __all__ = ["QuadraticTr", "QuadraticTrOptions"]

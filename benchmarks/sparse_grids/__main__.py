@@ -20,9 +20,8 @@ from matplotlib.ticker import PercentFormatter
 from scipy.optimize import direct
 
 from algorithms.gosgrid import Gosgrid, GosgridOptions
-from algorithms.gosgrid.basis import CLOSED
-from algorithms.gosgrid.grid import Box, Grid, subspaces
-from algorithms.gosgrid.interpolation import interpolate
+from algorithms.gosgrid.grid import CLOSED, Box, SparseGrid, subspaces
+from algorithms.gosgrid.model import interpolate
 from algorithms.interface import Evaluated, Search, Vector
 from benchmarks.sparse_grids.problems import MICHALEWICZ, PROBLEMS, Problem
 
@@ -154,7 +153,7 @@ def report_michalewicz(keep: Path | None) -> None:
 def report_large_grid() -> None:
     began = time.process_time()
     spaces = [space for level in range(1, 5) for space in subspaces(25, level)]
-    grid = Grid(CLOSED, Box.between(np.zeros(25), np.ones(25)), spaces)
+    grid = SparseGrid(CLOSED, Box.between(np.zeros(25), np.ones(25)), spaces)
     interpolate(grid, np.cos(grid.points.sum(axis=1, keepdims=True)))
     print(f"\nLevel 4 in 25 variables: {len(grid):,} points, built in {time.process_time() - began:.1f} s")
 

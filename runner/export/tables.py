@@ -40,6 +40,8 @@ def cases_table(stored: Stored) -> Table:
         "started": np.rint(columns["started"] * 1e3).astype("datetime64[ms]"),
         **{name: columns[name] for name in ("seconds", "worker", "attempts", "message")},
     }
+    if len(stored.session.setup.models) > 1:
+        table["model"] = columns["model"]
     for name, column in zip(stored.session.setup.variables, cases.variables.T, strict=True):
         table[_unused(name, "variable", table)] = column
     return table

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import nnls
 
-from algorithms.apps.cone import EDGES_PER_VARIABLE, generators
+from algorithms.apps import EDGES_PER_VARIABLE, cone_generators
 from tests.algorithms.limited_problems import LINEAR, Problem, random_polytope
 from tests.algorithms.problems import CENTRE, START, bowl
 
@@ -24,7 +24,7 @@ def test_the_directions_stay_in_the_cone_and_generate_all_of_it(seed, planes, va
     """By Moreau's theorem, a vector is the sum of its projections on a cone and on that of its normals."""
     random = np.random.default_rng(seed)
     normals = cone(random, planes, variables)
-    directions, vector = generators(normals, random), random.normal(size=variables)
+    directions, vector = cone_generators(normals, random), random.normal(size=variables)
     assert (directions @ normals.T <= 1e-9).all()
     parts = [rays.T @ nnls(rays.T, vector)[0] for rays in (directions, normals)]
     assert sum(parts) == pytest.approx(vector, abs=1e-8)
@@ -32,13 +32,13 @@ def test_the_directions_stay_in_the_cone_and_generate_all_of_it(seed, planes, va
 
 def test_a_pyramid_s_tip_has_its_four_edges():
     normals = np.array([[1, 0, 1], [-1, 0, 1], [0, 1, 1], [0, -1, 1]]) / np.sqrt(2)
-    edges = generators(normals, np.random.default_rng(0)) * np.sqrt(3)
+    edges = cone_generators(normals, np.random.default_rng(0)) * np.sqrt(3)
     assert sorted(edges.round(9).tolist()) == [[-1, -1, -1], [-1, 1, -1], [1, -1, -1], [1, 1, -1]]
 
 
 def test_a_cone_with_too_many_edges_gives_some_of_them():
     sides = np.column_stack([np.vstack([np.eye(19), -np.eye(19)]), np.ones(38)]) / np.sqrt(2)
-    edges = generators(sides, np.random.default_rng(0))
+    edges = cone_generators(sides, np.random.default_rng(0))
     assert 20 <= len(edges) <= EDGES_PER_VARIABLE * 20
     assert (edges @ sides.T <= 1e-9).all()
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from algorithms.interface import Evaluated, Search
-from algorithms.pso import CONSTRICTION, PULL, Pso, PsoOptions
+from algorithms.pso import ACCELERATION, CONSTRICTION, Pso, PsoOptions
 from tests.algorithms.driving import create, drive, plain
 from tests.algorithms.limited import (
     BALL_ANSWER,
@@ -18,7 +18,7 @@ from tests.algorithms.problems import START, bowl
 
 
 def test_the_coefficients_are_the_published_ones():
-    assert pytest.approx((0.72984, 1.49618), abs=1e-5) == (CONSTRICTION, CONSTRICTION * PULL)
+    assert pytest.approx((0.72984, 1.49618), abs=1e-5) == (CONSTRICTION, CONSTRICTION * ACCELERATION)
 
 
 def test_the_first_swarm_is_the_start_and_a_latin_hypercube():

@@ -1,8 +1,8 @@
 import numpy as np
 
 from algorithms.dftr import Dftr, DftrOptions
+from algorithms.dftr.restarts import Restarts, RestartsOptions
 from algorithms.interface import Evaluated, Search
-from algorithms.restarts import Restarts, RestartsOptions
 from tests.algorithms.driving import drive
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from algorithms.banana.derivatives import Derivatives, differentiate
-from algorithms.banana.frame import Frame, Stage
-from algorithms.banana.line import Line
+from algorithms.banana.line import LineSearch
+from algorithms.banana.state import Eigensystem, Stage
+from algorithms.cases import Responses
 from algorithms.interface import Candidate, Evaluated, Search
-from algorithms.responses import Responses
 from tests.algorithms.driving import ensemble, plain
 
 MATRIX = np.array([[3.0, 1.0, 0.0], [1.0, 2.0, -1.0], [0.5, 0.0, 1.0], [0.0, 1.0, 4.0]])
@@ -73,7 +73,9 @@ def test_a_realization_that_fails_at_a_probe_does_not_spoil_the_derivatives():
 
 def frame_of(eigenvalues, steps, point=0.5):
     derivatives = Derivatives(-np.abs(eigenvalues) * steps, np.diag(eigenvalues).astype(float))
-    return Frame.at(np.full(len(steps), 1.0) * point, derivatives, np.zeros(len(steps)), np.ones(len(steps)))
+    return Eigensystem.at(
+        np.full(len(steps), 1.0) * point, derivatives, np.zeros(len(steps)), np.ones(len(steps))
+    )
 
 
 @pytest.mark.parametrize(
@@ -102,7 +104,7 @@ def search(function, newton, slope=-1.0):
         return result if isinstance(result, Evaluated) else None
 
     bounds, origin = (np.zeros(1), np.ones(1)), score(Candidate(0, np.zeros(1)))
-    line = Line(origin, np.array([newton]), np.array([slope]), bounds, 0.01, simulate)
+    line = LineSearch(origin, np.array([newton]), np.array([slope]), bounds, 0.01, simulate)
     batches, lowest = finish(line.search(), score)
     return [batch[0, 0] for batch in batches], lowest.candidate.point[0], line
 
@@ -124,4 +126,4 @@ def test_a_step_that_is_too_long_is_cut_back_by_the_slope():
 def test_a_search_ends_on_the_bound_or_just_short_of_a_failure():
     assert search(lambda x: -x, newton=0.5)[1] == 1
     _, lowest, line = search(lambda x: None if x > 0.3 else -x, newton=0.5)
-    assert 0.295 < lowest <= 0.3 < line.obstacle[0] < 0.305
+    assert 0.295 < lowest <= 0.3 < line.failed_point[0] < 0.305

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from algorithms.cases import ranked
-from algorithms.dftr.interpolation import choose
+from algorithms.dftr.interpolation import choose_set
 from algorithms.dftr.model import fit, fit_many
 from algorithms.interface import Candidate, Evaluated, Failed, Search
 from algorithms.limits import LinearLimits, OutputLimit
@@ -135,8 +135,10 @@ def test_the_units_of_the_objective_and_of_an_output_do_not_matter():
 def test_many_models_at_once_are_the_models_of_each_response(seed, variables, count, framed):
     random = np.random.default_rng(seed)
     frame = np.diag(random.uniform(1, 3, variables)) if framed else None
-    points = choose(random.uniform(-1, 1, (count, variables)), frame)
+    points = choose_set(random.uniform(-1, 1, (count, variables)), frame)
     changes, step = random.normal(size=(count, 3)), random.uniform(-1, 1, variables)
     many, each = fit_many(points, changes[points.members]), [fit(points, column) for column in changes.T]
     assert many.changes(step) == pytest.approx([model.change(step) for model in each], rel=1e-5, abs=1e-6)
-    assert many.slopes(step) == pytest.approx(np.array([m.slope(step) for m in each]), rel=1e-5, abs=1e-6)
+    assert many.jacobian(step, slice(None)) == pytest.approx(
+        np.array([m.gradient_at(step) for m in each]), rel=1e-5, abs=1e-6
+    )

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from algorithms.ensemble_tr.leeway import Leeway
-from algorithms.ensemble_tr.sides import Sides
+from algorithms.ensemble_tr.sampling import SamplingRegion
 from algorithms.interface import Candidate, Evaluated, Failed, Search
 from algorithms.limits import LinearLimits, OutputLimit
+from algorithms.penalty import Inequalities
 from algorithms.region import Region
 from algorithms.risk import Risk
 from tests.algorithms.driving import create, drive, ensemble, plain
@@ -67,20 +67,20 @@ def test_from_a_vertex_of_any_polytope_no_point_leaves_it_and_the_optimum_is_fou
 
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(seeds, st.integers(2, 12), kinds, st.sampled_from([0.2, 1e-4]))
-def test_probes_from_a_vertex_stay_inside_and_span_the_polytope(seed, size, kind, radius):
+def test_samples_from_a_vertex_stay_inside_and_span_the_polytope(seed, size, kind, radius):
     problem, random = random_polytope(seed, size, kind), np.random.default_rng(seed)
-    leeway = Leeway(Region(problem.start, radius, problem.linear), np.ones(size))
+    sampling = SamplingRegion(Region(problem.start, radius, problem.linear), np.ones(size))
     signs = random.choice([-1.0, 1.0], (20 * size, size))
-    points = np.array([leeway.inside(point) for point in leeway.points(signs, random)])
+    points = np.array([sampling.exactly_inside(point) for point in sampling.points(signs, random)])
     assert problem.linear.holds(points).all()
     assert points.min() >= 0
     assert np.linalg.matrix_rank(points - problem.start, tol=0.01 * radius) >= size - (kind == "slab")
 
 
-def test_a_row_that_only_a_widened_probe_would_reach_is_kept():
+def test_a_row_that_only_a_widened_sample_would_reach_is_kept():
     row, random = LinearLimits(np.array([[1.0, 0.0]]), np.array([0.65])), np.random.default_rng(0)
-    leeway = Leeway(Region(np.full(2, 0.5), 0.1, row), np.array([2.0, 0.5]))
-    assert row.holds(leeway.points(random.choice([-1.0, 1.0], (20, 2)), random)).all()
+    sampling = SamplingRegion(Region(np.full(2, 0.5), 0.1, row), np.array([2.0, 0.5]))
+    assert row.holds(sampling.points(random.choice([-1.0, 1.0], (20, 2)), random)).all()
 
 
 def test_limits_that_do_not_bind_change_no_point():
@@ -170,11 +170,13 @@ def test_earlier_cases_outside_the_limits_are_never_the_incumbent():
 
 
 @given(seeds)
-def test_the_sides_count_violation_as_the_search_does(seed):
+def test_the_inequalities_count_violation_as_the_search_does(seed):
     random = np.random.default_rng(seed)
     risks = Risk("worst"), Risk(), Risk("cvar", 0.5), Risk("percentile", 0.8), Risk("mean-std", 1.0)
     limits = tuple(OutputLimit(risk, each, random.uniform(1, 9)) for risk in risks for each in (None, 0.3))
     search, excesses = Search(np.zeros(1), 4, outputs=limits), random.normal(size=(len(limits), 4))
     combined = np.array([limit.combine(row) for limit, row in zip(limits, excesses, strict=True)])
-    sides, result = Sides(search), Evaluated(Candidate(0, search.start), 0.0, excess=combined)
-    assert sides.violation(excesses / sides.scales[:, None]) == pytest.approx(search.violation(result))
+    inequalities, result = Inequalities(search), Evaluated(Candidate(0, search.start), 0.0, excess=combined)
+    assert inequalities.violation(
+        inequalities.values(excesses / inequalities.scales[:, None])
+    ) == pytest.approx(search.violation(result))

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from algorithms.ensemble_tr import pace
 from algorithms.interface import Candidate, Evaluated
 from algorithms.risk import Risk
 from tests.algorithms.driving import create, drive, ensemble, plain
@@ -54,8 +53,8 @@ def test_it_ends_by_itself_at_a_tight_tolerance(realizations, workers):
 
 
 def test_an_ensemble_whose_slopes_overfill_the_window_is_probed_whole_and_converges(monkeypatch):
-    monkeypatch.setattr(pace, "MOST_ROWS", 40)
-    monkeypatch.setattr("algorithms.ensemble_tr.window.MOST_ROWS", 40)
+    monkeypatch.setattr("algorithms.ensemble_tr.control.MOST_OBSERVATIONS", 40)
+    monkeypatch.setattr("algorithms.ensemble_tr.observations.MOST_OBSERVATIONS", 40)
     _, campaign = search(Bowls(30), START, 30, 4000)
     assert campaign.best.candidate.point == pytest.approx(CENTRE, abs=1e-5)
 

@@ -7,9 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from algorithms.gosgrid.basis import CLOSED, OPEN
-from algorithms.gosgrid.grid import Box, Grid, subspace_points, subspaces
-from algorithms.gosgrid.interpolation import interpolate, interpolate_vanishing
+from algorithms.gosgrid.grid import CLOSED, OPEN, Box, SparseGrid, subspace_points, subspaces
+from algorithms.gosgrid.model import interpolate, interpolate_vanishing
 
 SMALL = Box(np.array([0.3, 0.6]), np.full(2, 0.05))
 
@@ -20,7 +19,7 @@ def unit_box(size):
 
 def grid_of(box, level, basis=CLOSED):
     spaces = [space for each in range(1, level + 1) for space in subspaces(box.centre.size, each)]
-    return Grid(basis, box, spaces)
+    return SparseGrid(basis, box, spaces)
 
 
 def wavy(points):
@@ -102,8 +101,8 @@ def test_the_refined_model_interpolates_and_is_continuous_at_the_boundary(level)
     assert refined(grid.points)[0] == pytest.approx(wavy(grid.points))
     along = np.linspace(-0.9, 0.9, 7)
     edges = np.vstack([np.column_stack([along, np.ones(7)]), np.column_stack([-np.ones(7), along])])
-    assert np.abs(refined(SMALL.centre + SMALL.reach * edges * (1 - 1e-9))[0]).max() < 1e-5
-    assert not refined(SMALL.centre + SMALL.reach * edges * 1.5)[0].any()
+    assert np.abs(refined(SMALL.centre + SMALL.half_width * edges * (1 - 1e-9))[0]).max() < 1e-5
+    assert not refined(SMALL.centre + SMALL.half_width * edges * 1.5)[0].any()
 
 
 def test_the_refined_model_s_gradient_matches_differences():

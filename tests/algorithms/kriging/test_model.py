@@ -6,8 +6,8 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal, qmc
 
-from algorithms.gaussian_process.ordinary import Ordinary
-from algorithms.kriging.design import design
+from algorithms.designs import latin_voronoi_design
+from algorithms.gaussian_process import OrdinaryKriging
 from algorithms.kriging.model import correlation, fit
 from algorithms.limits import LinearLimits
 from tests.algorithms.limited import slab
@@ -27,14 +27,14 @@ def bordered(points, values, at):
 
 
 def test_predictions_and_variances_are_those_of_the_kriging_system():
-    process, at = Ordinary(correlation(POINTS, POINTS, THETA), VALUES), np.array([0.3, 0.9, 0.1])
+    process, at = OrdinaryKriging(correlation(POINTS, POINTS, THETA), VALUES), np.array([0.3, 0.9, 0.1])
     across = correlation(at[None], POINTS, THETA)
     found = (process.means + across @ process.weights).item(), process.posterior(np.eye(1), across).item()
     assert found == pytest.approx(bordered(POINTS, VALUES, at), rel=1e-7)
 
 
 def test_the_errors_behind_press_are_those_of_fitting_without_each_point():
-    errors = Ordinary(correlation(POINTS, POINTS, THETA), VALUES).left_out_errors()[:, 0]
+    errors = OrdinaryKriging(correlation(POINTS, POINTS, THETA), VALUES).left_out_errors()[:, 0]
     refitted = [bordered(np.delete(POINTS, i, 0), np.delete(VALUES, i, 0), POINTS[i])[0] for i in range(30)]
     assert errors == pytest.approx(VALUES[:, 0] - refitted, abs=1e-7)
 
@@ -44,35 +44,35 @@ def test_the_fit_maximizes_the_normal_density_and_interpolates():
 
     def density(theta):
         matrix = correlation(POINTS, POINTS, theta)
-        process = Ordinary(matrix, rough)
+        process = OrdinaryKriging(matrix, rough)
         return multivariate_normal(np.full(30, process.means[0]), process.variances[0] * matrix).logpdf(
             rough.T
         )
 
-    model = fit(POINTS, rough, cautious=False)
+    model = fit(POINTS, rough, regularized=False)
     for change in np.exp(0.3 * np.vstack([np.eye(3), -np.eye(3)])):
         assert density(model.theta * change) < density(model.theta)
     assert model.predict(POINTS) == pytest.approx(rough, abs=1e-6)
 
 
 def test_the_fit_finds_which_variables_matter_and_its_slopes_are_those_of_its_predictions():
-    model, at = fit(POINTS, VALUES, cautious=False), np.array([0.4, 0.6, 0.5])
+    model, at = fit(POINTS, VALUES, regularized=False), np.array([0.4, 0.6, 0.5])
     assert model.theta[0] > 3 * model.theta[1] > 100 * model.theta[2]
-    assert model.slopes(at)[0] == pytest.approx([7 * np.cos(2.8), -3 * np.sin(1.8), 0], abs=0.05)
+    assert model.gradients(at)[0] == pytest.approx([7 * np.cos(2.8), -3 * np.sin(1.8), 0], abs=0.05)
     numeric = approx_fprime(at, lambda x: model.predict(x[None]).item(), 1e-5)
-    assert model.slopes(at)[0] == pytest.approx(numeric, abs=1e-3)
+    assert model.gradients(at)[0] == pytest.approx(numeric, abs=1e-3)
 
 
 def test_a_cautious_fit_smooths_noise():
     random = np.random.default_rng(0)
     points = random.random((80, 1))
     truth = np.sin(4 * points)
-    model = fit(points, truth + random.normal(0, 0.02, truth.shape), cautious=True)
+    model = fit(points, truth + random.normal(0, 0.02, truth.shape), regularized=True)
     assert np.std(model.predict(points) - truth) < 0.01
 
 
 def test_the_design_is_latin_and_covers_the_box_better_than_latin_hypercubes():
-    points = design(20, LinearLimits.none(2), np.random.default_rng(0))
+    points = latin_voronoi_design(20, LinearLimits.none(2), np.random.default_rng(0))
     assert (np.arange(20) == np.sort(np.floor(20 * points), axis=0).T).all()
     cloud = qmc.Halton(2, seed=0).random(2000)
 
@@ -85,7 +85,7 @@ def test_the_design_is_latin_and_covers_the_box_better_than_latin_hypercubes():
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.integers(4, 40), st.integers(0, 1000))
 def test_a_design_within_limits_keeps_them_and_spans_them(count, seed):
-    points = design(count, slab(), np.random.default_rng(seed))
+    points = latin_voronoi_design(count, slab(), np.random.default_rng(seed))
     assert slab().holds(points).all()
     assert len(np.unique(points, axis=0)) == count
     assert (np.ptp(points, axis=0) > [0.3, 0.3, 0.6]).all()

@@ -7,13 +7,18 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
-from algorithms.pso_adaptive.behaviours import BEHAVIOURS, rrr1, rrr2, sub_swarms
-from algorithms.pso_adaptive.start import first_positions, twins
-from algorithms.pso_adaptive.swarm import Scored, Swarm
+from algorithms.pso_adaptive.particles import (
+    BEHAVIOURS,
+    first_positions,
+    neighbourhoods,
+    paired_points,
+    rrr1,
+    rrr2,
+    sub_swarms,
+)
+from algorithms.pso_adaptive.swarm import ScoredPoints, Swarm, minimize_vectorized
 from algorithms.pso_adaptive.termination import measure
 from algorithms.pso_adaptive.tolerances import SAMPLES, Tolerances, self_tuned
-from algorithms.pso_adaptive.topology import informers
-from algorithms.pso_adaptive.vectorized import fly
 from benchmarks.g_problems import PROBLEMS
 
 
@@ -36,7 +41,7 @@ def test_the_mean_particle_rests_in_type_1_and_meets_its_attractor_in_type_2(ine
 
 
 def test_the_neighbourhood_looks_forward_widens_and_overlaps_at_the_first_particles():
-    first, middle, last = ([set(row) for row in informers((17, 16, 17), t)] for t in (0, 0.4, 1))
+    first, middle, last = ([set(row) for row in neighbourhoods((17, 16, 17), t)] for t in (0, 0.4, 1))
     assert [first[each] for each in (3, 16, 32, 49)] == [{3, 4}, {16, 0}, {32, 17}, {49, 33}]
     assert [first[each] for each in (0, 17, 33)] == [{0, 1, 17, 33}, {0, 17, 18, 33}, {0, 17, 33, 34}]
     assert middle[3] == set(range(3, 11))
@@ -50,7 +55,7 @@ def test_each_sub_swarm_starts_on_a_wide_latin_hypercube_with_twins_a_hundredth_
         assert (np.arange(len(part)) == np.sort(np.floor(part * len(part)), axis=0).T).all()
         plain = [pdist(qmc.LatinHypercube(4, seed=seed).random(len(part))).min() for seed in range(30)]
         assert pdist(part).min() > np.quantile(plain, 0.95)
-    others = twins(positions, random)
+    others = paired_points(positions, random)
     assert np.abs(others - positions) == pytest.approx(0.01)
     assert np.abs(others - 0.5).max() <= 0.5
 
@@ -94,7 +99,7 @@ def test_tolerances_are_forced_down_between_72_and_80_percent_of_the_search():
 def test_the_priority_rules_choose_each_memory():
     def scored(level, pairs):
         values, excess = np.array(pairs, float).T
-        return Scored(np.full((6, 1), level), values, excess[:, None], np.zeros(6))
+        return ScoredPoints(np.full((6, 1), level), values, excess[:, None], np.zeros(6))
 
     winners = scored(1.0, [(1, 0), (9, 2), (9, -5), (1, 3), (1, 0.9), (9, 1)])
     losers = scored(0.0, [(2, -9), (1, 3), (1, 2), (2, 3), (2, 0), (1, 1.1)])
@@ -116,7 +121,9 @@ def test_the_six_measures_of_a_drifting_pair():
 def test_published_optima_are_found_and_easy_problems_end_at_the_least_length(name, steps):
     problem = PROBLEMS[name]
     most = 10_000 if steps == 500 else steps
-    swarm = fly(problem, len(problem.lower), problem.final, np.random.default_rng(1), most_steps=most)
+    swarm = minimize_vectorized(
+        problem, len(problem.lower), problem.final, np.random.default_rng(1), most_steps=most
+    )
     assert swarm.steps <= steps
-    assert (swarm.memory.excess[swarm.leader] <= problem.final).all()
-    assert swarm.memory.values[swarm.leader] == pytest.approx(problem.optimum, rel=1e-4)
+    assert (swarm.memory.excess[swarm.best_particle] <= problem.final).all()
+    assert swarm.memory.values[swarm.best_particle] == pytest.approx(problem.optimum, rel=1e-4)

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 
 from algorithms.interface import Search
 from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
-from algorithms.quadratic_tr.basis import monomials
-from algorithms.quadratic_tr.poisedness import complete
+from algorithms.quadratic_tr.interpolation import complete_set, monomials
 from algorithms.region import Region
 from tests.algorithms.driving import drive, plain
 
@@ -20,7 +19,7 @@ def test_any_points_are_completed_to_a_well_poised_set_even_in_a_corner(seed, si
     random = np.random.default_rng(seed)
     region = Region(random.choice([0, 0.01, 0.5, 1], size), 0.2)
     known = np.vstack([np.zeros(size), random.uniform(region.lower, region.upper, (count, size)) / size**0.5])
-    reused, new = complete(region, known, known[:0])
+    reused, new = complete_set(region, known, known[:0])
     steps = np.vstack([known[reused], *new])
     assert len(steps) + 1 == (size + 1) * (size + 2) // 2
     assert np.linalg.norm(steps, axis=1).max() <= 1 + 1e-9
@@ -30,7 +29,7 @@ def test_any_points_are_completed_to_a_well_poised_set_even_in_a_corner(seed, si
 
 def test_a_well_poised_set_is_used_again_whole():
     known = np.array([[0.0, 0], [1, 0], [0, 1], [-1, 0], [0, -1], [0.6, 0.8]])
-    reused, new = complete(Region(np.full(2, 0.5), 0.1), known, known[:0])
+    reused, new = complete_set(Region(np.full(2, 0.5), 0.1), known, known[:0])
     assert (sorted(reused), new) == ([1, 2, 3, 4, 5], [])
 
 

@@ -3,9 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from algorithms.dftr.model import Model
-from algorithms.quadratic_tr.bounded import bounded_step
-from algorithms.quadratic_tr.steps import SOLVERS, cauchy, double_dogleg, exact
+from algorithms.dftr.model import Quadratic
+from algorithms.quadratic_tr.subproblem import SOLVERS, bounded_step, cauchy, double_dogleg, exact
 from algorithms.region import Region
 
 
@@ -15,7 +14,7 @@ def models(draw):
     random, size = np.random.default_rng(draw(st.integers(0, 2**32 - 1))), draw(st.integers(1, 6))
     axes = np.linalg.qr(random.normal(size=(size, size)))[0] if draw(st.booleans()) else np.eye(size)
     curvatures = random.choice([-3, -1e-3, 0, 1e-3, 1, 4, 100], size)
-    return Model(axes @ random.choice([0, 1e-6, 0.3, -2], size), axes * curvatures @ axes.T)
+    return Quadratic(axes @ random.choice([0, 1e-6, 0.3, -2], size), axes * curvatures @ axes.T)
 
 
 @given(models())
@@ -29,19 +28,19 @@ def test_every_step_is_in_the_ball_and_between_the_cauchy_point_and_the_exact_on
 @given(models())
 def test_the_exact_step_meets_the_conditions_2_19(model):
     step = exact(model)
-    multiplier = -step @ model.slope(step) if np.linalg.norm(step) > 1 - 1e-9 else 0.0
-    assert model.slope(step) + multiplier * step == pytest.approx(0, abs=1e-8)
+    multiplier = -step @ model.gradient_at(step) if np.linalg.norm(step) > 1 - 1e-9 else 0.0
+    assert model.gradient_at(step) + multiplier * step == pytest.approx(0, abs=1e-8)
     assert multiplier >= max(0, -np.linalg.eigvalsh(model.hessian)[0]) - 1e-8
 
 
 @pytest.mark.parametrize("name", [name for name in SOLVERS if name != "cauchy"])
 def test_a_newton_point_inside_the_ball_is_taken(name):
-    assert SOLVERS[name](Model(np.array([0.5, 2]), np.diag([1.0, 8]))) == pytest.approx([-0.5, -0.25])
+    assert SOLVERS[name](Quadratic(np.array([0.5, 2]), np.diag([1.0, 8]))) == pytest.approx([-0.5, -0.25])
 
 
 def test_the_double_dogleg_is_that_of_dennis_and_schnabel_s_example_6_4_4():
     """Their radius is 0.75, and their step (-0.340, -0.669)."""
-    step = double_dogleg(Model(0.75 * np.array([6.0, 2]), 0.75**2 * np.diag([14.0, 2])))
+    step = double_dogleg(Quadratic(0.75 * np.array([6.0, 2]), 0.75**2 * np.diag([14.0, 2])))
     assert 0.75 * step == pytest.approx([-0.340, -0.669], abs=1e-3)
 
 

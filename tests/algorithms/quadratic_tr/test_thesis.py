@@ -6,9 +6,8 @@ from scipy.optimize import rosen
 
 from algorithms.interface import Search
 from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
-from algorithms.quadratic_tr.basis import interpolate
-from algorithms.quadratic_tr.poisedness import complete
-from algorithms.quadratic_tr.steps import SOLVERS
+from algorithms.quadratic_tr.interpolation import complete_set, interpolate
+from algorithms.quadratic_tr.subproblem import SOLVERS
 from algorithms.region import Region
 from tests.algorithms.driving import drive, plain
 
@@ -54,11 +53,13 @@ class Recorded(QuadraticTr):
 @pytest.mark.parametrize("centre", [(2, 3), (4, 5)])
 def test_table_4_1_the_model_of_matyas_s_function_is_that_function(centre, radius):
     centre = np.array(centre)
-    steps = np.array(complete(Region((centre + 10) / 20, radius / 20), np.zeros((1, 2)), np.zeros((0, 2)))[1])
+    steps = np.array(
+        complete_set(Region((centre + 10) / 20, radius / 20), np.zeros((1, 2)), np.zeros((0, 2)))[1]
+    )
     model = interpolate(steps, matyas((centre + radius * steps).T) - matyas(centre))
     origin = -centre / radius
     assert matyas(centre) + model.change(origin) == pytest.approx(0, abs=1e-12)
-    assert model.slope(origin) == pytest.approx([0, 0], abs=1e-12)
+    assert model.gradient_at(origin) == pytest.approx([0, 0], abs=1e-12)
     assert model.hessian / radius**2 == pytest.approx(np.array([[0.52, -0.48], [-0.48, 0.52]]), abs=1e-12)
 
 

@@ -10,7 +10,7 @@ from runner import read_results
 from runner.cli import main
 from runner.store.disk import FolderMovedError
 from runner.store.journal import read_frames, write_frames
-from simulators.function import PythonFunction
+from simulators.function import FunctionSimulator
 from tests.runner.project import bowl
 
 
@@ -89,7 +89,7 @@ class TestANewVersionOfTheSimulator:
         """Version 2 adds 0.5 to every value, so that the stored cases all look better than they are."""
 
         def run(version, *settings):
-            monkeypatch.setattr(PythonFunction, "identity", lambda _: {"version": str(version)})
+            monkeypatch.setattr(FunctionSimulator, "identity", lambda _: {"version": str(version)})
             offset = 0.5 * (version - 1)
             assert (
                 project.run_virtually(

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from runner.campaign import triage
 from runner.commands import report as command
 from runner.commands.report import report
+from runner.evaluator import failures
 from runner.report import page
 from runner.store.outline import read_outline
 from simulators.errors import InputError
@@ -170,7 +170,7 @@ def test_a_wrong_folder_or_file_is_refused(flood):
 
 def test_the_workers_share_leaves_out_pauses_and_follows_each_sessions_size(project, monkeypatch):
     night = [0.0]
-    monkeypatch.setattr(triage, "time", SimpleNamespace(time=lambda: night[0] + project.pool.now()))
+    monkeypatch.setattr(failures, "time", SimpleNamespace(time=lambda: night[0] + project.pool.now()))
     project.run_virtually("budget.simulations=3", workers=1, seconds=lambda task: 20.0)
     night[0] = 40_000.0
     project.run_virtually("budget.simulations=6", workers=5, seconds=lambda task: 10.0 * task.realization)
