@@ -20,7 +20,7 @@ _DIMENSIONS = (
 
 
 def schedule_files(stored: Stored) -> dict[str, str]:
-    """Their names and texts: one file if the realizations agree, and else one for each.
+    """The name and text of each file: one if all realizations have the same schedule, or else one for each.
 
     Raises InputError, saying why, if the folder has no decks of the best plan.
     """

@@ -16,9 +16,10 @@ from runner.store.records import IMPORTED, SEARCH, VALIDATION
 Table = dict[str, Column]
 
 _ORIGINS = {SEARCH: "search", IMPORTED: "warm-start", VALIDATION: "validation"}
-# So many outputs' rows are in memory at once.
+# This many time series are held in memory at once.
 _BLOCK_OUTPUTS = 20_000
-# Also after a semicolon or a tab, at which a spreadsheet in another locale splits a cell whatever its quotes.
+# A formula may also begin after a semicolon or a tab, where spreadsheets in some locales split even a
+# quoted cell.
 _FORMULA = re.compile(r"""(^|[;\t])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])""")
 _LINE_ENDS = re.compile(r"\s*[\r\n]\s*")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -32,7 +33,7 @@ def cases_table(stored: Stored) -> Table:
     cases, columns = stored.cases, stored.cases.columns
     table: Table = {
         "number": columns["number"],
-        "plan": plans(stored),
+        "plan": _plan_labels(stored),
         "realization": columns["realization"],
         "status": columns["status"],
         "objective": columns["objective"],
@@ -47,24 +48,27 @@ def cases_table(stored: Stored) -> Table:
     return table
 
 
-def plans(stored: Stored) -> Column:
+def _plan_labels(stored: Stored) -> Column:
     """For each simulation `start`, `best`, or nothing. A start that is also the best is `best`."""
     names = np.full(len(stored.cases), "", object)
-    for which, standing in stored.standings.items():
-        names[list(stored.tally.rows_of(np.array([*standing.variables.values()])).values())] = which
+    for which, plan in stored.plans.items():
+        names[list(stored.tally.rows_of(np.array([*plan.variables.values()])).values())] = which
     return names
 
 
 def series_tables(stored: Stored, everything: bool = False) -> Iterator[Table]:
     """Blocks of one table, with a row for each time of the start's and the best's simulations, or of all."""
-    labels, names = plans(stored), sorted(stored.cases.output_names, key=lambda name: (name != "TIME", name))
+    labels, names = (
+        _plan_labels(stored),
+        sorted(stored.cases.output_names, key=lambda name: (name != "TIME", name)),
+    )
     rows = np.flatnonzero(stored.tally.succeeded if everything else labels != "")
     for block in np.array_split(rows, 1 + len(rows) * len(names) // _BLOCK_OUTPUTS):
         yield _series(stored, block, labels, names)
 
 
 def units_table(stored: Stored) -> Table:
-    """Apart from the other tables, whose column names are then just the job's and the simulator's."""
+    """The unit of each column. It is a table of its own, so that column names stay those of the job."""
     units = {"objective": stored.objective.unit, "started": "UTC", "seconds": "s", **stored.variable_units}
     units |= {name: of_output(name, stored.units).unit for name in stored.cases.output_names}
     return {"column": np.array([*units], object), "unit": np.array([*units.values()], object)}
@@ -97,12 +101,12 @@ def _series(stored: Stored, rows: Rows, labels: Column, names: list[str]) -> Tab
 
 
 def _unused(name: str, kind: str, table: Table) -> str:
-    """Users may call a variable `number`."""
+    """A column name that is free. A variable that is called `number` becomes `variable number`."""
     return name if name not in table else _unused(f"{kind} {name}", kind, table)
 
 
 def write_csv(path: Path, blocks: Iterable[Table]) -> int:
-    """Returns the number of rows. The byte-order mark tells Excel that the file is UTF-8."""
+    """Write the blocks of one table, and count its rows. The byte-order mark tells Excel that it is UTF-8."""
     count = 0
     with (
         replacing(path) as draft,
@@ -121,7 +125,7 @@ def write_csv(path: Path, blocks: Iterable[Table]) -> int:
 
 
 def as_text(text: str) -> str:
-    """On one line, and behind an apostrophe where it would be taken for a formula."""
+    """The text on one line, with an apostrophe in front of what a spreadsheet would take for a formula."""
     line = _LINE_ENDS.sub(" | ", _CONTROLS.sub(" ", text[:_LONGEST_TEXT]))
     return _FORMULA.sub(r"\1'", line)[:_LONGEST_TEXT]
 

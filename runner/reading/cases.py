@@ -44,7 +44,7 @@ class _Journal:
     session: Session | None = None
     began: Began | None = None
     offsets: dict[int, int] = field(default_factory=dict)
-    """Of each case, by its number."""
+    """Where each case begins in the journal, by its number."""
     restarts: list[int] = field(default_factory=list)
     """The number of the first case of each session."""
 
@@ -66,12 +66,15 @@ class _Journal:
 
 
 class Cases:
-    """The outputs stay on disk until they are asked for. Unpublished cases have no objective yet."""
+    """The rows of `cases.h5`, followed by the cases that only the journal has, whose objective is NaN.
+
+    The outputs stay on disk until they are asked for.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         try:
-            # In this order, since the journal is always ahead.
+            # The journal is read last, so that it has every case that a running campaign has published.
             session, published, names = self._read_published()
             journal = _Journal.read(folder)
         except NewerFormatError as error:
@@ -94,7 +97,7 @@ class Cases:
         return len(self.variables)
 
     def outputs(self, names: Sequence[str], rows: Rows) -> dict[str, Matrix]:
-        """A row for each of `rows`, padded with NaN. Neighbouring rows are read fastest."""
+        """A table for each named output, with a row for each of `rows`, padded with NaN."""
         early, late = np.flatnonzero(rows < self.published), np.flatnonzero(rows >= self.published)
         parts: dict[str, list[tuple[Any, Matrix]]] = {name: [] for name in names}
         if early.size:
@@ -110,7 +113,7 @@ class Cases:
 
     @contextmanager
     def _opened(self) -> Iterator[h5py.File]:
-        """A running campaign only adds rows, but one that was started anew has others."""
+        """Open `cases.h5` again. A running campaign only adds rows, but `--fresh` may have replaced them."""
         try:
             with self._folder.cases.open("rb") as raw, h5py.File(raw) as file:
                 if file["started"][self.published - 1] != self.columns["started"][self.published - 1]:
@@ -140,16 +143,18 @@ class Cases:
 
 
 class Tally:
+    """Counts and running times, which follow from the order of the simulations."""
+
     def __init__(self, cases: Cases) -> None:
         self._cases = cases
         self._columns = cases.columns
         self.succeeded: NDArray[np.bool_] = cases.columns["status"] == SUCCEEDED
         self.is_own: NDArray[np.bool_] = cases.columns["origin"] != IMPORTED
-        """Whether this campaign ran it."""
+        """For each row, whether this campaign ran the simulation, and did not import it."""
 
     @cached_property
     def points(self) -> Rows:
-        """For each row, a number that the rows of one point share."""
+        """For each row, a number that identifies its point."""
         numbers: dict[bytes, int] = {}
         found = (numbers.setdefault(row.tobytes(), len(numbers)) for row in self._cases.variables)
         return np.fromiter(found, np.intp, len(self._cases))
@@ -193,7 +198,7 @@ class Tally:
 
     @property
     def running_time(self) -> float:
-        """In seconds, over all sessions."""
+        """The seconds for which the campaign has run, over all sessions."""
         return float(self.clock.max(initial=0.0))
 
     def rows_of(self, values: Vector) -> dict[int, int]:

@@ -38,34 +38,36 @@ _CONTROL = re.compile(r"(?P<name>.+)\.(?P<mode>bhp|([a-z]+-)?rate)\[\d+\]")
 
 
 @dataclass(frozen=True)
-class Standing:
-    """What is known of the start or the best."""
+class PlanResult:
+    """What is known of the start or the best plan."""
 
     variables: dict[str, float]
     objective: float | None
     scores: dict[int, float]
-    """Of the realizations that succeeded, in the ensemble's order."""
+    """The objective of each realization that succeeded, in the ensemble's order."""
     rows: dict[int, int]
     """Where the store has those realizations' simulations."""
     sketch: Sketch
 
 
 class Stored:
+    """The result, outline and simulations in an output folder, as they were when it was opened."""
+
     def __init__(self, path: Path) -> None:
         self.folder = folder = Folder.of_campaign(path)
-        # Before the store, which then has every simulation that these two speak of.
+        # These are read before the store, so that it has every simulation that they refer to.
         result, outline = _read_result(folder), read_outline(folder.outline)
         self.cases = Cases(folder)
         self.session = self.cases.session
         self.tally = Tally(self.cases)
         try:
-            self.outline: Outline = outline or inferred_outline(self.cases)
+            self.outline: Outline = outline or _inferred_outline(self.cases)
         except (ValueError, LookupError) as error:
             raise InputError(
                 f"{folder.outline} is missing or damaged. Running the job again writes it, at no cost."
             ) from error
         self.is_inferred = outline is None
-        result = result or inferred_result(self.cases, self.tally, self.outline)
+        result = result or _inferred_result(self.cases, self.tally, self.outline)
         self.result: dict[str, Any] = dict.fromkeys(_ALWAYS) | result
         if self.result["status"] is None:
             paid, failed = self.tally.counts
@@ -77,7 +79,7 @@ class Stored:
 
     @property
     def method(self) -> str | None:
-        """The one that ran, where the job says `auto`."""
+        """The method that ran, also where the job says `auto`. None for an evaluation."""
         if self.session.command != "run":
             return None
         stated = self.session.job.get("optimizer", {}).get("method", "auto")
@@ -95,21 +97,21 @@ class Stored:
 
     @cached_property
     def variable_units(self) -> dict[str, str]:
-        """Of those variables whose unit follows from the deck's."""
+        """The units of those variables whose unit follows from the deck's unit system."""
         if (units := self.session.units) not in UNITS:
             return {}
         names = self.session.setup.variables
         found = {name: UNITS[units].names.length for name in names if name.endswith((".x", ".y", ".z"))}
         found |= {name: "days" for name in names if name.startswith("switch[")}
-        for standing in self.standings.values():
-            for each in standing.sketch.controls:
+        for plan in self.plans.values():
+            for each in plan.sketch.controls:
                 found |= dict.fromkeys(each.variables, self.quantity(each).unit)
         return {name: found[name] for name in names if name in found}
 
     @cached_property
-    def standings(self) -> dict[Which, Standing]:
+    def plans(self) -> dict[Which, PlanResult]:
         """The start and then the best, as far as they are known. An evaluation of the start has no best."""
-        found = {which: self._standing(which) for which in BOTH}
+        found = {which: self._plan(which) for which in BOTH}
         known = {which: each for which, each in found.items() if each is not None}
         if self.session.command != "run" and self.result["variables"] == self.result["start_variables"]:
             known.pop("best", None)
@@ -120,30 +122,35 @@ class Stored:
 
     @cached_property
     def _injects_gas(self) -> bool:
-        return any(np.nan_to_num(self.series(which, ["FGIT"])["FGIT"]).any() for which in self.standings)
+        return any(np.nan_to_num(self.series(which, ["FGIT"])["FGIT"]).any() for which in self.plans)
 
     def date(self, day: float) -> str:
-        """Of a day since the deck's START; empty if that is not known."""
+        """The date of a day since the deck's START, or nothing if the START is not known."""
         if (start := self.outline.start_date) is None or not 0 <= day < (datetime.max - start).days:
             return ""
         return (start + timedelta(seconds=round(day * 86400))).date().isoformat()
 
     def series(self, which: Which, names: list[str]) -> dict[str, Matrix]:
-        """Outputs of the start or the best, with a row for each of `Standing.rows`."""
-        return self.cases.outputs(names, np.array(list(self.standings[which].rows.values()), np.intp))
+        """Outputs of the start or the best, with a row for each of `PlanResult.rows`."""
+        return self.cases.outputs(names, np.array(list(self.plans[which].rows.values()), np.intp))
 
-    def _standing(self, which: Which) -> Standing | None:
+    def _plan(self, which: Which) -> PlanResult | None:
         prefix, sketch = ("start_", self.outline.start) if which == "start" else ("", self.outline.best)
         if (variables := self.result[f"{prefix}variables"]) is None:
             return None
         values = list(variables.values())
         if sketch is None or sketch.digest != digest_of(to_point(values)):
-            sketch = inferred_sketch(self.session.setup, variables)
-        written = self.result[f"{prefix}realizations"] or {}
-        scores = {int(each): score for each, score in written.items() if score is not None}
+            sketch = _inferred_sketch(self.session.setup, variables)
+        scores = scores_in(self.result, which)
         rows = self.tally.rows_of(np.array(values))
         members = {each: rows[each] for each in self.outline.realizations if each in rows}
-        return Standing(variables, self.result[f"{prefix}objective"], scores, members, sketch)
+        return PlanResult(variables, self.result[f"{prefix}objective"], scores, members, sketch)
+
+
+def scores_in(figures: dict[str, Any], which: Which) -> dict[int, float]:
+    """The objective of each realization that succeeded, from `result.json` or its `validation` part."""
+    written = figures["start_realizations" if which == "start" else "realizations"] or {}
+    return {int(each): score for each, score in written.items() if score is not None}
 
 
 def _read_result(folder: Folder) -> dict[str, Any] | None:
@@ -154,7 +161,7 @@ def _read_result(folder: Folder) -> dict[str, Any] | None:
     return result if isinstance(result, dict) and {"history", "start_variables"} <= result.keys() else None
 
 
-def inferred_outline(cases: Cases) -> Outline:
+def _inferred_outline(cases: Cases) -> Outline:
     """Raises ValueError or LookupError if the stored job is not understood."""
     job, names = cases.session.job, cases.session.setup.variables
     ensemble = Ensemble.model_validate(job.get("ensemble", {}))
@@ -169,8 +176,8 @@ def inferred_outline(cases: Cases) -> Outline:
     )
 
 
-def inferred_sketch(setup: Setup, variables: dict[str, float]) -> Sketch:
-    """From the variables' names. It has no controls where their times are variables too."""
+def _inferred_sketch(setup: Setup, variables: dict[str, float]) -> Sketch:
+    """A plan's controls, from the names of its variables. It has none if their times are variables too."""
     digest = digest_of(to_point(list(variables.values())))
     switches, reports = setup.settings.get("schedule.steps"), setup.settings.get("schedule.reports")
     if not switches or not reports or "switch[0]" in variables or "switch[1]" in variables:
@@ -183,8 +190,8 @@ def inferred_sketch(setup: Setup, variables: dict[str, float]) -> Sketch:
     return Sketch(digest, steps, tuple(Targets(*key, tuple(values)) for key, values in targets.items()))
 
 
-def inferred_result(cases: Cases, tally: Tally, outline: Outline) -> dict[str, Any]:
-    """As `result.json` has it. With constraints, the objectives alone do not tell the best point."""
+def _inferred_result(cases: Cases, tally: Tally, outline: Outline) -> dict[str, Any]:
+    """What `result.json` would hold. With constraints it has no best, since objectives do not show it."""
     session, columns = cases.session, cases.columns
     rows, objectives = tally.candidates(outline)
     signed = -objectives if outline.maximized else objectives
@@ -203,18 +210,11 @@ def inferred_result(cases: Cases, tally: Tally, outline: Outline) -> dict[str, A
     }
     for prefix, row in (("start_", start), ("", rows[leading[-1]] if leading.size else None)):
         if row is not None:
-            scores = {
-                key: columns["objective"][at] for key, at in tally.rows_of(cases.variables[row]).items()
-            }
+            values = cases.variables[row]
+            scores = {each: float(columns["objective"][at]) for each, at in tally.rows_of(values).items()}
+            known = {each: score for each, score in scores.items() if np.isfinite(score)}
             whole = objectives[tally.points[rows] == tally.points[row]]
-            result |= {
-                f"{prefix}variables": dict(
-                    zip(session.setup.variables, cases.variables[row].tolist(), strict=True)
-                ),
-                f"{prefix}objective": float(whole[0]) if whole.size else None,
-                f"{prefix}realizations": {
-                    str(each): float(scores[each]) if np.isfinite(scores.get(each, np.nan)) else None
-                    for each in outline.realizations
-                },
-            }
+            result[f"{prefix}variables"] = dict(zip(session.setup.variables, values.tolist(), strict=True))
+            result[f"{prefix}objective"] = float(whole[0]) if whole.size else None
+            result[f"{prefix}realizations"] = {str(each): known.get(each) for each in outline.realizations}
     return result

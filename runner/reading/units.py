@@ -14,8 +14,8 @@ class Quantity(NamedTuple):
         return f"{self.name} ({self.unit})"
 
 
-OWN = "simulator's units"
-"""Of a number that only the user's simulator knows the meaning of."""
+UNKNOWN_UNIT = "simulator's units"
+"""Stands for the unit of a number whose meaning only the user's simulator knows."""
 
 _PHASES = {"O": "oil", "W": "water", "G": "gas", "L": "liquid", "V": "reservoir volume"}
 _FLOW = re.compile(r"[FGWCR]([OWGLV])([PI])([RT])H?")
@@ -24,9 +24,9 @@ _MODES = {"oil-rate": "O", "water-rate": "W", "gas-rate": "G", "liquid-rate": "L
 
 
 def of_output(name: str, units: str | None) -> Quantity:
-    """`units` is the deck's unit system, or None where there is no deck."""
+    """The name and unit of an output. `units` is the deck's unit system, or None where there is no deck."""
     if units not in UNITS:
-        return Quantity(name, OWN)
+        return Quantity(name, UNKNOWN_UNIT)
     system = UNITS[units].names
     mnemonic = name.partition(":")[0].upper()
     if flow := _FLOW.fullmatch(mnemonic):
@@ -60,7 +60,7 @@ def of_control(mode: str, units: str | None, may_be_gas: bool = False) -> Quanti
 
 
 def of_objective(table: dict[str, object], units: str | None, currency: str) -> Quantity:
-    """`table` is the job's `[objective]`."""
+    """The name and unit of the objective. `table` is the job's `[objective]`."""
     match str(table.get("kind")).lower():
         case "npv":
             return Quantity("NPV", currency or "currency of the prices")
@@ -71,7 +71,7 @@ def of_objective(table: dict[str, object], units: str | None, currency: str) -> 
             found = {of_output(name, units).unit for name in weights} if isinstance(weights, dict) else set()
             return Quantity("Weighted sum", found.pop() if len(found) == 1 else "mixed units")
         case _:
-            return Quantity("Objective", OWN)
+            return Quantity("Objective", UNKNOWN_UNIT)
 
 
 def _volume(phase: str, system: UnitNames) -> str:

@@ -17,20 +17,22 @@ _LONGEST_VALUE = 200
 
 
 def answer(stored: Stored) -> Section:
+    """The gain of one campaign, why it stopped, and its warnings."""
     result = stored.result
     why = None if result["reason"] is None else h.p[h.b["Why it stopped: "], result["reason"]]
     return section(
         "Answer",
         h.p(".headline")[_headline(stored)],
         why,
-        *map(warning, cautions(stored)),
+        map(warning, warnings_on(stored)),
         h.div(".tiles")[_tiles(stored)],
-        *_spread(stored),
+        _spread(stored),
+        _validation(stored),
     )
 
 
 def measure_of(stored: Stored) -> str:
-    """The objective's name, with how the realizations make it: the mean NPV."""
+    """The objective's name with its risk measure, such as `mean NPV`."""
     name, risk = stored.objective.name, stored.outline.risk
     name = name if name.isupper() else name.lower()
     if len(stored.outline.realizations) == 1:
@@ -45,7 +47,8 @@ def measure_of(stored: Stored) -> str:
     }[risk.kind]
 
 
-def cautions(stored: Stored) -> list[str]:
+def warnings_on(stored: Stored) -> list[str]:
+    """All that a reader should know before trusting the campaign's result."""
     result = stored.result
     found = {
         None: ["No ending is recorded: the campaign is running, or was killed. This is its state so far."],
@@ -57,8 +60,8 @@ def cautions(stored: Stored) -> list[str]:
     return [*found, *(result["warnings"] or ())]
 
 
-def verdict(stored: Stored, best: float | None, start: float | None) -> str:
-    """The CSS class of a change."""
+def change_style(stored: Stored, best: float | None, start: float | None) -> str:
+    """The CSS class that colours a change of the objective as good or bad."""
     if best is None or start is None or best == start:
         return ""
     return "good" if (best > start) == stored.outline.maximized else "bad"
@@ -68,7 +71,7 @@ def _headline(stored: Stored) -> str:
     best, start, measure = stored.result["objective"], stored.result["start_objective"], measure_of(stored)
     if best is None:
         return "There is no answer: no plan is known to have succeeded on every realization."
-    if start is None or "best" not in stored.standings:
+    if start is None or "best" not in stored.plans:
         return f"The {measure} is {rounded(best)}."
     if best == start:
         return f"No plan improved on the start, whose {measure} is {rounded(start)}."
@@ -80,58 +83,57 @@ def _headline(stored: Stored) -> str:
 
 def _tiles(stored: Stored) -> list[Element]:
     def tile(title: str, value: str, below: str, style: str = "") -> Element:
-        return h.div[title[0].upper() + title[1:], h.b(class_=style)[value], below]
+        return h.div[title[0].upper() + title[1:], h.b(class_=style or None)[value], below]
 
     result, tiles = stored.result, []
     best, start = result["objective"], result["start_objective"]
     if best is not None:
         tiles.append(tile(measure_of(stored), rounded(best), stored.objective.unit))
-    if best is not None and start is not None and "best" in stored.standings:
+    if best is not None and start is not None and "best" in stored.plans:
         difference = f"{'+' * (best > start)}{rounded(best - start)}"
         title = "Gain" if stored.outline.maximized else "Change"
-        tiles.append(tile(title, change(best, start), difference, verdict(stored, best, start)))
-        before, after = (stored.standings[which].scores for which in ("start", "best"))
+        tiles.append(tile(title, change(best, start), difference, change_style(stored, best, start)))
+        before, after = (stored.plans[which].scores for which in ("start", "best"))
         if len(after) > 1:
-            improved = sum(verdict(stored, after[each], before.get(each)) == "good" for each in after)
+            improved = sum(change_style(stored, after[each], before.get(each)) == "good" for each in after)
             tiles.append(tile("Improved in", f"{improved:,} of {len(after):,}", "realizations"))
-    tiles.append(
-        tile("Simulations", f"{result['simulations']:,}", f"{result['failed_simulations']:,} failed")
-    )
+    failed = f"{result['failed_simulations']:,} failed"
+    tiles.append(tile("Simulations", f"{result['simulations']:,}", failed))
     if seconds := stored.tally.running_time:
         workers = len(set(stored.cases.columns["worker"][stored.tally.is_own].tolist()))
         tiles.append(tile("Running time", duration(seconds), f"on {counted(workers, 'worker')}"))
     return tiles
 
 
-def _spread(stored: Stored) -> list[Node]:
-    traces = [trace for trace in start_and_best(stored) if trace.standing.objective is not None]
+def _spread(stored: Stored) -> Node:
+    traces = [trace for trace in start_and_best(stored) if trace.plan.objective is not None]
     if len(stored.outline.realizations) == 1 or not traces:
-        return _validation(stored)
-    values = [[trace.standing.objective, *trace.score_percentiles()] for trace in traces]
+        return None
+    values = [[trace.plan.objective, *trace.score_percentiles()] for trace in traces]
     rows: list[list[Node]] = [
         [trace.label, *map(figure, row)] for trace, row in zip(traces, values, strict=True)
     ]
     if len(values) == 2:
         pairs = zip(values[1], values[0], strict=True)
-        rows.append(["Change", *(h.b(class_=verdict(stored, *pair))[change(*pair)] for pair in pairs)])
+        rows.append(["Change", *(h.b(class_=change_style(stored, *pair))[change(*pair)] for pair in pairs)])
     measure = measure_of(stored)
     heads = [str(stored.objective), measure[0].upper() + measure[1:], "P10", "P50", "P90"]
-    return [table(heads, rows, range(1, 5)), note(SPREAD_NOTE), *_validation(stored)]
+    return [table(heads, rows, range(1, 5)), note(SPREAD_NOTE)]
 
 
-def _validation(stored: Stored) -> list[Node]:
+def _validation(stored: Stored) -> Node:
     figures = stored.result["validation"]
     if not figures or figures["objective"] is None:
-        return []
+        return None
     best, start = figures["objective"], figures["start_objective"]
     count = counted(len(figures["realizations"]), "realization")
     words = f"On {count} that the search never saw, it went from {rounded(start)}"
-    shown = h.b(class_=verdict(stored, best, start))[change(best, start)]
-    return [h.p[h.b["Validation: "], f"{words} to {rounded(best)} (", shown, ")."]]
+    shown = h.b(class_=change_style(stored, best, start))[change(best, start)]
+    return h.p[h.b["Validation: "], f"{words} to {rounded(best)} (", shown, ")."]
 
 
 def labels(campaigns: Sequence[Stored]) -> list[str]:
-    """As little of each folder's path as tells them apart."""
+    """A name for each campaign: the shortest end of its folder's path that tells it from the others."""
     paths = [each.folder.path.parts for each in campaigns]
     for count in range(1, max(map(len, paths)) + 1):
         if max(Counter(found := ["/".join(parts[-count:]) for parts in paths]).values()) == 1:
@@ -140,15 +142,16 @@ def labels(campaigns: Sequence[Stored]) -> list[str]:
 
 
 def last_plans(campaigns: Sequence[Stored]) -> list[Trace]:
-    """Each campaign's last word: its best, or an evaluation's start."""
+    """The best plan of each campaign, or the start of an evaluation that has no other."""
     return [
-        Trace(label, campaign_style(position), stored, list(stored.standings)[-1])
+        Trace(label, campaign_style(position), stored, list(stored.plans)[-1])
         for position, (label, stored) in enumerate(zip(labels(campaigns), campaigns, strict=True))
         if stored.result["variables"] is not None
     ]
 
 
 def ranking(campaigns: Sequence[Stored]) -> Section:
+    """The results of several campaigns in one table."""
     named = dict(zip(labels(campaigns), campaigns, strict=True))
     traces = {trace.label: trace for trace in last_plans(campaigns)}
     has_spread = any(len(each.outline.realizations) > 1 for each in campaigns)
@@ -161,7 +164,7 @@ def ranking(campaigns: Sequence[Stored]) -> Section:
                 h.span[h.i(class_=f"key {campaign_style(position)}"), label],
                 stored.method or "evaluation",
                 *map(figure, [start, best]),
-                h.b(class_=verdict(stored, best, start))[change(best, start)],
+                h.b(class_=change_style(stored, best, start))[change(best, start)],
                 *map(rounded, [*spread] * has_spread),
                 *(f"{stored.result[key]:,}" for key in ("simulations", "failed_simulations")),
                 duration(stored.tally.running_time),
@@ -170,15 +173,13 @@ def ranking(campaigns: Sequence[Stored]) -> Section:
     heads = ["Campaign", "Method", "Start", "Best", "Change", *["P10", "P50", "P90"] * has_spread]
     heads += ["Simulations", "Failed", "Time"]
     objectives = "; ".join(dict.fromkeys(str(each.objective) for each in campaigns))
-    unlike = _unlike(campaigns)
-    warnings = [f"{label}: {text}" for label, stored in named.items() for text in cautions(stored)]
-    warnings += [
-        f"The campaigns differ in their {' and '.join(unlike)}, so their values are not like for like."
-    ] * bool(unlike)
+    warnings = [f"{label}: {text}" for label, stored in named.items() for text in warnings_on(stored)]
+    if unlike := " and ".join(_unlike(campaigns)):
+        warnings.append(f"The campaigns differ in their {unlike}, so their values are not like for like.")
     return section(
         "Answer",
         h.p(".headline")[_ranking_headline(named)],
-        *map(warning, warnings),
+        map(warning, warnings),
         table(heads, rows, range(2, len(heads))),
         note(f"Values are {objectives}. {SPREAD_NOTE * has_spread}"),
         h.h3["Why each stopped"],
@@ -187,6 +188,7 @@ def ranking(campaigns: Sequence[Stored]) -> Section:
 
 
 def differences(campaigns: Sequence[Stored]) -> Section:
+    """The keys in which the campaigns' jobs differ."""
     jobs = [dict(dotted(each.session.job)) | {"wellfleet": each.session.version} for each in campaigns]
     rows = [
         [
@@ -201,6 +203,7 @@ def differences(campaigns: Sequence[Stored]) -> Section:
 
 
 def _unlike(campaigns: Sequence[Stored]) -> list[str]:
+    """What differs between the campaigns that makes their objectives hard to compare."""
     aspects: dict[str, list[object]] = {
         "objectives": [each.session.job.get("objective") for each in campaigns],
         "realizations": [(each.outline.realizations, each.outline.risk.weights) for each in campaigns],
@@ -229,8 +232,6 @@ def _ranking_headline(named: dict[str, Stored]) -> str:
         return "No campaign has a feasible answer."
     top = (max if first.outline.maximized else min)(values.values())
     leaders = [label for label, value in values.items() if value == top]
-    verb, extreme = (
-        "has" if len(leaders) == 1 else "share",
-        "highest" if first.outline.maximized else "lowest",
-    )
+    verb = "has" if len(leaders) == 1 else "share"
+    extreme = "highest" if first.outline.maximized else "lowest"
     return f"{' and '.join(leaders)} {verb} the {extreme} {measure_of(first)}, {rounded(top)}."

@@ -30,6 +30,7 @@ WIDE: Size = (1040, 300)
 HALF: Size = (508, 300)
 THIRD: Size = (331, 215)
 
+# Margins and sizes are in pixels, and go with the font size in style.css.
 _TOP, _RIGHT, _BOTTOM = 8, 16, 42
 _LETTER = 6.6
 """The width of a digit, in pixels."""
@@ -41,17 +42,19 @@ class Axis:
     quantity: Quantity
     logarithmic: bool = False
     whole: bool = False
-    """Whether it has ticks at whole numbers only, written plainly: years, ranks."""
+    """Whether ticks stand only at whole numbers, such as years or ranks."""
     tight: bool = False
-    """Whether it ends at the values, with no margin."""
+    """Whether the axis ends at the least and greatest value, with no margin."""
     downward: bool = False
     names: Mapping[float, str] = field(default_factory=dict)
-    """Ticks of its own, in place of numbers."""
+    """Positions and texts of ticks, in place of round numbers."""
 
 
 class Scale:
+    """The range and ticks of an axis, chosen to hold some values."""
+
     def __init__(self, axis: Axis, values: Vector, ticks: int) -> None:
-        """`ticks` is about how many there is room for."""
+        """`ticks` is roughly the number of ticks that the axis has room for."""
         self.axis = axis
         self._ticks = ticks
         finite = (known := self._stretched(values))[np.isfinite(known)]
@@ -64,12 +67,12 @@ class Scale:
             self.low, self.high = self.low - margin * bool(self.low), self.high + margin
 
     def share(self, values: ArrayLike) -> Vector:
-        """0 at the axis's left or lower end, and 1 at the other."""
+        """Where values lie on the axis, from 0 at its left or lower end to 1 at the other."""
         share = (self._stretched(values) - self.low) / (self.high - self.low)
         return 1 - share if self.axis.downward else share
 
     def labels(self) -> tuple[dict[float, str], str]:
-        """The ticks, and the axis's title, which takes up a factor such as a million."""
+        """The text of each tick, and the axis's title. A factor such as a million goes into the title."""
         name, unit = self.axis.quantity
         if self.axis.names:
             return dict(self.axis.names), str(self.axis.quantity)
@@ -77,15 +80,15 @@ class Scale:
             powers = _round_values(self.low, self.high, self._ticks, whole=True)[0]
             powers = [power for power in powers if abs(power) <= sys.float_info.max_10_exp]
             is_plain = all(-4 < power < 6 for power in powers)
-            texts = (f"{10.0**p:,g}" if is_plain else "10" + f"{p:.0f}".translate(_RAISED) for p in powers)
-            return dict(
-                zip(np.power(10.0, powers).tolist(), texts, strict=True)
-            ), f"{name} ({unit}, log scale)"
+            texts = {
+                10.0**power: f"{10.0**power:,g}" if is_plain else "10" + f"{power:.0f}".translate(_RAISED)
+                for power in powers
+            }
+            return texts, f"{name} ({unit}, log scale)"
         values, step = _round_values(self.low, self.high, self._ticks, self.axis.whole)
         if self.axis.whole:
-            return {value: f"{value:{',' * (self.high >= 1e4)}.0f}" for value in values}, str(
-                self.axis.quantity
-            )
+            form = ",.0f" if self.high >= 1e4 else ".0f"  # A year has no comma.
+            return {value: format(value, form) for value in values}, f"{name} ({unit})"
         size = max(abs(self.low), abs(self.high))
         if not 1e-3 <= size < 1e15:
             digits = max(0, math.floor(math.log10(size)) - math.floor(math.log10(step)))
@@ -103,13 +106,13 @@ class Scale:
 
 
 def spans_decades(values: ArrayLike) -> bool:
-    """Whether a logarithmic axis would show them better."""
+    """Whether a logarithmic axis would show the values better."""
     array = np.asarray(values, float)
     return bool(array.size and array.min() > 0 and array.max() > 200 * array.min())
 
 
 def _round_values(low: float, high: float, count: int, whole: bool) -> tuple[list[float], float]:
-    """Multiples of 1, 2 or 5 times a power of ten, and that step."""
+    """At most about `count` round values, and the step between them: 1, 2 or 5 times a power of ten."""
     least = max((high - low) / count, float(whole))
     power = 10.0 ** math.floor(math.log10(least))
     step = next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= least)
@@ -124,11 +127,11 @@ class _Mark:
     draw: Callable[[Vector, Vector], Node]
     """Draws the mark, given its x and y in pixels."""
     fits_axes: bool = True
-    """Whether the axes stretch to hold it."""
+    """Whether the axes are made long enough to hold the mark. If not, points outside are left out."""
 
 
 class Chart:
-    """A `style` is a list of CSS classes. Marks are drawn in the order of the calls."""
+    """Collects marks, which `figure` draws in the order of the calls. A `style` holds CSS classes."""
 
     def __init__(self, title: str, x: Axis, y: Axis, size: Size, is_map: bool = False) -> None:
         """On a map, a unit has the same length on both axes."""
@@ -137,9 +140,10 @@ class Chart:
         self._size = size
         self._is_map = is_map
         self._marks: list[_Mark] = []
-        self._named: list[tuple[float, float]] = []
+        self._labelled: list[tuple[float, float]] = []
 
     def include(self, x: ArrayLike = np.nan, y: ArrayLike = np.nan) -> None:
+        """Make the axes hold these values, without drawing them."""
         self._add(x, y, "", lambda x, y: "")
 
     def line(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
@@ -161,15 +165,15 @@ class Chart:
         self._add(x, y, f"dots {style}", _dots, fits_axes)
 
     def segments(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
-        """Both have a row for each segment, with its two ends."""
+        """`x` and `y` have a row for each segment, with its two ends."""
         self._add(x, y, f"line {style}", lambda x, y: _each_pair("M{} {}L{} {}", x, y))
 
     def boxes(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
-        """Both have a row for each box, with its two sides."""
+        """`x` and `y` have a row for each box, with its two sides."""
         self._add(x, y, f"box {style}", lambda x, y: _each_pair("M{0} {1}H{2}V{3}H{0}Z", x, y))
 
     def polygons(self, outlines: Sequence[Vector], style: str) -> None:
-        """Each has a row for each corner, with its x and y."""
+        """Each outline has a row for each corner, with its x and y."""
         ends = np.cumsum([len(each) for each in outlines])[:-1]
 
         def path(x: Vector, y: Vector) -> str:
@@ -180,24 +184,24 @@ class Chart:
             self._add(x, y, f"box {style}", path)
 
     def label(self, x: float, y: float, text: str, style: str) -> None:
-        """It is left out where it would cover an earlier one."""
+        """Write a text beside a point, unless it would cover an earlier label."""
 
         def draw(x: Vector, y: Vector) -> Node:
-            if any(abs(x[0] - a) < _LETTER * (len(text) + 2) and abs(y[0] - b) < 13 for a, b in self._named):
+            if any(
+                abs(x[0] - a) < _LETTER * (len(text) + 2) and abs(y[0] - b) < 13 for a, b in self._labelled
+            ):
                 return None
-            self._named.append((x[0], y[0]))
-            across, is_late = round(x[0]), x[0] + 10 + _LETTER * len(text) > self._size[0]
-            place = {"x": across - 7 if is_late else across + 7, "y": max(12, round(y[0]) - 7)}
-            return h.text(place, class_=f"name {style}", text_anchor="end" if is_late else None)[text]
+            self._labelled.append((x[0], y[0]))
+            across, is_at_edge = round(x[0]), x[0] + 10 + _LETTER * len(text) > self._size[0]
+            place = {"x": across - 7 if is_at_edge else across + 7, "y": max(12, round(y[0]) - 7)}
+            return h.text(place, class_=f"name {style}", text_anchor="end" if is_at_edge else None)[text]
 
         self._marks.append(_Mark(np.array([x]), np.array([y]), draw))
 
     def figure(self) -> Element:
         width, height = self._size
-        xs, ys = (
-            np.concatenate([[], *(getattr(mark, name) for mark in self._marks if mark.fits_axes)])
-            for name in "xy"
-        )
+        xs = np.concatenate([[], *(mark.x for mark in self._marks if mark.fits_axes)])
+        ys = np.concatenate([[], *(mark.y for mark in self._marks if mark.fits_axes)])
         tall = height - _TOP - _BOTTOM
         y = Scale(self._axes[1], ys, min(tall // 24, 9))
         left = 30 + round(_LETTER * max(map(len, [*y.labels()[0].values(), "000"])))
@@ -215,10 +219,8 @@ class Chart:
         (x_ticks, x_title), (y_ticks, y_title) = x.labels(), y.labels()
         rules = "".join(f"M{left} {up(tick):.1f}h{wide}" for tick in y_ticks)
         ticks = "".join(f"M{across(tick):.1f} {_TOP + tall}v4" for tick in x_ticks)
-        parts: list[Node] = [
-            h.path(".rule", d=rules),
-            h.path(".axis", d=f"M{left} {_TOP + tall}h{wide}{ticks}"),
-        ]
+        baseline = f"M{left} {_TOP + tall}h{wide}"
+        parts: list[Node] = [h.path(".rule", d=rules), h.path(".axis", d=baseline + ticks)]
         stride = 1 + int(_LETTER * sum(len(text) + 1 for text in x_ticks.values()) / wide)
         for tick, text in list(x_ticks.items())[::stride]:
             middle = min(float(across(tick)), width - _LETTER * len(text) / 2)
@@ -226,19 +228,16 @@ class Chart:
         for tick, text in y_ticks.items():
             parts.append(h.text(".tick.side", x=left - 6, y=f"{up(tick) + 4:.0f}")[text])
         parts.append(_axis_title(x_title, wide, "x", x=left + wide // 2, y=height - 6))
-        parts.append(
-            _axis_title(y_title, height, "y", transform=f"translate(12 {height // 2 - 8})rotate(-90)")
-        )
+        upright = f"translate(12 {height // 2 - 8})rotate(-90)"
+        parts.append(_axis_title(y_title, height, "y", transform=upright))
         for mark in self._marks:
-            inside = mark.fits_axes | (
-                (abs(x.share(mark.x) - 0.5) <= 0.5) & (abs(y.share(mark.y) - 0.5) <= 0.5)
-            )
-            parts.append(mark.draw(across(mark.x[inside]), up(mark.y[inside])))
+            inside = (abs(x.share(mark.x) - 0.5) <= 0.5) & (abs(y.share(mark.y) - 0.5) <= 0.5)
+            shown = inside | mark.fits_axes
+            parts.append(mark.draw(across(mark.x[shown]), up(mark.y[shown])))
         words = f"{y_title} against {x_title}"
         picture = h.svg(viewBox=f"0 0 {width} {height}", role="img", aria_label=words)[parts]
-        return h.figure(class_={"wide": width == WIDE[0]})[
-            h.figcaption[self._title] if self._title else None, picture
-        ]
+        caption = h.figcaption[self._title] if self._title else None
+        return h.figure(class_={"wide": width == WIDE[0]})[caption, picture]
 
     def _add(self, x: ArrayLike, y: ArrayLike, style: str, path: _Outline, fits_axes: bool = True) -> None:
         xs, ys = (each.ravel() for each in np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float)))
@@ -257,6 +256,7 @@ def _axis_title(text: str, room: int, side: str, **place: str | int) -> Element:
 
 
 def _equalize(x: Scale, y: Scale, wide: int, tall: int) -> None:
+    """Widen one of the scales, so that a unit has the same number of pixels on both."""
     per_pixel = max((x.high - x.low) / wide, (y.high - y.low) / tall)
     for scale, pixels in ((x, wide), (y, tall)):
         middle, half = (scale.low + scale.high) / 2, per_pixel * pixels / 2
@@ -264,7 +264,7 @@ def _equalize(x: Scale, y: Scale, wide: int, tall: int) -> None:
 
 
 def _polyline(x: Vector, y: Vector) -> str:
-    """Of the points in one column of pixels, the first, the last and the two extremes draw the same."""
+    """A long line is thinned to the first, last, lowest and highest point in each column of pixels."""
     known = np.isfinite(x) & np.isfinite(y)
     x, y = x[known], y[known]
     firsts = np.flatnonzero(np.diff(np.rint(x), prepend=np.inf))
@@ -281,7 +281,7 @@ def _through(x: Vector, y: Vector) -> str:
 
 
 def _dots(x: Vector, y: Vector) -> str:
-    """One for each few pixels. A line of no length with round ends is the shortest way to write a dot."""
+    """Keeps one dot for every few pixels. Each is a line of no length with round ends, the shortest SVG."""
     points = np.column_stack([x, y])[np.isfinite(x) & np.isfinite(y)]
     kept = np.unique(np.rint(points / _DOT_PIXELS) @ [1, 1e4], return_index=True)[1]
     return "".join(f"M{a:g} {b:g}h0" for a, b in points[kept].round(1).tolist())

@@ -18,7 +18,8 @@ from runner.store.records import VALIDATION
 from runner.store.setup import Model
 from runner.watching.status import read_status
 
-# Up to this many simulations a worker, each is a box. With more, a box is a share of busy time.
+# A lane is a worker's row in the chart. Up to this many simulations in it are drawn as one box each.
+# With more, time is cut into slices, which are shaded by how busy the worker was.
 _MOST_BOXES_A_LANE = 250
 _MOST_LANES = 128
 _SLICES = 480
@@ -32,6 +33,7 @@ _DIGEST_SHOWN = 12
 
 
 def workers(stored: Stored) -> Section | None:
+    """When each worker was busy, as a row of boxes for each worker."""
     columns, tally, own = stored.cases.columns, stored.tally, stored.tally.is_own
     if not (whole := tally.running_time):
         return None
@@ -90,7 +92,7 @@ def _draw_boxes(chart: Chart, spans: Matrix, lanes: Rows, style: str) -> None:
 
 
 def _mark_failures(chart: Chart, spans: Matrix, lanes: Rows, whole: float) -> None:
-    """At least a slice wide, since most failures come at once."""
+    """Draw each failure at least one slice of time wide, since most fail too quickly to be seen."""
     if len(spans):
         slices = np.minimum(spans * _SLICES / whole, _SLICES - 1).astype(int)
         found = np.unique(np.c_[slices[:, 0], slices[:, 1] + 1, lanes], axis=0)
@@ -115,6 +117,7 @@ def _draw_busy_shares(chart: Chart, busy: Matrix, whole: float) -> None:
 
 
 def failures(stored: Stored) -> Section:
+    """The failed simulations, grouped by cause, in the simulator's own words."""
     columns, failed = stored.cases.columns, np.flatnonzero(~stored.tally.succeeded)
     retried = int(((columns["attempts"] > 1) & stored.tally.succeeded & stored.tally.is_own).sum())
     retries = f" {counted(retried, 'simulation')} succeeded after a retry." if retried else ""
@@ -129,7 +132,7 @@ def failures(stored: Stored) -> Section:
             f"{len(found):,}",
             kind,
             listed(np.unique(columns["realization"][found]).tolist(), 8),
-            h.code[_cut(columns["message"][found[-1]])],
+            h.code[_shortened(columns["message"][found[-1]])],
         ]
         for (kind, _), found in sorted(causes.items(), key=lambda cause: -len(cause[1]))[:_MOST_CAUSES]
     ]
@@ -142,16 +145,17 @@ def failures(stored: Stored) -> Section:
     )
 
 
-def _cut(message: str) -> str:
+def _shortened(message: str) -> str:
     return message if len(message) <= _LONGEST_MESSAGE else message[:_LONGEST_MESSAGE] + " ..."
 
 
 def _model(model: Model) -> str:
     facts = {"version": model.versions.get("simulator", "")} | model.options
-    return _with(model.kind, {name: text for name, text in facts.items() if text})
+    return _with_details(model.kind, {name: text for name, text in facts.items() if text})
 
 
 def provenance(stored: Stored) -> Section:
+    """What it takes to repeat the campaign: its job, versions, seeds and input files."""
     session, began = stored.session, stored.cases.began
     job = dict(dotted(session.job))
     options = began.search.get("options", {}) if began else {}
@@ -160,7 +164,7 @@ def provenance(stored: Stored) -> Section:
     versions = {"wellfleet": session.version} | stored.outline.versions
     facts = {
         "Method": stored.method
-        and _with(stored.method, {k: toml_value(v) for k, v in options.items() if v is not None}),
+        and _with_details(stored.method, {k: toml_value(v) for k, v in options.items() if v is not None}),
         "Simulator": _model(session.setup.model),
         "Earlier simulators": "; ".join(earlier),
         "Units": session.units,
@@ -177,12 +181,12 @@ def provenance(stored: Stored) -> Section:
     )
 
 
-def _with(name: str, details: dict[str, str]) -> str:
+def _with_details(name: str, details: dict[str, str]) -> str:
     return name + (f" ({', '.join(f'{key} = {value}' for key, value in details.items())})" if details else "")
 
 
 def _findings(stored: Stored) -> Element | None:
-    """Those that a method has of its own, such as its surrogate's error."""
+    """What the method reports besides its best point, such as the error of its surrogate."""
     found = dotted(stored.result.get("optimizer") or {})
     rows = [
         [key, figure(value) if isinstance(value, float) else str(value)[:_LONGEST_FINDING]]

@@ -6,9 +6,9 @@ import htpy as h
 import numpy as np
 from htpy import Element, Node
 
-from runner.reading.stored import Stored
+from runner.reading.stored import Stored, scores_in
 from runner.reading.units import Quantity
-from runner.report.answer import verdict
+from runner.report.answer import change_style
 from runner.report.chart import HALF, WIDE, Axis, Chart, Vector, spans_decades
 from runner.report.markup import Section, folded, grid, legend, note, section, table
 from runner.report.traces import Trace, legend_of
@@ -16,11 +16,12 @@ from runner.report.wording import change, figure, time_unit
 
 Scores = Mapping[int, float]
 
-# With more realizations, not every one has room for its number.
+# The axis has room for the numbers of this many realizations.
 _MOST_NAMED = 40
 
 
 def convergence(stored: Stored) -> Section | None:
+    """The best objective so far and all other complete plans, against simulations and against time."""
     if stored.session.command != "run" or not stored.result["history"]:
         return None
     rows, objectives = stored.tally.candidates(stored.outline)
@@ -51,22 +52,18 @@ def compared_convergence(traces: Sequence[Trace]) -> Section | None:
 
 
 def _convergence_charts(campaigns: Sequence[Stored]) -> list[tuple[Chart, list[Vector]]]:
-    """Each with what each campaign had spent after each row of its store."""
+    """Two empty charts, each with its x values: what every campaign had spent after each simulation."""
     values = [value for each in campaigns for _, value in each.result["history"]]
     is_falling = not any(each.outline.maximized for each in campaigns)
     kinds = {each.objective for each in campaigns}
     quantity = kinds.pop() if len(kinds) == 1 else Quantity("Objective", "each campaign's units")
     y = Axis(quantity, logarithmic=is_falling and spans_decades(values))
     size, unit = time_unit(max(each.tally.running_time for each in campaigns))
+    by_count = Chart("By simulations", Axis(Quantity("Simulations", "count"), whole=True), y, HALF)
+    by_time = Chart("By time", Axis(Quantity("Running time", unit)), y, HALF)
     return [
-        (
-            Chart("By simulations", Axis(Quantity("Simulations", "count"), whole=True), y, HALF),
-            [each.tally.counts[0].astype(float) for each in campaigns],
-        ),
-        (
-            Chart("By time", Axis(Quantity("Running time", unit)), y, HALF),
-            [each.tally.clock / size for each in campaigns],
-        ),
+        (by_count, [each.tally.counts[0].astype(float) for each in campaigns]),
+        (by_time, [each.tally.clock / size for each in campaigns]),
     ]
 
 
@@ -81,8 +78,9 @@ def _draw_history(chart: Chart, stored: Stored, spent: Vector, style: str) -> No
 
 
 def realizations(traces: Sequence[Trace]) -> Section | None:
-    traces = [trace for trace in traces if trace.standing.scores]
-    scores = [trace.standing.scores for trace in traces]
+    """Each realization's objective under each plan."""
+    traces = [trace for trace in traces if trace.plan.scores]
+    scores = [trace.plan.scores for trace in traces]
     if not traces:
         return None
     stored, parts = traces[-1].stored, []
@@ -90,12 +88,7 @@ def realizations(traces: Sequence[Trace]) -> Section | None:
     if len({each for known in scores for each in known}) > 1:
         parts += _figure_and_table("Searched on" if stored.result["validation"] else "", traces, scores)
     if is_one_campaign and (held_out := stored.result["validation"]):
-        written = [
-            held_out["start_realizations" if each.which == "start" else "realizations"] for each in traces
-        ]
-        scores = [
-            {int(key): value for key, value in (each or {}).items() if value is not None} for each in written
-        ]
+        scores = [scores_in(held_out, trace.which) for trace in traces]
         parts += _figure_and_table("Held out for validation", traces, scores) if any(scores) else []
     keys = legend(*((f"dots {trace.style}", trace.label) for trace in traces))
     return section("Realizations", keys, *parts) if parts else None
@@ -106,11 +99,8 @@ def _figure_and_table(title: str, traces: Sequence[Trace], scores: Sequence[Scor
     members = sorted({each for known in scores for each in known})
     values = np.array([[known.get(each, np.nan) for each in members] for known in scores])
     places, stride = np.arange(len(members), dtype=float), -(-len(members) // _MOST_NAMED)
-    x = Axis(
-        Quantity("Realization", "number"),
-        names=dict(zip(places[::stride], map(str, members[::stride]), strict=True)),
-        tight=True,
-    )
+    names = dict(zip(places[::stride], map(str, members[::stride]), strict=True))
+    x = Axis(Quantity("Realization", "number"), names=names, tight=True)
     y = Axis(stored.objective, logarithmic=spans_decades(values[np.isfinite(values)]))
     chart = Chart(title or f"{y.quantity.name} of each realization", x, y, WIDE)
     chart.include(x=[-0.6, len(members) - 0.4])
@@ -129,4 +119,4 @@ def _figure_and_table(title: str, traces: Sequence[Trace], scores: Sequence[Scor
 def _change(stored: Stored, values: list[float]) -> list[Node]:
     if not np.isfinite(values).all():
         return [None]
-    return [h.span(class_=verdict(stored, values[-1], values[0]))[change(values[-1], values[0])]]
+    return [h.span(class_=change_style(stored, values[-1], values[0]))[change(values[-1], values[0])]]

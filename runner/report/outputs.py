@@ -21,7 +21,7 @@ from runner.store.outline import Measured
 _NOT_PROFILES = ("TIME", "gradient", "hessian")
 _MOST_OUTPUT_CHARTS = 12
 _MOST_MATCH_CHARTS = 150
-# Of the measured period, on either side of it. A well test's is a small part of its run.
+# Charts show the measured period and this share of it on either side, since a run may be much longer.
 _MARGIN = 0.1
 # Error bars on more measurements would hide the curves.
 _MOST_BARS = 100
@@ -30,7 +30,8 @@ _BINDING = 1e-3
 
 
 def profiles(traces: Sequence[Trace], with_bands: bool = True) -> Section | None:
-    traces = [trace for trace in traces if trace.standing.rows]
+    """The field's rates, totals and pressure over time, or the arrays that a function returned."""
+    traces = [trace for trace in traces if trace.plan.rows]
     if not traces:
         return None
     stored = traces[-1].stored
@@ -49,30 +50,31 @@ def profiles(traces: Sequence[Trace], with_bands: bool = True) -> Section | None
         legend_of(traces),
         grid((found.chart(name).figure() for name in names[:_MOST_OUTPUT_CHARTS]), 3),
         left_out(len(names), _MOST_OUTPUT_CHARTS),
-        note(words) if any(len(trace.standing.rows) > 1 for trace in traces) else None,
+        note(words) if any(len(trace.plan.rows) > 1 for trace in traces) else None,
     )
 
 
 def median_profiles(traces: Sequence[Trace]) -> Section | None:
-    """Several campaigns' bands would hide each other."""
+    """The profiles without bands, since those of several campaigns would hide each other."""
     return profiles(traces, with_bands=False)
 
 
 def _totals(traces: Sequence[Trace], found: Profiles, names: list[str]) -> Element | None:
-    """At the end of the run, as weighted means."""
+    """A table of the field's totals at the end of the run, as weighted means over the ensemble."""
     rows = []
     for trace, outputs in zip(traces, found.series, strict=True):
-        if trace.standing.objective is not None:
+        if trace.plan.objective is not None:
             last = [outputs[name][:, unpadded_length(outputs[name]) - 1] for name in names]
             means = (np.average(each, weights=trace.stored.outline.risk.weights) for each in last)
             rows.append([trace.label, *(figure(mean, 4) for mean in means)])
-    heads = ["Mean at the end" if len(traces[-1].standing.rows) > 1 else "At the end"]
+    heads = ["Mean at the end" if len(traces[-1].plan.rows) > 1 else "At the end"]
     heads += [str(of_output(name, traces[-1].stored.units)) for name in names]
     return table(heads, rows, range(1, len(heads))) if rows and names else None
 
 
 def history_match(traces: Sequence[Trace]) -> Section | None:
-    traces = [trace for trace in traces if trace.standing.rows]
+    """Each measured series against its simulations, and the residuals."""
+    traces = [trace for trace in traces if trace.plan.rows]
     measured = traces[-1].stored.outline.measured if traces else ()
     if not measured or any(trace.stored.outline.measured != measured for trace in traces):
         return None
@@ -82,7 +84,7 @@ def history_match(traces: Sequence[Trace]) -> Section | None:
     residuals = [[_residuals(each, outputs) for each in measured] for outputs in profiles.series]
     panels = []
     for each in measured[:_MOST_MATCH_CHARTS]:
-        chart, x = profiles.chart(each.name), profiles.calendar(each.days)
+        chart, x = profiles.chart(each.name), profiles.time_axis(each.days)
         if len(x) <= _MOST_BARS:
             ends = np.array(each.values)[:, None] + np.outer(each.errors, [-1, 1])
             chart.segments(np.c_[x, x], ends, "measured thin faint")
@@ -104,7 +106,7 @@ def history_match(traces: Sequence[Trace]) -> Section | None:
 
 
 def _residuals(measured: Measured, outputs: dict[str, Matrix]) -> Matrix:
-    """A row for each realization."""
+    """(simulated - measured) / error, with a row for each realization and a column for each measurement."""
     rows = zip(outputs["TIME"], outputs[measured.name], strict=True)
     simulated = [np.interp(measured.days, *(each[~np.isnan(each)] for each in row)) for row in rows]
     return np.divide(np.subtract(simulated, measured.values), measured.errors)
@@ -121,10 +123,8 @@ def _residual_table(traces: Sequence[Trace], residuals: list[list[Matrix]]) -> E
 
 
 def _residual_chart(traces: Sequence[Trace], residuals: list[list[Matrix]]) -> Element:
-    x, y = (
-        Axis(Quantity("Measurement", "number, series by series"), whole=True),
-        Axis(Quantity("Residual", "errors")),
-    )
+    x = Axis(Quantity("Measurement", "number, series by series"), whole=True)
+    y = Axis(Quantity("Residual", "errors"))
     chart = Chart(f"Residuals: {traces[-1].label}", x, y, HALF)
     values = np.hstack(residuals[-1])
     count = values.shape[1]
@@ -134,10 +134,8 @@ def _residual_chart(traces: Sequence[Trace], residuals: list[list[Matrix]]) -> E
 
 
 def _spread_chart(traces: Sequence[Trace], residuals: list[list[Matrix]]) -> Element:
-    x, y = (
-        Axis(Quantity("Size of residual", "errors"), tight=True),
-        Axis(Quantity("Measurements within", "%")),
-    )
+    x = Axis(Quantity("Size of residual", "errors"), tight=True)
+    y = Axis(Quantity("Measurements within", "%"))
     chart = Chart("Share of measurements within a residual", x, y, HALF)
     sizes = np.linspace(0, 5, 101)
     chart.include(y=[0, 100])
@@ -160,6 +158,7 @@ def _misfit_table(
 
 
 def constraints(stored: Stored) -> Section | None:
+    """How near the answer is to each limit."""
     if not (margins := stored.result.get("constraints")):
         return None
     held_out = (stored.result["validation"] or {}).get("constraints") or []
@@ -167,8 +166,8 @@ def constraints(stored: Stored) -> Section | None:
         "Constraints",
         _constraint_table(margins, stored),
         note("Each limit is shown where it is tightest. The margin is how far the value may still move."),
-        *_limited_outputs(stored),
-        *([h.h3["On the validation realizations"], _constraint_table(held_out, stored)] if held_out else []),
+        _limited_outputs(stored),
+        [h.h3["On the validation realizations"], _constraint_table(held_out, stored)] if held_out else None,
     )
 
 
@@ -195,7 +194,7 @@ def _constraint_state(margin: float, bound: float) -> Element:
 
 
 def _constraint_unit(name: str, stored: Stored) -> str:
-    """Empty where it is not known."""
+    """The unit of a constraint in brackets, or nothing where it is not known."""
     outputs = {each.name: each.output for each in stored.outline.limits}
     if name in outputs:
         return f" ({of_output(outputs[name], stored.units).unit})" if stored.units else ""
@@ -210,7 +209,7 @@ def _constraint_unit(name: str, stored: Stored) -> str:
 
 
 def _limited_outputs(stored: Stored) -> list[Element]:
-    traces = [trace for trace in start_and_best(stored) if trace.standing.rows]
+    traces = [trace for trace in start_and_best(stored) if trace.plan.rows]
     profiles = Profiles(traces, [each.output for each in stored.outline.limits])
     charts = {name: profiles.chart(name, extremes=True) for name in profiles.names}
     for limit in filter(lambda each: each.output in charts, stored.outline.limits):

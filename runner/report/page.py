@@ -1,4 +1,4 @@
-"""The sections of a page, in order. One that has nothing to show for a job is left out."""
+"""The page on one campaign, and the page that compares several."""
 
 import logging
 import time
@@ -56,15 +56,15 @@ def comparison_page(campaigns: Sequence[Stored]) -> bytes:
 
 
 def _drawn(subject: T, *makers: Callable[[T], Section | None]) -> list[Section]:
-    """A fault in one section costs only that section, and is said on the page."""
+    """Make each section. An error costs only the section that raised it, and is shown in its place."""
     sections = []
     for make in makers:
         try:
             with np.errstate(all="ignore"):  # Users' outputs may hold NaN and infinities.
                 sections.append(make(subject))
         except Exception as error:
-            title, fault = make.__name__.replace("_", " "), f"{type(error).__name__}: {error}"
-            log.warning("Warning: the report's section on %s could not be drawn: %s", title, fault)
+            title, cause = make.__name__.replace("_", " "), f"{type(error).__name__}: {error}"
+            log.warning("Warning: the report's section on %s could not be drawn: %s", title, cause)
             log.debug("The error in full:", exc_info=error)
-            sections.append(section(title.capitalize(), warning(f"This could not be drawn: {fault}")))
+            sections.append(section(title.capitalize(), warning(f"This could not be drawn: {cause}")))
     return [each for each in sections if each is not None]

@@ -13,7 +13,7 @@ from runner.reading.cases import Matrix
 from runner.reading.units import Quantity
 from runner.report.chart import THIRD, Axis, Chart
 from runner.report.markup import Section, folded, grid, left_out, legend, note, section, table
-from runner.report.traces import Calendar, Trace, legend_of
+from runner.report.traces import TimeAxis, Trace, legend_of
 from runner.report.wording import UNKNOWN, figure
 from runner.store.outline import Range, Targets, Terrain
 from simulators.units import UNITS
@@ -25,19 +25,20 @@ _SHADES = 5
 
 
 def controls(traces: Sequence[Trace]) -> Section | None:
-    traces = [trace for trace in traces if trace.standing.sketch.controls]
+    """A chart of each well's or group's targets over time."""
+    traces = [trace for trace in traces if trace.plan.sketch.controls]
     by_well: dict[tuple[str, str], list[tuple[Trace, Targets]]] = {}
     for trace in traces:
-        for targets in trace.standing.sketch.controls:
+        for targets in trace.plan.sketch.controls:
             by_well.setdefault((targets.name, targets.mode), []).append((trace, targets))
     if not by_well:
         return None
-    moving = [plans for plans in by_well.values() if _has_news(plans)]
+    moving = [plans for plans in by_well.values() if _varies(plans)]
     if not moving:
-        return section("Controls", note("The job fixes them."), _schedule(traces[-1]))
-    steps = traces[-1].standing.sketch.steps
-    calendar = Calendar(traces[-1].stored, steps[-1] - steps[0])
-    panels = [_panel(plans, calendar) for plans in moving[:_MOST_CONTROL_CHARTS]]
+        return section("Controls", note("The job fixes all targets."), _schedule(traces[-1]))
+    steps = traces[-1].plan.sketch.steps
+    time_axis = TimeAxis(traces[-1].stored, steps[-1] - steps[0])
+    panels = [_panel(plans, time_axis) for plans in moving[:_MOST_CONTROL_CHARTS]]
     return section(
         "Controls",
         legend_of(traces, *[("bound thin", "Bounds")] * bool(traces[-1].stored.outline.bounds)),
@@ -48,26 +49,26 @@ def controls(traces: Sequence[Trace]) -> Section | None:
     )
 
 
-def _has_news(plans: list[tuple[Trace, Targets]]) -> bool:
-    """One fixed value needs no chart."""
+def _varies(plans: list[tuple[Trace, Targets]]) -> bool:
+    """Whether a control needs a chart. One that the job fixes at a single value needs none."""
     is_fixed = all(trace.stored.outline.fixed.issuperset(each.variables) for trace, each in plans)
     return not is_fixed or len({value for _, each in plans for value in each.values}) > 1
 
 
-def _panel(plans: list[tuple[Trace, Targets]], calendar: Calendar) -> Element:
+def _panel(plans: list[tuple[Trace, Targets]], time_axis: TimeAxis) -> Element:
     last, control = plans[-1]
     quantity = last.stored.quantity(control)
-    chart = Chart(control.name, calendar.axis, Axis(quantity), THIRD)
+    chart = Chart(control.name, time_axis.axis, Axis(quantity), THIRD)
     bounds = [last.stored.outline.bounds.get(name, Range(math.nan, math.nan)) for name in control.variables]
     for side in np.array([(each.lower, each.upper) for each in bounds]).T:
-        chart.steps(calendar(last.standing.sketch.steps), side, "bound thin")
+        chart.steps(time_axis(last.plan.sketch.steps), side, "bound thin")
     for trace, targets in plans:
-        chart.steps(calendar(trace.standing.sketch.steps), targets.values, trace.style)
+        chart.steps(time_axis(trace.plan.sketch.steps), targets.values, trace.style)
     return chart.figure()
 
 
 def _schedule(trace: Trace) -> Element | None:
-    sketch = trace.standing.sketch
+    sketch = trace.plan.sketch
     if len(sketch.steps) - 1 > _MOST_STEPS_LISTED:
         return None
     heads = [f"From {trace.stored.date(day) or f'day {day:g}'}" for day in sketch.steps[:-1]]
@@ -80,15 +81,15 @@ def _schedule(trace: Trace) -> Element | None:
 
 
 def variables(traces: Sequence[Trace]) -> Section | None:
-    """Those that the charts of the controls do not show."""
-    drawn = {name for trace in traces for each in trace.standing.sketch.controls for name in each.variables}
-    names = dict.fromkeys(name for trace in traces for name in trace.standing.variables if name not in drawn)
+    """A table of the variables that the charts of the controls do not show."""
+    drawn = {name for trace in traces for each in trace.plan.sketch.controls for name in each.variables}
+    names = dict.fromkeys(name for trace in traces for name in trace.plan.variables if name not in drawn)
     if not names:
         return None
     stored, rows = traces[-1].stored, []
     fixed = stored.outline.fixed
     for name in sorted(names, key=fixed.__contains__):
-        values = [trace.standing.variables.get(name) for trace in traces]
+        values = [trace.plan.variables.get(name) for trace in traces]
         unit = stored.variable_units.get(name)
         cells: list[Node] = [f"{name} ({unit})" if unit else name, *map(figure, values)]
         if bounds := stored.outline.bounds.get(name):
@@ -104,7 +105,7 @@ def variables(traces: Sequence[Trace]) -> Section | None:
 
 
 def _track(bounds: Range, traces: Sequence[Trace], values: Sequence[float | None]) -> Element | None:
-    """Where each plan lies between the bounds."""
+    """A bar from the lower to the upper bound, with a dot for each plan's value."""
     if bounds.lower >= bounds.upper:
         return None
     stretch = math.log if bounds.logarithmic else float
@@ -118,12 +119,13 @@ def _track(bounds: Range, traces: Sequence[Trace], values: Sequence[float | None
 
 
 def well_map(traces: Sequence[Trace]) -> Section | None:
+    """The wells from above, and from the side if the depths of placed wells differ."""
     if not traces or (terrain := traces[-1].stored.outline.terrain) is None:
         return None
     length = UNITS[traces[-1].stored.session.units or "METRIC"].names.length
     x, y = (Axis(Quantity(name, length), tight=True) for name in "xy")
     above = Chart("From above", x, y, _MAP_SIZE, is_map=True)
-    levels = _draw_terrain(above, terrain)
+    levels = _draw_flow_capacity(above, terrain)
     placed = [_paths(trace) for trace in traces]
     _draw_wells(above, terrain, traces, placed, [0, 1])
     figures = [above.figure()]
@@ -145,7 +147,7 @@ def well_map(traces: Sequence[Trace]) -> Section | None:
         if low < high or shade == 1
     ]
     words = (
-        f"The ground shows flow capacity in mD {length}: permeability times net thickness, "
+        f"The shading shows flow capacity in mD {length}: permeability times net thickness, "
         f"in realization {traces[-1].stored.outline.realizations[0]}."
     )
     words += " A dot marks a well's heel." * bool(deep)
@@ -153,8 +155,8 @@ def well_map(traces: Sequence[Trace]) -> Section | None:
 
 
 def _paths(trace: Trace) -> dict[str, Matrix]:
-    """Heel and toe of each placed well; a vertical one has no depths."""
-    variables, terrain = trace.standing.variables, trace.stored.outline.terrain
+    """The heel and toe of each placed well. The depths of a vertical well are NaN."""
+    variables, terrain = trace.plan.variables, trace.stored.outline.terrain
     fixed = {well.name for well in terrain.wells if not well.placed} if terrain else set()
     return {
         name: np.c_[path, [variables.get(f"{name}.{end}.z", np.nan) for end in ("heel", "toe")]]
@@ -167,27 +169,25 @@ def _places(traces: Sequence[Trace], placed: list[dict[str, Matrix]], length: st
     def point(place: Matrix) -> str:
         return ", ".join(f"{each:.0f}" for each in place[np.isfinite(place)])
 
-    rows = [
-        [
-            name,
-            trace.label,
-            point(heel),
-            *(
-                [point(toe), figure(math.dist(heel, toe), 4)]
-                if np.isfinite(toe).all()
-                else ["vertical", None]
-            ),
-        ]
-        for name in dict.fromkeys(name for wells in placed for name in wells)
-        for trace, wells in zip(traces, placed, strict=True)
-        if name in wells
-        for heel, toe in [wells[name]]
-    ]
+    rows = []
+    for name in dict.fromkeys(name for wells in placed for name in wells):
+        for trace, wells in zip(traces, placed, strict=True):
+            if name in wells:
+                heel, toe = wells[name]
+                end = (
+                    [point(toe), figure(math.dist(heel, toe), 4)]
+                    if np.isfinite(toe).all()
+                    else ["vertical", ""]
+                )
+                rows.append([name, trace.label, point(heel), *end])
     return table(["Well", "Plan", f"Heel ({length})", f"Toe ({length})", f"Length ({length})"], rows, [4])
 
 
-def _draw_terrain(chart: Chart, terrain: Terrain) -> list[float]:
-    """Neighbours of one shade in a row of the grid make one polygon. Returns the shades' limits."""
+def _draw_flow_capacity(chart: Chart, terrain: Terrain) -> list[float]:
+    """Shade the map by flow capacity, and return the limits of the shades.
+
+    Neighbouring cells of one shade in a row of the grid are drawn as one polygon, to keep the page small.
+    """
     corners, capacity = np.stack([terrain.x, terrain.y], axis=-1), np.array(terrain.flow_capacity, float)
     known = capacity[np.isfinite(capacity)]
     edges = np.quantile(known, np.arange(1, _SHADES) / _SHADES)

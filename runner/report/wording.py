@@ -1,4 +1,4 @@
-"""Numbers as a reader wants them."""
+"""Numbers, durations and lists as text for a page."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ def figure(value: float | None, digits: int = 6) -> str:
 
 
 def rounded(value: float | None) -> str:
-    """To about four digits, such as 34.21 million."""
+    """A number with about four digits, such as 34.21 million."""
     for size, word in MAGNITUDES:
         if value is not None and size <= abs(value) < 1e15:
             return f"{figure(value / size, 4)} {word}"
@@ -25,7 +25,7 @@ def rounded(value: float | None) -> str:
 
 
 def change(value: float | None, start: float | None) -> str:
-    """As a share of the start, or else as a difference."""
+    """The change as a share of the start, or as a difference if the start is zero."""
     if value is None or start is None:
         return UNKNOWN
     if value == start:
@@ -35,7 +35,7 @@ def change(value: float | None, start: float | None) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounded to none or all."""
+    """A percentage that is never rounded to 0% or 100%."""
     if 0.9995 <= share < 1:
         return f"{math.floor(share * 1e5) / 1e3:g}%"
     return f"{share:,.1%}" if share >= 0.01 else f"{100 * share:.2g}%"
@@ -46,7 +46,7 @@ def minus(text: str) -> str:
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
-    """The seconds in the unit that suits a duration, and its name."""
+    """The unit that suits a duration: its length in seconds, and its name."""
     units = ((86400.0, "days"), (3600.0, "hours"), (60.0, "minutes"))
     return next((unit for unit in units if seconds >= 3 * unit[0]), (1.0, "seconds"))
 
