@@ -15,7 +15,7 @@ from benchmarks.builtin_cases import (
     timed_run,
 )
 from benchmarks.campaigns import print_table
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.interface import Outputs, Simulator, Task
 from simulators.plan import Control, Plan, Timeline
 

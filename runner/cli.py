@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _exit_status(command: Callable[[], int]) -> int:
-    """Run a command, and turn the errors that a user can mend into one message."""
+    """Run a command, and turn the errors that a user can fix into one message."""
     try:
         return command()
     except InputError as error:

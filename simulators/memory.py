@@ -16,7 +16,7 @@ class _Entry(NamedTuple):
     size: int
 
 
-class Store:
+class MemoryCache:
     """When it is full, the least recently used go first. The two latest stay, however large."""
 
     def __init__(self, most_bytes: int) -> None:

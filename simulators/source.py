@@ -8,7 +8,6 @@ from typing import Protocol, Self, runtime_checkable
 
 import pydantic
 
-from simulators.deck.assembly import assemble
 from simulators.deck.deck import Deck
 from simulators.deck.field import Field, declared_field
 from simulators.deck.files import DEFAULT_SKIP_MODE
@@ -18,17 +17,17 @@ from simulators.deck.overrides import control_warnings
 from simulators.deck.reader import parse_deck, read_deck
 from simulators.deck.schedule import Schedule, read_schedule
 from simulators.deck.vectors import default_vectors, diagnostic_vectors, require_vector
-from simulators.deck.writer import write_deck
+from simulators.deck.writer import assemble, write_deck
 from simulators.errors import InputError
 from simulators.generated import GeneratedModel
 from simulators.grid.properties import Properties, generated_properties
 from simulators.interface import Description, Reservoir, Site, Table, Task
-from simulators.memory import Store
-from simulators.parameters.multiplier import Multiplier
+from simulators.memory import MemoryCache
 from simulators.parameters.variation import Editor, Variation
 from simulators.placement.grid import Grid, read_grid
 from simulators.placement.placing import place_wells
 from simulators.placement.survey import Survey, require_settled, survey
+from simulators.plan import Multiplier
 
 # A deck on disk holds little but its schedule, and reading one again takes milliseconds.
 _CACHED_DECKS = 16
@@ -54,7 +53,7 @@ class SourceOptions(Table):
 
 
 @dataclass(frozen=True)
-class Case:
+class DeckCase:
     """A deck and its schedule: a realization's own, or those that a task runs."""
 
     deck: Deck
@@ -78,9 +77,9 @@ class Instructing(Protocol):
         """Realizations whose schedules are alike mostly get the same object."""
 
 
-def _case_of(deck: Deck) -> Case:
+def _case_of(deck: Deck) -> DeckCase:
     schedule = read_schedule(deck)
-    return Case(deck, schedule, declared_field(schedule))
+    return DeckCase(deck, schedule, declared_field(schedule))
 
 
 class DeckSource:
@@ -91,7 +90,7 @@ class DeckSource:
         self.load = lru_cache(maxsize=_CACHED_DECKS)(self._load)
         self._editor = lru_cache(maxsize=_CACHED_DECKS)(Editor)
         self._variation = lru_cache(maxsize=1)(self._vary)
-        self._grids = Store(_KEPT_GRID_BYTES)
+        self._grids = MemoryCache(_KEPT_GRID_BYTES)
         self._checked: object = None
         self._active_multipliers: set[Multiplier] = set()
         """Those that reach an active cell in some realization, which is enough."""
@@ -99,7 +98,7 @@ class DeckSource:
         self._instructions: dict[int, Instructions] = {}
         self._last_instructions: tuple[object, Instructions] | None = None
 
-    def _load(self, realization: int) -> Case:
+    def _load(self, realization: int) -> DeckCase:
         return _case_of(self._read(realization))
 
     def _read(self, realization: int) -> Deck:
@@ -126,19 +125,19 @@ class DeckSource:
         )
         return Description(case.deck.digests, reservoir, case.deck.paths)
 
-    def case(self, task: Task) -> Case:
+    def case(self, task: Task) -> DeckCase:
         """What a task runs: the realization's case with all that the plan changes in it."""
         case = self._edited(task)
         return replace(case, schedule=merge(case.schedule, task.plan))
 
-    def _edited(self, task: Task) -> Case:
+    def _edited(self, task: Task) -> DeckCase:
         """The case as a user would have written it for this plan, before its controls and times go in."""
         case = self._unplaced(task)
         if not task.plan.wells:
             return case
-        return Case(*place_wells(case.deck, case.schedule, case.field, self._grid(task, case), task.plan))
+        return DeckCase(*place_wells(case.deck, case.schedule, case.field, self._grid(task, case), task.plan))
 
-    def _unplaced(self, task: Task) -> Case:
+    def _unplaced(self, task: Task) -> DeckCase:
         case, variation = self.load(task.realization), self.variation(task)
         if any(keyword.section == "SCHEDULE" for keyword in variation.filled):
             return _case_of(variation.deck)
@@ -165,7 +164,7 @@ class DeckSource:
         case = self._unplaced(task)
         return survey(self._grid(task, case), case.schedule)
 
-    def _grid(self, task: Task, case: Case) -> Grid:
+    def _grid(self, task: Task, case: DeckCase) -> Grid:
         return self._grids.get(
             task.realization,
             lambda: read_grid(case.deck, self.generated_properties(task)),

@@ -5,9 +5,9 @@ import time
 import numpy as np
 
 from benchmarks.campaigns import print_table
-from simulators.builtin.reading.geometry import Geometry
+from simulators.grid.geometry import Geometry
 from simulators.placement.connections import connect
-from simulators.placement.drilling import Hole
+from simulators.placement.drilling import DrilledWell
 from simulators.placement.grid import Grid
 from simulators.placement.solid import Solid
 from simulators.plan import PlacedWell
@@ -27,7 +27,7 @@ def connection_speed() -> None:
         seconds, counts = [], []
         for heel, toe in paths:
             well, began = PlacedWell("W", tuple(heel), tuple(toe), 0.2), time.process_time()
-            hole = Hole(well, connect(grid, well))
+            hole = DrilledWell(well, connect(grid, well))
             hole.completions()
             seconds.append(time.process_time() - began)
             counts.append(len(hole.connections))

@@ -18,13 +18,13 @@ from runner.problem.space import Point, digest_of
 from runner.store.folder import Folder
 from runner.store.outline import (
     Limit,
+    MapOutline,
     Measured,
     Outline,
+    PlanOutline,
     Range,
-    Sketch,
     Targets,
-    Terrain,
-    Well,
+    WellOutline,
     write_outline,
 )
 
@@ -44,12 +44,14 @@ class Outliner:
         """Whether this session has written `best/`."""
 
     def save(self, start: Point, best: Point | None) -> None:
-        """Only reports and exports need the file, so no fault here ends a campaign."""
+        """Only reports and exports need the file, so no error here ends a campaign."""
         if self._saved == (start, best, self.has_input):
             return
         try:
-            outline = replace(self._fixed, start=self._sketch(start), has_input=self.has_input)
-            write_outline(self._path, outline if best is None else replace(outline, best=self._sketch(best)))
+            outline = replace(self._fixed, start=self._plan_outline(start), has_input=self.has_input)
+            write_outline(
+                self._path, outline if best is None else replace(outline, best=self._plan_outline(best))
+            )
             self._saved = (start, best, self.has_input)
         except Exception:
             log.debug("outline.json could not be written:", exc_info=True)
@@ -76,21 +78,21 @@ class Outliner:
             limits=tuple(
                 Limit(each.name, each.output, each.at, each.bounds.tolist()) for each in problem.output_bounds
             ),
-            terrain=None if (field := field_map(problem)) is None else _terrain(field, bounds),
+            map_outline=None if (field := field_map(problem)) is None else _map_outline(field, bounds),
             currency=problem.objective.currency if isinstance(problem.objective, NetPresentValue) else "",
             versions={"Python": platform.python_version(), **libraries},
         )
 
-    def _sketch(self, point: Point) -> Sketch:
+    def _plan_outline(self, point: Point) -> PlanOutline:
         plan = self._problem.plan(point)
-        return Sketch(
+        return PlanOutline(
             digest=digest_of(point),
             steps=() if plan.timeline is None else (*plan.timeline.switches, plan.timeline.end),
             controls=tuple(Targets(each.name, each.mode, each.targets) for each in plan.controls),
         )
 
 
-def _terrain(field: FieldMap, bounds: dict[str, Range]) -> Terrain:
+def _map_outline(field: FieldMap, bounds: dict[str, Range]) -> MapOutline:
     """Blocks of columns have the mean of those that are active."""
     capacity = field.flow_capacity
     j, i = (np.r_[0 : size : -(-size // _MOST_COLUMNS), size] for size in capacity.shape)
@@ -109,7 +111,7 @@ def _terrain(field: FieldMap, bounds: dict[str, Range]) -> Terrain:
         if each.lower < each.upper and name[-2:] in (".x", ".y", ".z")
     }
     wells = (
-        Well(each.name, each.injector, each.name in free, each.points.round(2).tolist())
+        WellOutline(each.name, each.injector, each.name in free, each.points.round(2).tolist())
         for each in field.wells
     )
-    return Terrain(x, y, means, tuple(wells))
+    return MapOutline(x, y, means, tuple(wells))

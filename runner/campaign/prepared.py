@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pydantic_core import to_jsonable_python
 
 from runner import __version__
+from runner.job.building import Checked, build_problem
 from runner.job.loading import blaming
 from runner.job.tables import Job
-from runner.problem.building import Checked, build_problem
 from runner.store.folder import Folder
 from runner.store.records import Session
 from runner.workers.worker import WorkerSetup

@@ -13,7 +13,7 @@ import numpy as np
 import tomlkit
 from tomlkit.items import Table
 
-from runner.job.quantities import YEAR_DAYS
+from runner.input.quantities import YEAR_DAYS
 from simulators.deck.deck import Deck
 from simulators.deck.forecast import read_forecast
 from simulators.deck.schedule import read_schedule

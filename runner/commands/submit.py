@@ -54,7 +54,7 @@ def _check(job: Job, folder: Folder) -> None:
         # The set-up lines may be what makes the simulator available.
         if not (job.document.slurm.setup and _concerns_installation(error)):
             raise
-        sys.stderr.write(f"Warning: {error}\nThe job is not checked further; slurm.setup may mend this.\n")
+        sys.stderr.write(f"Warning: {error}\nThe job is not checked further; slurm.setup may fix this.\n")
 
 
 def _concerns_installation(error: BaseException | None) -> bool:

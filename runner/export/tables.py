@@ -52,7 +52,7 @@ def _plan_labels(stored: Stored) -> Column:
     """For each simulation `start`, `best`, or nothing. A start that is also the best is `best`."""
     names = np.full(len(stored.cases), "", object)
     for which, plan in stored.plans.items():
-        names[list(stored.tally.rows_of(np.array([*plan.variables.values()])).values())] = which
+        names[list(stored.case_index.rows_of(np.array([*plan.variables.values()])).values())] = which
     return names
 
 
@@ -62,7 +62,7 @@ def series_tables(stored: Stored, everything: bool = False) -> Iterator[Table]:
         _plan_labels(stored),
         sorted(stored.cases.output_names, key=lambda name: (name != "TIME", name)),
     )
-    rows = np.flatnonzero(stored.tally.succeeded if everything else labels != "")
+    rows = np.flatnonzero(stored.case_index.succeeded if everything else labels != "")
     for block in np.array_split(rows, 1 + len(rows) * len(names) // _BLOCK_OUTPUTS):
         yield _series(stored, block, labels, names)
 

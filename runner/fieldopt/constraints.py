@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from runner.fieldopt.driver import Section, Tables
+from runner.fieldopt.driver import DriverSection, Tables
 from simulators.errors import suggestion
 
 
@@ -14,7 +14,7 @@ class WellLimits:
     """Keys of `[[wells]]`."""
 
 
-def read_limits(optimizer: Section, wells: list[str]) -> dict[str, WellLimits]:
+def read_limits(optimizer: DriverSection, wells: list[str]) -> dict[str, WellLimits]:
     limits = {name: WellLimits() for name in wells}
     for constraint in optimizer.sections("Constraints", required=False):
         kind = constraint.text("Type")
@@ -40,7 +40,7 @@ def read_limits(optimizer: Section, wells: list[str]) -> dict[str, WellLimits]:
     return limits
 
 
-def _placement(constraint: Section, kind: str, has_others: bool) -> Tables:
+def _placement(constraint: DriverSection, kind: str, has_others: bool) -> Tables:
     """The combined kinds are named by their parts."""
 
     def number(*keys: str) -> float:

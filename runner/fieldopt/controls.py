@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 from runner.fieldopt.constraints import WellLimits
-from runner.fieldopt.driver import Section, Tables
+from runner.fieldopt.driver import DriverSection, Tables
 
 # Each mode's name in a job, and the keys that may hold its target.
 _MODES = {
@@ -20,7 +20,7 @@ _ASSUMED_REACH = 0.5
 _NPV_DAYS = {"Yearly": (365, "NPVYears"), "Monthly": (30, "NPVMonths")}
 
 
-def read_schedule(model: Section, wells: list[Section]) -> Tables:
+def read_schedule(model: DriverSection, wells: list[DriverSection]) -> Tables:
     """A control step begins wherever any well has a control. As in FieldOpt, the last time ends the run."""
     times = set(model.numbers("ControlTimes"))
     # FieldOpt passes over any other word.
@@ -47,7 +47,7 @@ def read_schedule(model: Section, wells: list[Section]) -> Tables:
     return schedule
 
 
-def running_entries(well: Section, end: float) -> list[Section]:
+def running_entries(well: DriverSection, end: float) -> list[DriverSection]:
     """In order of time, from the first that opens the well."""
     entries = sorted(well.sections("Controls"), key=lambda entry: entry.number("TimeStep"))
     for entry in entries:
@@ -61,11 +61,11 @@ def running_entries(well: Section, end: float) -> list[Section]:
     return entries
 
 
-def _is_shut(entry: Section) -> bool:
+def _is_shut(entry: DriverSection) -> bool:
     return bool(entry.choice("State", {"Open": False, "Shut": True}, "Open"))
 
 
-def read_controls(well: Section, times: list[float], limits: WellLimits) -> Tables:
+def read_controls(well: DriverSection, times: list[float], limits: WellLimits) -> Tables:
     entries = running_entries(well, times[-1])
     mode = entries[0].choice("Mode", _MODES)[0]
     bounds = limits.bounds.get("BHP" if mode == "bhp" else "Rate")
@@ -87,7 +87,7 @@ def read_controls(well: Section, times: list[float], limits: WellLimits) -> Tabl
     return table | _limit(well, entries, mode)
 
 
-def _range(entry: Section, mode: str, bounds: tuple[float, float] | None) -> tuple[float, float, float]:
+def _range(entry: DriverSection, mode: str, bounds: tuple[float, float] | None) -> tuple[float, float, float]:
     """The least and the greatest target, and the start."""
     own, keys = entry.choice("Mode", _MODES)
     if _is_shut(entry):
@@ -106,7 +106,7 @@ def _range(entry: Section, mode: str, bounds: tuple[float, float] | None) -> tup
     return low, high, min(max(target, low), high)
 
 
-def _limit(well: Section, entries: list[Section], mode: str) -> Tables:
+def _limit(well: DriverSection, entries: list[DriverSection], mode: str) -> Tables:
     """Of a pressure and a rate, the one that is not the target is a limit."""
     key, words = ("rate_limit", ("Rate", "LRAT")) if mode == "bhp" else ("bhp_limit", ("BHP",))
     values = [entry.number(word) for entry in entries for word in words if word in entry]

@@ -16,12 +16,12 @@ Tables = dict[str, Any]
 """Keys of a job, with their values."""
 
 
-class Section:
+class DriverSection:
     """An object in the file. A getter without a default requires its key."""
 
     def __init__(self, content: dict[str, Any], place: str, notes: list[str]) -> None:
         self._content, self._place = content, place
-        self._read: dict[str, list[Section]] = {}
+        self._read: dict[str, list[DriverSection]] = {}
         self.notes = notes
         """Of the whole file: what the job does otherwise than the driver says."""
 
@@ -44,17 +44,17 @@ class Section:
     def skip_all(self) -> None:
         self.skip(*self._content)
 
-    def section(self, key: str, required: bool = True) -> "Section":
+    def section(self, key: str, required: bool = True) -> "DriverSection":
         content = self._value(key, dict, "an object, in braces", None if required else {})
         if not self._read[key]:
-            self._read[key] = [Section(content, self.place(key), self.notes)]
+            self._read[key] = [DriverSection(content, self.place(key), self.notes)]
         return self._read[key][0]
 
-    def sections(self, key: str, required: bool = True) -> list["Section"]:
+    def sections(self, key: str, required: bool = True) -> list["DriverSection"]:
         items = self._list(key, dict, "objects", required)
         if not self._read[key]:
             self._read[key] = [
-                Section(item, f"{self.place(key)}[{position}]", self.notes)
+                DriverSection(item, f"{self.place(key)}[{position}]", self.notes)
                 for position, item in enumerate(items)
             ]
         return self._read[key]
@@ -114,7 +114,7 @@ def _is_a(value: Any, kind: type) -> bool:
     return isinstance(value, kind)
 
 
-def read_driver(path: Path) -> Section:
+def read_driver(path: Path) -> DriverSection:
     text = decode_text(read_limited(path, _MOST_MEGABYTES, "Is it a driver file?"))
     try:
         content = json.loads(text.rstrip("\x1a"), parse_int=float)
@@ -122,4 +122,4 @@ def read_driver(path: Path) -> Section:
         raise InputError(f"not valid JSON: {error}.") from None
     if not isinstance(content, dict):
         raise InputError("a driver file is one object, in braces, with Model and Optimizer in it.")
-    return Section(content, "", [])
+    return DriverSection(content, "", [])

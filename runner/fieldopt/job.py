@@ -11,9 +11,8 @@ import numpy as np
 
 from runner.fieldopt.constraints import WellLimits, read_limits
 from runner.fieldopt.controls import read_controls, read_schedule, running_entries
-from runner.fieldopt.driver import Section, Tables, read_driver
-from runner.fieldopt.objective import read_objective
-from runner.fieldopt.optimizer import read_optimizer
+from runner.fieldopt.driver import DriverSection, Tables, read_driver
+from runner.fieldopt.optimizer import read_objective, read_optimizer
 from runner.fieldopt.paths import is_movable, read_path
 from runner.job.spelling import toml_text
 from simulators.deck.deck import Deck
@@ -50,7 +49,7 @@ def convert_driver(driver: Path, deck: Path, folder: Path) -> tuple[str, list[st
     return toml_text(tables, [*comments, *(f"- {note}" for note in notes)]), notes
 
 
-def _tables(root: Section, deck: Deck, deck_path: str) -> Tables:
+def _tables(root: DriverSection, deck: Deck, deck_path: str) -> Tables:
     model, optimizer, overall = (
         root.section("Model"),
         root.section("Optimizer"),
@@ -91,7 +90,7 @@ def _tables(root: Section, deck: Deck, deck_path: str) -> Tables:
     return {key: value for key, value in tables.items() if value}
 
 
-def _well(well: Section, end: float, limits: WellLimits, grid: Callable[[], Grid]) -> Tables:
+def _well(well: DriverSection, end: float, limits: WellLimits, grid: Callable[[], Grid]) -> Tables:
     entries = running_entries(well, end)
     role = well.choice("Type", {"Producer": "producer", "Injector": "injector"})
     if role == "injector":
@@ -115,7 +114,7 @@ def _well(well: Section, end: float, limits: WellLimits, grid: Callable[[], Grid
     return {key: value for key, value in table.items() if value}
 
 
-def _share_simulations(overall: Section, wells: list[Tables], controls: list[Tables]) -> None:
+def _share_simulations(overall: DriverSection, wells: list[Tables], controls: list[Tables]) -> None:
     if (tolerance := overall.number("BookkeeperTolerance", 0.0)) < _NO_TOLERANCE:
         return
     for well in filter(is_movable, wells):
@@ -131,7 +130,7 @@ def _widest_range(wells: list[Tables], controls: list[Tables], grid: Callable[[]
     return float(max(ranges))
 
 
-def _replaced_schedule(simulator: Section, deck: Deck, has_all_wells: bool) -> dict[str, str]:
+def _replaced_schedule(simulator: DriverSection, deck: Deck, has_all_wells: bool) -> dict[str, str]:
     name = simulator.text("ScheduleFile", "").replace("\\", "/")
     is_included = any(Path(written).name.lower() == Path(name).name.lower() for written in deck.digests)
     if name and is_included and has_all_wells:
@@ -143,7 +142,7 @@ def _replaced_schedule(simulator: Section, deck: Deck, has_all_wells: bool) -> d
     return {}
 
 
-def _kind(simulator: Section) -> str:
+def _kind(simulator: DriverSection) -> str:
     """The driver's simulator if it is installed, or else the nearest that is."""
     named = simulator.text("Type", "Flow")
     simulator.skip("FluidModel")

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from runner.fieldopt.driver import Section, Tables
-from simulators.builtin.arrays import Floats
+from runner.fieldopt.driver import DriverSection, Tables
+from simulators.arrays import Floats
 from simulators.placement.grid import Grid
 
 # Of the well's length: points this near to the line from heel to toe are on it.
@@ -13,7 +13,7 @@ _STRAIGHT = 1e-3
 _DECIMALS = 6
 
 
-def read_path(well: Section, grid: Callable[[], Grid]) -> Tables:
+def read_path(well: DriverSection, grid: Callable[[], Grid]) -> Tables:
     """Empty for a well that the driver only controls."""
     if "DefinitionType" not in well:
         return {}
@@ -24,7 +24,7 @@ def read_path(well: Section, grid: Callable[[], Grid]) -> Tables:
     return path
 
 
-def _spline(well: Section, grid: Callable[[], Grid]) -> Tables:
+def _spline(well: DriverSection, grid: Callable[[], Grid]) -> Tables:
     if "SplinePointArray" in well:
         key, points = "SplinePointArray", well.sections("SplinePointArray")
         if len(points) < 2:
@@ -36,7 +36,7 @@ def _spline(well: Section, grid: Callable[[], Grid]) -> Tables:
     return _straight(well, key, places, [point.flag("IsVariable") for point in points])
 
 
-def _blocks(well: Section, grid: Callable[[], Grid]) -> Tables:
+def _blocks(well: DriverSection, grid: Callable[[], Grid]) -> Tables:
     blocks = well.sections("WellBlocks")
     k, j, i = cells = np.array([_cell(block, "kji", grid(), first=1) for block in blocks]).T
     corners = grid().active.corners(k, j, i)
@@ -57,7 +57,7 @@ def _blocks(well: Section, grid: Callable[[], Grid]) -> Tables:
     )
 
 
-def _vertical(well: Section, grid: Callable[[], Grid]) -> Tables:
+def _vertical(well: DriverSection, grid: Callable[[], Grid]) -> Tables:
     """FieldOpt completes such a well in the first layer only."""
     position = well.section("Position")
     j, i = np.array([_cell(position, "ji", grid(), first=0)]).T
@@ -65,7 +65,7 @@ def _vertical(well: Section, grid: Callable[[], Grid]) -> Tables:
     return _at(centres, position.flag("IsVariable")) | {"within": {"k": [1, 1]}}
 
 
-def _cell(section: Section, axes: str, grid: Grid, first: int) -> list[int]:
+def _cell(section: DriverSection, axes: str, grid: Grid, first: int) -> list[int]:
     """Counted from 0, as most of a driver is. Well blocks go into COMPDAT as they are, so count from 1."""
     for axis, count in zip(axes, grid.active.member.shape[-len(axes) :], strict=True):
         if section.number(axis) not in range(first, first + count):
@@ -83,7 +83,7 @@ def _at(centres: Floats, variable: bool) -> Tables:
     }
 
 
-def _straight(well: Section, key: str, points: Floats, variable: list[bool]) -> Tables:
+def _straight(well: DriverSection, key: str, points: Floats, variable: list[bool]) -> Tables:
     span = points[-1] - points[0]
     if (np.linalg.norm(np.cross(points - points[0], span), axis=1) > _STRAIGHT * (span @ span)).any():
         well.note(key, "the well is made straight from its first point to its last.")

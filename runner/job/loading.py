@@ -10,9 +10,9 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from runner.job.bounds import MOST_VARIABLES
+from runner.input.bounds import MOST_VARIABLES
+from runner.input.quantities import number_ranges
 from runner.job.keys import VARIED_TABLES, key_types, remove_unknown_keys, variants_of
-from runner.job.quantities import number_ranges
 from runner.job.source import Origin, is_within, read_tables
 from runner.job.tables import ARRAYS, Document, Job
 from simulators.errors import InputError, InputErrors, suggestion

@@ -3,28 +3,20 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Field,
-    TypeAdapter,
-    ValidationError,
-    field_validator,
     model_validator,
 )
 
 from algorithms.options import Options
-from runner.job.bounds import MOST_VARIABLES
-from runner.job.quantities import (
-    MOST_REPORTS,
+from runner.input.quantities import (
     BareSeconds,
-    Days,
     Line,
     Lines,
     Megabytes,
-    Moment,
     Realizations,
     Seconds,
     Texts,
@@ -37,14 +29,13 @@ from runner.problem.objectives.interface import Objective
 from runner.problem.parameters import Variables
 from runner.problem.placement.table import Wells
 from runner.problem.risk import RiskTable
+from runner.problem.timeline import ScheduleTable
 from simulators.errors import InputError
 from simulators.external.programs import Words
 from simulators.interface import Table
 
 ARRAYS = ("variables", "wells", "controls", "constraints")
 """The tables that a job may have many of."""
-
-_YEARS = range(1950, 2101)
 
 
 def _folder_name(text: str) -> str:
@@ -53,21 +44,6 @@ def _folder_name(text: str) -> str:
             f"found '{text}'. It names the output folder, so it cannot be empty or have slashes."
         )
     return text
-
-
-def _report(written: Any) -> str | float:
-    if str(written).strip().lower() == "deck":
-        return "deck"
-    try:
-        return TypeAdapter[float](Annotated[Days, Field(gt=0, allow_inf_nan=False)]).validate_python(written)
-    except ValidationError:
-        raise ValueError(f'found {written!r}. Write "deck", or a duration above 0 like "30 days".') from None
-
-
-def _not_too_many(times: Any) -> Any:
-    if isinstance(times, list) and len(times) > MOST_REPORTS + 1:
-        raise ValueError(f"found {len(times):,} times; the most is {MOST_REPORTS:,}. Use fewer.")
-    return times
 
 
 class Execution(Table):
@@ -164,48 +140,6 @@ class Ensemble(Table):
         return self
 
 
-class Schedule(Table):
-    start: Moment | None = Field(
-        None,
-        description="A date, or the time since START. The deck's history before it stays. "
-        "Default: START, or the restart's date.",
-    )
-    length: Days | None = Field(None, gt=0, description="Default: to the last of `times`, or the deck's end.")
-    steps: int | None = Field(None, ge=1, le=MOST_VARIABLES, description="Equal control steps. Default: 1.")
-    times: Annotated[tuple[Moment, ...], Field(fail_fast=True), BeforeValidator(_not_too_many)] | None = (
-        Field(
-            None,
-            min_length=1,
-            description="In place of `steps`: their boundaries, as dates or times since `start`. "
-            "`[720, 1440]` and `[0, 720, 1440]` both give two steps.",
-        )
-    )
-    report: Annotated[Literal["deck"] | float, BeforeValidator(_report)] | None = Field(
-        None,
-        description='The reporting and discounting interval, or `"deck"` for the deck\'s own report times '
-        "with those of the control steps added. Default: each control step in equal parts of at most a year.",
-    )
-    variable: bool = Field(False, description="Whether the times at which steps begin are variables too.")
-    shortest: Days | None = Field(
-        None, ge=1e-3, description="The least length of a variable step. Default: a tenth of an equal step."
-    )
-
-    @field_validator("start", mode="before")
-    @classmethod
-    def _is_not_a_year(cls, start: Any) -> Any:
-        if str(start).isdecimal() and int(start) in _YEARS:
-            raise ValueError(f'is {start} a year or days? Write {start}-01-01, or "{start} days".')
-        return start
-
-    @model_validator(mode="after")
-    def _steps_or_times(self) -> Self:
-        if self.steps is not None and self.times is not None:
-            raise InputError("give either steps or times, not both.", "times")
-        if self.shortest is not None and not self.variable:
-            raise InputError("it limits steps that can move. Add variable = true, or remove it.", "shortest")
-        return self
-
-
 class Searching(Table):
     """The keys of `[optimizer]` that every method has."""
 
@@ -266,7 +200,7 @@ class Document(Table):
     seed: int = Field(0, ge=0, description="Of the optimizer's random choices.")
     simulator: dict[str, Any]
     ensemble: Ensemble = Ensemble()
-    schedule: Schedule | None = None
+    schedule: ScheduleTable | None = None
     wells: tuple[Wells, ...] = ()
     controls: tuple[Controls, ...] = ()
     variables: tuple[Variables, ...] = ()

@@ -1,15 +1,31 @@
-"""Variables, and the blocks of them that each table of the job becomes."""
+"""Variables, the blocks of them that each table of the job becomes, and what the tables are read against."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from runner.job.bounds import Bounded, spread
+from runner.input.bounds import Bounded, spread
 from runner.problem.linear import InputLimit
 from simulators.errors import InputError
-from simulators.plan import Plan
+from simulators.interface import Reservoir, Simulator, Site
+from simulators.plan import Plan, Timeline
+
+
+@dataclass(frozen=True)
+class JobContext:
+    site: Site
+    simulator: Simulator
+    realizations: tuple[int, ...]
+    """Those of the search, then those of validation."""
+    reservoir: Reservoir | None
+    """Of the first realization. Its wells include those that earlier kinds of variable add."""
+    timeline: Timeline | None
+    start: Plan = field(default_factory=Plan)
+    """With the earlier kinds of variable at their start."""
+    last_day: float | None = None
+    """When a run ends, for a simulator without a deck that knows it beforehand."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +75,12 @@ class Block(ABC):
         """Linear limits of its own, which optimizers keep."""
         return ()
 
-    def faults(self, values: Sequence[float]) -> list[str]:
+    def violations(self, values: Sequence[float]) -> list[str]:
         """A sentence for each other limit of its own that the values break. Those are never simulated."""
         return []
 
     def repair(self, values: Sequence[float]) -> Sequence[float] | None:
-        """What to simulate for a proposal: values inside the bounds that have no faults, or None.
+        """What to simulate for a proposal: values inside the bounds that have no violations, or None.
 
         It must depend on the values alone, and leave its own results as they are.
         """

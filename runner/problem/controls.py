@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 from pydantic import Field, model_validator
 
-from runner.job.bounds import Bounded
-from runner.job.quantities import Texts
-from runner.problem.blocks import Block, Variable, bounded_variables
-from runner.problem.ground import Ground
+from runner.input.bounds import Bounded
+from runner.input.quantities import Texts
+from runner.problem.blocks import Block, JobContext, Variable, bounded_variables
+from runner.problem.linear import InputLimit
 from runner.problem.names import matching
 from simulators.errors import InputError, suggestion
 from simulators.interface import Reservoir
-from simulators.plan import Control, Mode, Plan
+from simulators.plan import Control, Mode, Plan, Timeline
+
+# The default of `schedule.shortest`, as a share of an equal step.
+_SHORTEST_SHARE = 0.1
 
 
 class Controls(Bounded):
@@ -54,18 +58,18 @@ class ControlBlock(Block):
         return {f"controls.{self.control.name}.{name}": f"{limit:.12g}" for name, limit in given.items()}
 
 
-def control_blocks(tables: Sequence[Controls], ground: Ground) -> Iterator[Block]:
+def control_blocks(tables: Sequence[Controls], context: JobContext) -> Iterator[Block]:
     owners: dict[tuple[str, bool], str] = {}
     for position, table in enumerate(tables):
         key = f"controls[{position}]"
-        if ground.reservoir is None or ground.timeline is None:
+        if context.reservoir is None or context.timeline is None:
             raise InputError("this simulator has no wells. Use [[variables]].", key)
-        controlled = _controlled(table, ground.reservoir, key)
+        controlled = _controlled(table, context.reservoir, key)
         family = (table.mode, position if len(controlled) > 1 else None)
         for name in controlled:
             if (owner := owners.setdefault((name, bool(table.groups)), key)) != key:
                 raise InputError(f"{name} is already controlled by {owner}. Name it in one table only.", key)
-            names = [f"{name}.{table.mode}[{step}]" for step in range(len(ground.timeline.switches))]
+            names = [f"{name}.{table.mode}[{step}]" for step in range(len(context.timeline.switches))]
             control = Control(name, table.mode, (), bool(table.groups), table.bhp_limit, table.rate_limit)
             yield ControlBlock(bounded_variables(table, names, key), control, family)
 
@@ -80,3 +84,45 @@ def _controlled(table: Controls, reservoir: Reservoir, key: str) -> list[str]:
             )
         names += found
     return list(dict.fromkeys(names))
+
+
+@dataclass(frozen=True)
+class SwitchBlock(Block):
+    """`switch[i]` is the beginning of step i, in days since the schedule's start."""
+
+    variables: Sequence[Variable]
+    shortest: float
+    length: float
+
+    def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
+        assert plan.timeline is not None
+        start = plan.timeline.start
+        switches = (start, *(start + value for value in values))
+        return replace(plan, timeline=replace(plan.timeline, switches=switches))
+
+    def limits(self) -> list[InputLimit]:
+        name, names = "schedule.shortest: length of a step", [variable.name for variable in self.variables]
+        steps = [{names[0]: 1.0}, *({later: 1.0, earlier: -1.0} for earlier, later in pairwise(names))]
+        limits = [
+            InputLimit(name, f"step {at}", "min", self.shortest, terms) for at, terms in enumerate(steps)
+        ]
+        last = "schedule.shortest: beginning of the last step"
+        return [*limits, InputLimit(last, "", "max", self.length - self.shortest, {names[-1]: 1.0})]
+
+
+def switch_block(timeline: Timeline, shortest: float | None) -> SwitchBlock:
+    steps, length = len(timeline.switches), timeline.end - timeline.start
+    if steps < 2:
+        raise InputError("with one control step no time can move. Set schedule.steps.", "schedule.variable")
+    shortest = shortest or _SHORTEST_SHARE * length / steps
+    if steps * shortest > length:
+        raise InputError(
+            f"{steps} steps of {shortest:g} days do not fit into {length:g} days. Shorten it, or use fewer.",
+            "schedule.shortest",
+        )
+    variables = []
+    for step, time in enumerate(timeline.switches[1:], 1):
+        lower = step * shortest
+        upper = max(lower, length - (steps - step) * shortest)
+        variables.append(Variable(f"switch[{step}]", lower, upper, time - timeline.start))
+    return SwitchBlock(variables, shortest, length)

@@ -7,13 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt, field_validator, model_validator
 
-from runner.job.bounds import MOST_VARIABLES, Bounded
-from runner.job.quantities import Layers, Lines, Regions
-from runner.problem.blocks import Block, Variable, bounded_variables
-from runner.problem.ground import Ground
+from runner.input.bounds import MOST_VARIABLES, Bounded
+from runner.input.quantities import Layers, Lines, Regions
+from runner.problem.blocks import Block, JobContext, Variable, bounded_variables
 from simulators.errors import InputError
-from simulators.parameters.multiplier import Multiplier, Quantity
-from simulators.plan import Plan
+from simulators.plan import Multiplier, Plan, Quantity
 
 _PLACES = ("directions", "layers", "box", "regions", "region_array", "faults")
 _LISTS = ("layers", "regions", "faults")
@@ -104,13 +102,13 @@ class ParameterBlock(Block):
         return {f"variables.{each.variable}.multiplies": _described(each) for each in self.multipliers}
 
 
-def parameter_blocks(tables: Sequence[Variables], ground: Ground) -> Iterator[Block]:
+def parameter_blocks(tables: Sequence[Variables], context: JobContext) -> Iterator[Block]:
     positions: dict[str, int] = {}
     for position, table in enumerate(tables):
         key = f"variables[{position}]"
         if positions.setdefault(table.name, position) != position:
             raise InputError(f"'{table.name}' is declared twice. Rename one.", f"{key}.name")
-        if table.multiplies and ground.reservoir is None:
+        if table.multiplies and context.reservoir is None:
             raise InputError("this simulator runs no deck. Remove the key.", f"{key}.multiplies")
         names = [table.name] if table.size is None else [f"{table.name}[{i}]" for i in range(table.size)]
         variables = bounded_variables(table, names, key, table.scale == "log")

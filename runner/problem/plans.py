@@ -33,9 +33,9 @@ class Plans:
         self.space, self.linear = reduce(variables, self.limits)
         start = self._repaired(self.space.start)
         if start is None or self.violation(start) or not self.space.contains(start):
-            faults = " ".join(self._faults(self.space.start))
+            violations = " ".join(self._violations(self.space.start))
             raise InputError(
-                f"the start breaks a limit, and no plan near it keeps them all. {faults}".strip()
+                f"the start breaks a limit, and no plan near it keeps them all. {violations}".strip()
             )
         if start != self.space.start:
             self.space = self.space.starting_at(start)
@@ -62,7 +62,7 @@ class Plans:
         values = self.space.named(point)
         limits = (limit for limit in self.limits if relaxable or not limit.relaxable)
         return [
-            *self._faults(point),
+            *self._violations(point),
             *(f"It breaks {each}." for each in limits if each.margin(values).margin < 0),
         ]
 
@@ -95,7 +95,7 @@ class Plans:
             strict = self.linear.strict
             if (strict.excess(self.space.encode(point)) > _STORED_SLACK * strict.lengths).any():
                 return False
-        return not self._faults(point)
+        return not self._violations(point)
 
     def violation(self, point: Point) -> float:
         """How far the point lies beyond the linear limits, in shares of the variables' ranges."""
@@ -124,13 +124,13 @@ class Plans:
             yield block, values[first : first + len(block.variables)]
             first += len(block.variables)
 
-    def _faults(self, point: Point) -> list[str]:
-        return [fault for block, values in self._parts(point) for fault in block.faults(values)]
+    def _violations(self, point: Point) -> list[str]:
+        return [violation for block, values in self._parts(point) for violation in block.violations(values)]
 
     def _repaired(self, point: Point) -> Point | None:
         repaired: list[float] = []
         for block, values in self._parts(point):
-            if (mended := block.repair(values)) is None:
+            if (kept := block.repair(values)) is None:
                 return None
-            repaired += mended
+            repaired += kept
         return to_point(repaired)

@@ -2,9 +2,10 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -13,12 +14,33 @@ from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
 from runner.problem.blocks import Block
 from runner.problem.constraints.outputs import OutputBound
-from runner.problem.inputs import InputWatch
 from runner.problem.objectives.interface import Objective
 from runner.problem.plans import Plans
 from runner.problem.space import Point, Space
 from simulators.interface import Outputs, Task
 from simulators.plan import Plan, Timeline
+
+
+class InputWatch:
+    """A result from an edited file must not be stored as one from the file that the store describes."""
+
+    def __init__(self) -> None:
+        self._stamps: dict[int, dict[Path, tuple[int, int] | None]] = {}
+
+    def watch(self, realization: int, paths: Iterable[Path]) -> None:
+        self._stamps[realization] = {path: _stamp(path) for path in paths}
+
+    def changed(self, realization: int) -> Path | None:
+        stamps = self._stamps.get(realization, {})
+        return next((path for path, stamp in stamps.items() if _stamp(path) != stamp), None)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
 
 
 @dataclass(frozen=True)

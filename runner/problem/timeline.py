@@ -6,14 +6,28 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
-from runner.job.quantities import MOST_REPORTS, YEAR_DAYS
-from runner.job.tables import Schedule
+from runner.input.bounds import MOST_VARIABLES
+from runner.input.quantities import (
+    MOST_REPORTS,
+    YEAR_DAYS,
+    Days,
+    Moment,
+)
 from simulators.deck.dates import days_between
 from simulators.errors import InputError
-from simulators.interface import Reservoir
+from simulators.interface import Reservoir, Table
 from simulators.plan import Timeline
 
 LONGEST_DAYS = 1_000_000
@@ -25,8 +39,68 @@ NEAR_DAYS = 2 * _SAME_DAYS
 _CLEARLY, _GOOD_PART = 1.15, 0.1
 
 
+_YEARS = range(1950, 2101)
+
+
+def _report(written: Any) -> str | float:
+    if str(written).strip().lower() == "deck":
+        return "deck"
+    try:
+        return TypeAdapter[float](Annotated[Days, Field(gt=0, allow_inf_nan=False)]).validate_python(written)
+    except ValidationError:
+        raise ValueError(f'found {written!r}. Write "deck", or a duration above 0 like "30 days".') from None
+
+
+def _not_too_many(times: Any) -> Any:
+    if isinstance(times, list) and len(times) > MOST_REPORTS + 1:
+        raise ValueError(f"found {len(times):,} times; the most is {MOST_REPORTS:,}. Use fewer.")
+    return times
+
+
+class ScheduleTable(Table):
+    start: Moment | None = Field(
+        None,
+        description="A date, or the time since START. The deck's history before it stays. "
+        "Default: START, or the restart's date.",
+    )
+    length: Days | None = Field(None, gt=0, description="Default: to the last of `times`, or the deck's end.")
+    steps: int | None = Field(None, ge=1, le=MOST_VARIABLES, description="Equal control steps. Default: 1.")
+    times: Annotated[tuple[Moment, ...], Field(fail_fast=True), BeforeValidator(_not_too_many)] | None = (
+        Field(
+            None,
+            min_length=1,
+            description="In place of `steps`: their boundaries, as dates or times since `start`. "
+            "`[720, 1440]` and `[0, 720, 1440]` both give two steps.",
+        )
+    )
+    report: Annotated[Literal["deck"] | float, BeforeValidator(_report)] | None = Field(
+        None,
+        description='The reporting and discounting interval, or `"deck"` for the deck\'s own report times '
+        "with those of the control steps added. Default: each control step in equal parts of at most a year.",
+    )
+    variable: bool = Field(False, description="Whether the times at which steps begin are variables too.")
+    shortest: Days | None = Field(
+        None, ge=1e-3, description="The least length of a variable step. Default: a tenth of an equal step."
+    )
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_not_a_year(cls, start: Any) -> Any:
+        if str(start).isdecimal() and int(start) in _YEARS:
+            raise ValueError(f'is {start} a year or days? Write {start}-01-01, or "{start} days".')
+        return start
+
+    @model_validator(mode="after")
+    def _steps_or_times(self) -> Self:
+        if self.steps is not None and self.times is not None:
+            raise InputError("give either steps or times, not both.", "times")
+        if self.shortest is not None and not self.variable:
+            raise InputError("it limits steps that can move. Add variable = true, or remove it.", "shortest")
+        return self
+
+
 def build_timeline(
-    schedule: Schedule | None, reservoir: Reservoir, other_reports: Iterable[float] = ()
+    schedule: ScheduleTable | None, reservoir: Reservoir, other_reports: Iterable[float] = ()
 ) -> Timeline:
     """`other_reports` are report times of other realizations' decks, which `report = "deck"` takes too."""
     if schedule is None:
@@ -82,7 +156,7 @@ def coarseness(timeline: Timeline, deck_reports: Iterable[float]) -> str | None:
     )
 
 
-def _boundaries(schedule: Schedule, reservoir: Reservoir) -> list[float]:
+def _boundaries(schedule: ScheduleTable, reservoir: Reservoir) -> list[float]:
     """The start of each control step, then the end of the last."""
 
     def days(moment: datetime | float, origin: float) -> float:

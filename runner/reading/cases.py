@@ -142,7 +142,7 @@ class Cases:
         return hdf5.columns_of(cases, len(self.session.setup.variables)), list(names)
 
 
-class Tally:
+class CaseIndex:
     """Counts and running times, which follow from the order of the simulations."""
 
     def __init__(self, cases: Cases) -> None:

@@ -18,10 +18,10 @@ import numpy as np
 from runner.job.tables import Ensemble, Scoring
 from runner.problem.objectives.registry import OBJECTIVES
 from runner.problem.space import digest_of, to_point, to_values
-from runner.reading.cases import Cases, Matrix, Tally
+from runner.reading.cases import CaseIndex, Cases, Matrix
 from runner.reading.units import Quantity, of_control, of_objective
 from runner.store.folder import Folder
-from runner.store.outline import Outline, Range, Sketch, Targets, read_outline
+from runner.store.outline import Outline, PlanOutline, Range, Targets, read_outline
 from runner.store.records import SEARCH
 from runner.store.setup import Setup
 from simulators.errors import InputError
@@ -47,7 +47,7 @@ class PlanResult:
     """The objective of each realization that succeeded, in the ensemble's order."""
     rows: dict[int, int]
     """Where the store has those realizations' simulations."""
-    sketch: Sketch
+    plan_outline: PlanOutline
 
 
 class Stored:
@@ -59,7 +59,7 @@ class Stored:
         result, outline = _read_result(folder), read_outline(folder.outline)
         self.cases = Cases(folder)
         self.session = self.cases.session
-        self.tally = Tally(self.cases)
+        self.case_index = CaseIndex(self.cases)
         try:
             self.outline: Outline = outline or _inferred_outline(self.cases)
         except (ValueError, LookupError) as error:
@@ -67,10 +67,10 @@ class Stored:
                 f"{folder.outline} is missing or damaged. Running the job again writes it, at no cost."
             ) from error
         self.is_inferred = outline is None
-        result = result or _inferred_result(self.cases, self.tally, self.outline)
+        result = result or _inferred_result(self.cases, self.case_index, self.outline)
         self.result: dict[str, Any] = dict.fromkeys(_ALWAYS) | result
         if self.result["status"] is None:
-            paid, failed = self.tally.counts
+            paid, failed = self.case_index.counts
             self.result |= {"simulations": int(paid.max(initial=0)), "failed_simulations": failed}
 
     @property
@@ -104,7 +104,7 @@ class Stored:
         found = {name: UNITS[units].names.length for name in names if name.endswith((".x", ".y", ".z"))}
         found |= {name: "days" for name in names if name.startswith("switch[")}
         for plan in self.plans.values():
-            for each in plan.sketch.controls:
+            for each in plan.plan_outline.controls:
                 found |= dict.fromkeys(each.variables, self.quantity(each).unit)
         return {name: found[name] for name in names if name in found}
 
@@ -135,16 +135,16 @@ class Stored:
         return self.cases.outputs(names, np.array(list(self.plans[which].rows.values()), np.intp))
 
     def _plan(self, which: Which) -> PlanResult | None:
-        prefix, sketch = ("start_", self.outline.start) if which == "start" else ("", self.outline.best)
+        prefix, plan_outline = ("start_", self.outline.start) if which == "start" else ("", self.outline.best)
         if (variables := self.result[f"{prefix}variables"]) is None:
             return None
         values = list(variables.values())
-        if sketch is None or sketch.digest != digest_of(to_point(values)):
-            sketch = _inferred_sketch(self.session.setup, variables)
+        if plan_outline is None or plan_outline.digest != digest_of(to_point(values)):
+            plan_outline = _inferred_sketch(self.session.setup, variables)
         scores = scores_in(self.result, which)
-        rows = self.tally.rows_of(np.array(values))
+        rows = self.case_index.rows_of(np.array(values))
         members = {each: rows[each] for each in self.outline.realizations if each in rows}
-        return PlanResult(variables, self.result[f"{prefix}objective"], scores, members, sketch)
+        return PlanResult(variables, self.result[f"{prefix}objective"], scores, members, plan_outline)
 
 
 def scores_in(figures: dict[str, Any], which: Which) -> dict[int, float]:
@@ -176,24 +176,24 @@ def _inferred_outline(cases: Cases) -> Outline:
     )
 
 
-def _inferred_sketch(setup: Setup, variables: dict[str, float]) -> Sketch:
+def _inferred_sketch(setup: Setup, variables: dict[str, float]) -> PlanOutline:
     """A plan's controls, from the names of its variables. It has none if their times are variables too."""
     digest = digest_of(to_point(list(variables.values())))
     switches, reports = setup.settings.get("schedule.steps"), setup.settings.get("schedule.reports")
     if not switches or not reports or "switch[0]" in variables or "switch[1]" in variables:
-        return Sketch(digest)
+        return PlanOutline(digest)
     targets = defaultdict(list)
     for name, value in variables.items():
         if match := _CONTROL.fullmatch(name):
             targets[match["name"], match["mode"]].append(value)
     steps = tuple(map(float, [*switches.split(","), reports.rpartition(",")[2]]))
-    return Sketch(digest, steps, tuple(Targets(*key, tuple(values)) for key, values in targets.items()))
+    return PlanOutline(digest, steps, tuple(Targets(*key, tuple(values)) for key, values in targets.items()))
 
 
-def _inferred_result(cases: Cases, tally: Tally, outline: Outline) -> dict[str, Any]:
+def _inferred_result(cases: Cases, case_index: CaseIndex, outline: Outline) -> dict[str, Any]:
     """What `result.json` would hold. With constraints it has no best, since objectives do not show it."""
     session, columns = cases.session, cases.columns
-    rows, objectives = tally.candidates(outline)
+    rows, objectives = case_index.candidates(outline)
     signed = -objectives if outline.maximized else objectives
     leading = np.flatnonzero(signed < np.minimum.accumulate(np.r_[np.inf, signed])[:-1])
     leading = leading[:0] if session.job.get("constraints") else leading
@@ -201,19 +201,21 @@ def _inferred_result(cases: Cases, tally: Tally, outline: Outline) -> dict[str, 
     start = own[columns["started"][own].argmin()] if own.size else None
     if cases.began is not None:
         stated = to_values(bytes.fromhex(cases.began.search["start"]))
-        start = next(iter(tally.rows_of(stated).values()), None)
+        start = next(iter(case_index.rows_of(stated).values()), None)
     result = {
         "name": session.job.get("name"),
         "simulator": session.setup.model.kind,
         "units": session.units,
-        "history": [[int(tally.counts[0][rows[each]]), float(objectives[each])] for each in leading],
+        "history": [[int(case_index.counts[0][rows[each]]), float(objectives[each])] for each in leading],
     }
     for prefix, row in (("start_", start), ("", rows[leading[-1]] if leading.size else None)):
         if row is not None:
             values = cases.variables[row]
-            scores = {each: float(columns["objective"][at]) for each, at in tally.rows_of(values).items()}
+            scores = {
+                each: float(columns["objective"][at]) for each, at in case_index.rows_of(values).items()
+            }
             known = {each: score for each, score in scores.items() if np.isfinite(score)}
-            whole = objectives[tally.points[rows] == tally.points[row]]
+            whole = objectives[case_index.points[rows] == case_index.points[row]]
             result[f"{prefix}variables"] = dict(zip(session.setup.variables, values.tolist(), strict=True))
             result[f"{prefix}objective"] = float(whole[0]) if whole.size else None
             result[f"{prefix}realizations"] = {str(each): known.get(each) for each in outline.realizations}

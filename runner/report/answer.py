@@ -99,8 +99,8 @@ def _tiles(stored: Stored) -> list[Element]:
             tiles.append(tile("Improved in", f"{improved:,} of {len(after):,}", "realizations"))
     failed = f"{result['failed_simulations']:,} failed"
     tiles.append(tile("Simulations", f"{result['simulations']:,}", failed))
-    if seconds := stored.tally.running_time:
-        workers = len(set(stored.cases.columns["worker"][stored.tally.is_own].tolist()))
+    if seconds := stored.case_index.running_time:
+        workers = len(set(stored.cases.columns["worker"][stored.case_index.is_own].tolist()))
         tiles.append(tile("Running time", duration(seconds), f"on {counted(workers, 'worker')}"))
     return tiles
 
@@ -167,7 +167,7 @@ def ranking(campaigns: Sequence[Stored]) -> Section:
                 h.b(class_=change_style(stored, best, start))[change(best, start)],
                 *map(rounded, [*spread] * has_spread),
                 *(f"{stored.result[key]:,}" for key in ("simulations", "failed_simulations")),
-                duration(stored.tally.running_time),
+                duration(stored.case_index.running_time),
             ]
         )
     heads = ["Campaign", "Method", "Start", "Best", "Change", *["P10", "P50", "P90"] * has_spread]

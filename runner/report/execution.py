@@ -34,20 +34,20 @@ _DIGEST_SHOWN = 12
 
 def workers(stored: Stored) -> Section | None:
     """When each worker was busy, as a row of boxes for each worker."""
-    columns, tally, own = stored.cases.columns, stored.tally, stored.tally.is_own
-    if not (whole := tally.running_time):
+    columns, case_index, own = stored.cases.columns, stored.case_index, stored.case_index.is_own
+    if not (whole := case_index.running_time):
         return None
     ranks, places = np.unique(columns["worker"][own], return_inverse=True)
     share = -(-len(ranks) // _MOST_LANES)
     lanes, count = places // share, -(-len(ranks) // share)
     size, unit = time_unit(whole)
-    spans = np.c_[tally.beginnings, tally.beginnings + columns["seconds"]][own] / size
+    spans = np.c_[case_index.beginnings, case_index.beginnings + columns["seconds"]][own] / size
     named = {float(lane): str(ranks[lane * share]) for lane in range(0, count, -(-count // 10))}
     y = Axis(Quantity("Worker", "rank"), names=named, tight=True, downward=True)
     height = min(60 + max(22 * count, 66), 430)
     chart = Chart("", Axis(Quantity("Running time", unit), tight=True), y, (WIDE[0], height))
     chart.include(y=[-0.6, count - 0.4])
-    failed, held_out = ~tally.succeeded[own], columns["origin"][own] == VALIDATION
+    failed, held_out = ~case_index.succeeded[own], columns["origin"][own] == VALIDATION
     words = "A retried simulation shows its last attempt only, and pauses between restarts are left out."
     if share == 1 and np.bincount(lanes).max() <= _MOST_BOXES_A_LANE:
         # Neighbours in a lane alternate in shade, so that each simulation stands apart.
@@ -70,12 +70,15 @@ def workers(stored: Stored) -> Section | None:
 
 
 def _utilization(stored: Stored) -> str:
-    tally, ranks = stored.tally, stored.cases.columns["worker"]
-    seconds, count = stored.cases.columns["seconds"][tally.is_own], len(np.unique(ranks[tally.is_own]))
+    case_index, ranks = stored.case_index, stored.cases.columns["worker"]
+    seconds, count = (
+        stored.cases.columns["seconds"][case_index.is_own],
+        len(np.unique(ranks[case_index.is_own])),
+    )
     # Each session may have had other workers.
     offered = sum(
-        len(np.unique(ranks[rows])) * (tally.clock[rows].max() - tally.beginnings[rows].min())
-        for rows in tally.sessions
+        len(np.unique(ranks[rows])) * (case_index.clock[rows].max() - case_index.beginnings[rows].min())
+        for rows in case_index.sessions
     )
     status = read_status(stored.folder.status)
     unused = (status.workers or 0) - count if status else 0
@@ -118,8 +121,8 @@ def _draw_busy_shares(chart: Chart, busy: Matrix, whole: float) -> None:
 
 def failures(stored: Stored) -> Section:
     """The failed simulations, grouped by cause, in the simulator's own words."""
-    columns, failed = stored.cases.columns, np.flatnonzero(~stored.tally.succeeded)
-    retried = int(((columns["attempts"] > 1) & stored.tally.succeeded & stored.tally.is_own).sum())
+    columns, failed = stored.cases.columns, np.flatnonzero(~stored.case_index.succeeded)
+    retried = int(((columns["attempts"] > 1) & stored.case_index.succeeded & stored.case_index.is_own).sum())
     retries = f" {counted(retried, 'simulation')} succeeded after a retry." if retried else ""
     if not failed.size:
         return section("Failures", h.p[f"No simulation failed.{retries}"])

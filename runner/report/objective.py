@@ -24,7 +24,7 @@ def convergence(stored: Stored) -> Section | None:
     """The best objective so far and all other complete plans, against simulations and against time."""
     if stored.session.command != "run" or not stored.result["history"]:
         return None
-    rows, objectives = stored.tally.candidates(stored.outline)
+    rows, objectives = stored.case_index.candidates(stored.outline)
     charts, start = [], stored.result["start_objective"]
     for chart, spent in _convergence_charts([stored]):
         chart.dots(spent[0][rows], objectives, "start small faint", fits_axes=False)
@@ -58,12 +58,12 @@ def _convergence_charts(campaigns: Sequence[Stored]) -> list[tuple[Chart, list[V
     kinds = {each.objective for each in campaigns}
     quantity = kinds.pop() if len(kinds) == 1 else Quantity("Objective", "each campaign's units")
     y = Axis(quantity, logarithmic=is_falling and spans_decades(values))
-    size, unit = time_unit(max(each.tally.running_time for each in campaigns))
+    size, unit = time_unit(max(each.case_index.running_time for each in campaigns))
     by_count = Chart("By simulations", Axis(Quantity("Simulations", "count"), whole=True), y, HALF)
     by_time = Chart("By time", Axis(Quantity("Running time", unit)), y, HALF)
     return [
-        (by_count, [each.tally.counts[0].astype(float) for each in campaigns]),
-        (by_time, [each.tally.clock / size for each in campaigns]),
+        (by_count, [each.case_index.counts[0].astype(float) for each in campaigns]),
+        (by_time, [each.case_index.clock / size for each in campaigns]),
     ]
 
 
@@ -71,7 +71,7 @@ def _draw_history(chart: Chart, stored: Stored, spent: Vector, style: str) -> No
     if not spent.size:
         return
     counts, values = np.array(stored.result["history"]).T
-    rows = np.searchsorted(stored.tally.counts[0], counts).clip(max=spent.size - 1)
+    rows = np.searchsorted(stored.case_index.counts[0], counts).clip(max=spent.size - 1)
     chart.include(x=0)
     chart.steps([*spent[rows], spent[-1]], values, style)
     chart.dots(spent[rows[-1]], values[-1], style.removesuffix(" dashed"))

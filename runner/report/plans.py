@@ -15,7 +15,7 @@ from runner.report.chart import THIRD, Axis, Chart
 from runner.report.markup import Section, folded, grid, left_out, legend, note, section, table
 from runner.report.traces import TimeAxis, Trace, legend_of
 from runner.report.wording import UNKNOWN, figure
-from runner.store.outline import Range, Targets, Terrain
+from runner.store.outline import MapOutline, Range, Targets
 from simulators.units import UNITS
 
 _MOST_CONTROL_CHARTS = 300
@@ -26,17 +26,17 @@ _SHADES = 5
 
 def controls(traces: Sequence[Trace]) -> Section | None:
     """A chart of each well's or group's targets over time."""
-    traces = [trace for trace in traces if trace.plan.sketch.controls]
+    traces = [trace for trace in traces if trace.plan.plan_outline.controls]
     by_well: dict[tuple[str, str], list[tuple[Trace, Targets]]] = {}
     for trace in traces:
-        for targets in trace.plan.sketch.controls:
+        for targets in trace.plan.plan_outline.controls:
             by_well.setdefault((targets.name, targets.mode), []).append((trace, targets))
     if not by_well:
         return None
     moving = [plans for plans in by_well.values() if _varies(plans)]
     if not moving:
         return section("Controls", note("The job fixes all targets."), _schedule(traces[-1]))
-    steps = traces[-1].plan.sketch.steps
+    steps = traces[-1].plan.plan_outline.steps
     time_axis = TimeAxis(traces[-1].stored, steps[-1] - steps[0])
     panels = [_panel(plans, time_axis) for plans in moving[:_MOST_CONTROL_CHARTS]]
     return section(
@@ -61,20 +61,20 @@ def _panel(plans: list[tuple[Trace, Targets]], time_axis: TimeAxis) -> Element:
     chart = Chart(control.name, time_axis.axis, Axis(quantity), THIRD)
     bounds = [last.stored.outline.bounds.get(name, Range(math.nan, math.nan)) for name in control.variables]
     for side in np.array([(each.lower, each.upper) for each in bounds]).T:
-        chart.steps(time_axis(last.plan.sketch.steps), side, "bound thin")
+        chart.steps(time_axis(last.plan.plan_outline.steps), side, "bound thin")
     for trace, targets in plans:
-        chart.steps(time_axis(trace.plan.sketch.steps), targets.values, trace.style)
+        chart.steps(time_axis(trace.plan.plan_outline.steps), targets.values, trace.style)
     return chart.figure()
 
 
 def _schedule(trace: Trace) -> Element | None:
-    sketch = trace.plan.sketch
-    if len(sketch.steps) - 1 > _MOST_STEPS_LISTED:
+    plan_outline = trace.plan.plan_outline
+    if len(plan_outline.steps) - 1 > _MOST_STEPS_LISTED:
         return None
-    heads = [f"From {trace.stored.date(day) or f'day {day:g}'}" for day in sketch.steps[:-1]]
+    heads = [f"From {trace.stored.date(day) or f'day {day:g}'}" for day in plan_outline.steps[:-1]]
     rows = [
         [each.name, str(trace.stored.quantity(each)), *(figure(v, 4) for v in each.values)]
-        for each in sketch.controls
+        for each in plan_outline.controls
     ]
     shown = table(["Well or group", "Target", *heads], rows, range(2, 2 + len(heads)))
     return folded(f"The {trace.which} plan's targets as a table", shown)
@@ -82,7 +82,7 @@ def _schedule(trace: Trace) -> Element | None:
 
 def variables(traces: Sequence[Trace]) -> Section | None:
     """A table of the variables that the charts of the controls do not show."""
-    drawn = {name for trace in traces for each in trace.plan.sketch.controls for name in each.variables}
+    drawn = {name for trace in traces for each in trace.plan.plan_outline.controls for name in each.variables}
     names = dict.fromkeys(name for trace in traces for name in trace.plan.variables if name not in drawn)
     if not names:
         return None
@@ -120,24 +120,24 @@ def _track(bounds: Range, traces: Sequence[Trace], values: Sequence[float | None
 
 def well_map(traces: Sequence[Trace]) -> Section | None:
     """The wells from above, and from the side if the depths of placed wells differ."""
-    if not traces or (terrain := traces[-1].stored.outline.terrain) is None:
+    if not traces or (map_outline := traces[-1].stored.outline.map_outline) is None:
         return None
     length = UNITS[traces[-1].stored.session.units or "METRIC"].names.length
     x, y = (Axis(Quantity(name, length), tight=True) for name in "xy")
     above = Chart("From above", x, y, _MAP_SIZE, is_map=True)
-    levels = _draw_flow_capacity(above, terrain)
+    levels = _draw_flow_capacity(above, map_outline)
     placed = [_paths(trace) for trace in traces]
-    _draw_wells(above, terrain, traces, placed, [0, 1])
+    _draw_wells(above, map_outline, traces, placed, [0, 1])
     figures = [above.figure()]
     deep = [path for wells in placed for path in wells.values() if np.isfinite(path).all()]
     if deep and np.ptp(np.array(deep)[..., 2]):
         along = int(np.ptp(deep, axis=1)[:, :2].sum(axis=0).argmax())
         depth = Axis(Quantity("Depth", length), downward=True)
         side = Chart("From the side", Axis((x, y)[along].quantity), depth, _MAP_SIZE)
-        _draw_wells(side, terrain, traces, placed, [along, 2])
+        _draw_wells(side, map_outline, traces, placed, [along, 2])
         figures.append(side.figure())
     figures.append(_places(traces, placed, length))
-    roles = {"injector" if each.injector else "producer" for each in terrain.wells if not each.placed}
+    roles = {"injector" if each.injector else "producer" for each in map_outline.wells if not each.placed}
     keys = [(trace.style, trace.label) for trace in traces] + [
         (f"dots {role}", f"Fixed {role}") for role in sorted(roles)
     ]
@@ -156,8 +156,8 @@ def well_map(traces: Sequence[Trace]) -> Section | None:
 
 def _paths(trace: Trace) -> dict[str, Matrix]:
     """The heel and toe of each placed well. The depths of a vertical well are NaN."""
-    variables, terrain = trace.plan.variables, trace.stored.outline.terrain
-    fixed = {well.name for well in terrain.wells if not well.placed} if terrain else set()
+    variables, map_outline = trace.plan.variables, trace.stored.outline.map_outline
+    fixed = {well.name for well in map_outline.wells if not well.placed} if map_outline else set()
     return {
         name: np.c_[path, [variables.get(f"{name}.{end}.z", np.nan) for end in ("heel", "toe")]]
         for name, path in paths(variables).items()
@@ -183,12 +183,15 @@ def _places(traces: Sequence[Trace], placed: list[dict[str, Matrix]], length: st
     return table(["Well", "Plan", f"Heel ({length})", f"Toe ({length})", f"Length ({length})"], rows, [4])
 
 
-def _draw_flow_capacity(chart: Chart, terrain: Terrain) -> list[float]:
+def _draw_flow_capacity(chart: Chart, map_outline: MapOutline) -> list[float]:
     """Shade the map by flow capacity, and return the limits of the shades.
 
     Neighbouring cells of one shade in a row of the grid are drawn as one polygon, to keep the page small.
     """
-    corners, capacity = np.stack([terrain.x, terrain.y], axis=-1), np.array(terrain.flow_capacity, float)
+    corners, capacity = (
+        np.stack([map_outline.x, map_outline.y], axis=-1),
+        np.array(map_outline.flow_capacity, float),
+    )
     known = capacity[np.isfinite(capacity)]
     edges = np.quantile(known, np.arange(1, _SHADES) / _SHADES)
     shades = np.where(np.isfinite(capacity), 1 + np.searchsorted(edges, capacity), 0)
@@ -204,10 +207,14 @@ def _draw_flow_capacity(chart: Chart, terrain: Terrain) -> list[float]:
 
 
 def _draw_wells(
-    chart: Chart, terrain: Terrain, traces: Sequence[Trace], placed: list[dict[str, Matrix]], axes: list[int]
+    chart: Chart,
+    map_outline: MapOutline,
+    traces: Sequence[Trace],
+    placed: list[dict[str, Matrix]],
+    axes: list[int],
 ) -> None:
     labels = {}
-    for well in terrain.wells:
+    for well in map_outline.wells:
         if not well.placed:
             (x, y), role = np.array(well.points).T[axes], "injector" if well.injector else "producer"
             chart.segments(np.c_[x[:-1], x[1:]], np.c_[y[:-1], y[1:]], role)

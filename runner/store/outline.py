@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import TypeAdapter
+from pydantic import AliasChoices, Field, TypeAdapter
 
 from algorithms.risk import Risk
 from runner.store.disk import replacing
@@ -32,7 +33,7 @@ class Targets:
 
 
 @dataclass(frozen=True)
-class Sketch:
+class PlanOutline:
     """One plan."""
 
     digest: int
@@ -65,7 +66,7 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Well:
+class WellOutline:
     name: str
     injector: bool
     placed: bool
@@ -75,7 +76,7 @@ class Well:
 
 
 @dataclass(frozen=True)
-class Terrain:
+class MapOutline:
     """The first realization's grid from above, coarsened. Tables are indexed [j][i]."""
 
     x: list[list[float]]
@@ -83,7 +84,7 @@ class Terrain:
     y: list[list[float]]
     flow_capacity: list[list[float | None]]
     """None where no cell is active."""
-    wells: tuple[Well, ...]
+    wells: tuple[WellOutline, ...]
 
 
 @dataclass(frozen=True)
@@ -98,13 +99,15 @@ class Outline:
     """The deck's START."""
     currency: str = ""
     """Of an NPV, if a price names one."""
-    start: Sketch | None = None
-    best: Sketch | None = None
+    start: PlanOutline | None = None
+    best: PlanOutline | None = None
     has_input: bool = False
     """Whether `best/` holds this best plan, and not that of an earlier session."""
     measured: tuple[Measured, ...] = ()
     limits: tuple[Limit, ...] = ()
-    terrain: Terrain | None = None
+    map_outline: Annotated[
+        MapOutline | None, Field(validation_alias=AliasChoices("map_outline", "terrain"))
+    ] = None
     versions: dict[str, str] = field(default_factory=dict)
 
     @cached_property

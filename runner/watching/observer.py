@@ -60,9 +60,9 @@ def _from_store(folder: Folder, last: Status | None) -> Status:
             start_objective=result["start_objective"],
             feasible=result["feasible"],
             realizations=len(stored.outline.realizations),
-            elapsed=stored.tally.running_time,
+            elapsed=stored.case_index.running_time,
         )
     else:
         last = replace(last, status=INTERRUPTED, reason=_NO_ENDING, running=0, remaining=None)
-    paid, failed = stored.tally.counts
+    paid, failed = stored.case_index.counts
     return replace(last, simulations=int(paid.max(initial=0)), failed_simulations=failed)

@@ -135,7 +135,7 @@ class Worker:
             return
         self._task, self._folder = task, self._scratch / label
         if self._host is not None and self._host.has_spoken(0):
-            self._end_host()  # It died while idle, which is no fault of this task.
+            self._end_host()  # It died while idle, which this task did not cause.
         if self._host is None:
             self._began = time.monotonic()
             self._host = _Host(self._worker_setup, self._scratch)

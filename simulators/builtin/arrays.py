@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Integers = NDArray[np.int64]
+from simulators.arrays import Flags, Floats
+
 # Unsigned, so that a compiled loop need not test each index for Python's counting from the end.
 Indices = NDArray[np.uint32]
 
-# The columns of `Wells.limits`.
+# The columns of `WellArrays.limits`.
 OIL_RATE, WATER_RATE, LIQUID_RATE, RESERVOIR_RATE = range(4)
 
 
@@ -79,7 +78,7 @@ class Perforations(NamedTuple):
     """Gravity times the cell's depth."""
 
 
-class Wells(NamedTuple):
+class WellArrays(NamedTuple):
     """How the wells are run over a stretch of time. Factors and rates include the efficiency factor."""
 
     factor: Floats

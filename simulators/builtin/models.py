@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from simulators.builtin.reading.coverage import require_covered
-from simulators.builtin.reading.model import Model, active_cells, read_frame, read_model
+from simulators.builtin.reading.model import ReservoirModel, active_cells, read_frame, read_model
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.grid.binary import with_binary_arrays
@@ -15,7 +15,7 @@ from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS
 from simulators.grid.opm_properties import is_evaluated, read_properties
 from simulators.grid.properties import Properties
 from simulators.interface import Task
-from simulators.memory import Store
+from simulators.memory import MemoryCache
 from simulators.parameters.variation import Variation, fingerprint
 from simulators.plan import Plan
 from simulators.source import DeckSource
@@ -26,22 +26,22 @@ _WITH_A_SOURCE = {"COPY", "COPYREG", "OPERATE", "OPERATER"}
 
 
 class Models:
-    def __init__(self, source: DeckSource, store: Store) -> None:
+    def __init__(self, source: DeckSource, store: MemoryCache) -> None:
         self._source = source
         self._store = store
         self._arrays = lru_cache(maxsize=_KEPT_BINARY_FILES)(_binary_arrays)
 
-    def get(self, task: Task) -> Model:
+    def get(self, task: Task) -> ReservoirModel:
         read = self._read_from_kept_parts if task.plan.parameters else self.read
         version = self._source.variation(task).version
         return self._store.get(("model", task.realization), lambda: read(task), version)
 
-    def read(self, task: Task) -> Model:
+    def read(self, task: Task) -> ReservoirModel:
         """Without keeping anything."""
         deck = covered(self._source.variation(task).deck)
         return read_model(deck, self._source.generated_properties(task) or _properties(deck))
 
-    def _read_from_kept_parts(self, task: Task) -> Model:
+    def _read_from_kept_parts(self, task: Task) -> ReservoirModel:
         variation = self._source.variation(task)
         if _feeds_on_scaled_arrays(variation):
             return self.read(task)

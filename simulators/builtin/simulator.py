@@ -5,18 +5,18 @@ from pathlib import Path
 
 from simulators.builtin.models import Models, covered
 from simulators.builtin.reading.coverage import caveats
-from simulators.builtin.reading.model import Model
+from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.operations import Operations, read_operations
 from simulators.builtin.vectors import History, require_vector, summary
 from simulators.builtin.version import SOLVER_VERSION
 from simulators.deck.instructions import Instructions
 from simulators.errors import InputError, unsupported
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
-from simulators.memory import Store
+from simulators.memory import MemoryCache
 from simulators.placement.survey import Survey
 from simulators.plan import Plan
 from simulators.registry import Kind
-from simulators.source import Case, DeckSource, SourceOptions
+from simulators.source import DeckCase, DeckSource, SourceOptions
 
 # A realization of the Egg model takes about 6 MB, so forty of them fit.
 _KEPT_BYTES = 256 * 2**20
@@ -34,7 +34,7 @@ class BuiltinSimulator:
     def __init__(self, options: BuiltinOptions, site: Site) -> None:
         self._options = options
         self._source = DeckSource(options, site)
-        self._store = Store(_KEPT_BYTES)
+        self._store = MemoryCache(_KEPT_BYTES)
         self._models = Models(self._source, self._store)
 
     def identity(self) -> Mapping[str, str]:
@@ -81,7 +81,7 @@ class BuiltinSimulator:
         """Simulate, and give the results at the solver's own steps."""
         return self._simulate(task, self._source.case(task))
 
-    def _simulate(self, task: Task, case: Case) -> History:
+    def _simulate(self, task: Task, case: DeckCase) -> History:
         from simulators.builtin.solver.run import simulate
         from simulators.builtin.solver.topology import build_topology
 
@@ -98,11 +98,11 @@ class BuiltinSimulator:
         topology = self._store.get(key, lambda: build_topology(model, perforations), version)
         return simulate(model, operations, topology)
 
-    def model(self, realization: int, plan: Plan | None = None) -> Model:
+    def model(self, realization: int, plan: Plan | None = None) -> ReservoirModel:
         """One realization's cells, faces, fluids and initial state."""
         return self._models.get(Task(plan or Plan(), realization))
 
-    def _operations(self, task: Task, case: Case, model: Model) -> Operations:
+    def _operations(self, task: Task, case: DeckCase, model: ReservoirModel) -> Operations:
         if groups := [control.name for control in task.plan.controls if control.group]:
             raise InputError(unsupported(", ".join(groups), "group control").message, "controls")
         switches = task.plan.timeline.switches if task.plan.timeline else ()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.errors import unsupported
 
 # The streams that are recorded for each well.

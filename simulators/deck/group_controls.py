@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from simulators.deck.field import GROUP_SETTINGS, Field, follow
 from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
-from simulators.deck.settings import Setting, read_setting
-from simulators.deck.targets import controlled, target_quantity
+from simulators.deck.settings import Setting, controlled, read_setting, target_quantity
 from simulators.deck.well_controls import Entry
 from simulators.errors import InputError
 from simulators.plan import Control

@@ -10,8 +10,7 @@ from simulators.deck.field import Field, follow, with_conditions
 from simulators.deck.group_controls import choose_sides
 from simulators.deck.records import as_number
 from simulators.deck.schedule import Schedule, Step
-from simulators.deck.settings import RATES, Setting
-from simulators.deck.targets import controlled
+from simulators.deck.settings import RATES, Setting, controlled
 from simulators.plan import Control, Plan
 
 

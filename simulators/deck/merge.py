@@ -9,7 +9,7 @@ from simulators.deck.field import Field, declared_field, final_field, steps_of, 
 from simulators.deck.group_controls import GroupControls, choose_sides
 from simulators.deck.keywords import Keyword
 from simulators.deck.schedule import Schedule, Step
-from simulators.deck.targets import require_sense
+from simulators.deck.settings import require_sense
 from simulators.deck.well_controls import Entry, WellControls, as_keywords
 from simulators.errors import InputError, suggestion
 from simulators.plan import Plan, Timeline

@@ -14,8 +14,7 @@ from simulators.deck.field import (
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import as_number
 from simulators.deck.schedule import Schedule
-from simulators.deck.settings import RATES, Setting
-from simulators.deck.targets import target_quantity
+from simulators.deck.settings import RATES, Setting, target_quantity
 from simulators.plan import Control, Plan
 
 _NAMES_SHOWN = 8

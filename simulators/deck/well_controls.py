@@ -23,8 +23,15 @@ from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field, Well, 
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.deck.records import Item, Record, as_number
 from simulators.deck.schedule import Schedule
-from simulators.deck.settings import NO_LIMIT, RATE_OF_PHASE, Setting
-from simulators.deck.targets import controlled, dropped_quantities, job_values, target_quantity
+from simulators.deck.settings import (
+    NO_LIMIT,
+    RATE_OF_PHASE,
+    Setting,
+    controlled,
+    dropped_quantities,
+    job_values,
+    target_quantity,
+)
 from simulators.plan import Control
 
 _CONTROLS = (*WELL_SETTINGS, *WELL_ADJUSTMENTS)

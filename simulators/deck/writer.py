@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from simulators.deck.deck import Deck, Include
@@ -11,6 +11,13 @@ from simulators.deck.keywords import Keyword, make_keyword, texts
 from simulators.deck.locator import path_items
 from simulators.deck.reader import restart_step
 from simulators.deck.records import TOKEN
+from simulators.deck.schedule import Schedule
+from simulators.deck.vectors import requests
+
+# Restart files and printed arrays can cost more than the simulation. RPTSOL and RPTSCHED can ask for both.
+_BULKY_OUTPUT = frozenset(
+    {"RPTRST", "RPTSOL", "RPTSCHED", "RPTGRID", "RPTPROPS", "RPTREGS", "INIT", "SAVE", "RUNSUM", "EXCEL"}
+)
 
 # Smaller includes are written into the main file.
 _SMALLEST_INCLUDE_BYTES = 16_384
@@ -20,6 +27,23 @@ _COLUMNS = 132
 _LONG_LINE = re.compile(rf"^.{{{_COLUMNS + 1},}}", re.MULTILINE)
 # A title is one line, and in a formula a line break would turn a division into the end of the record.
 _READ_BY_LINE = ("TITLE", "UDQ", "ACTIONX")
+
+
+def assemble(deck: Deck, schedule: Schedule, vectors: Iterable[str], *, lean: bool) -> list[Keyword]:
+    """The deck with another schedule and more summary vectors; `lean` drops its bulky output."""
+    static = [keyword for keyword in deck.keywords if keyword.section not in ("SUMMARY", "SCHEDULE")]
+    summary = [keyword for keyword in deck.section("SUMMARY") if keyword.name != "SUMMARY"]
+    keywords = [
+        *static,
+        make_keyword("SUMMARY", "SUMMARY"),
+        # The deck's own vectors stay, since its actions and user-defined quantities may use them.
+        *summary,
+        *requests(vectors),
+        make_keyword("SCHEDULE", "SCHEDULE"),
+        *schedule.keywords(),
+    ]
+    dropped = {"NOSIM", *(_BULKY_OUTPUT if lean else ())}
+    return [keyword for keyword in keywords if keyword.name not in dropped]
 
 
 def case_name(deck: Deck) -> str:

@@ -5,21 +5,24 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
 from simulators.deck.files import decode, encode, file_digest
 from simulators.errors import InputError
 from simulators.external.diagnosis import diagnose
 from simulators.external.programs import Commands, ProgramOptions, Words, execute, tail
-from simulators.external.results import SUMMARY_SUFFIXES, read_results
-from simulators.external.summary import IncompleteError
-from simulators.interface import Description, Outcome, Site, Task
-from simulators.parameters.placeholders import Value, fill, parameter_values
+from simulators.external.summary import IncompleteError, read_summary
+from simulators.interface import Description, Outcome, Outputs, Site, Task
+from simulators.parameters.template import Value, fill, parameter_values
 from simulators.registry import Kind
 
 _PARAMETERS = "parameters.json"
+
+SUMMARY_SUFFIXES = (".SMSPEC", ".FSMSPEC", ".UNSMRY", ".FUNSMRY")
 
 
 def _inside_run_folder(name: str) -> str:
@@ -164,3 +167,38 @@ class Command:
 
 
 KIND = Kind(CommandOptions, Command)
+
+
+def read_results(path: Path, task: Task) -> Outputs:
+    if path.suffix.upper() in SUMMARY_SUFFIXES:
+        return _summary_results(path, task)
+    try:
+        # Given bytes, json finds the encoding and any byte-order mark itself.
+        document = json.loads(path.read_bytes())
+        return dict(_arrays("", document if isinstance(document, dict) else {"value": document}))
+    except FileNotFoundError:
+        raise IncompleteError(f"it wrote no {path.name}") from None
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise IncompleteError(f"{path.name} is not valid JSON ({error})") from None
+
+
+def _summary_results(path: Path, task: Task) -> Outputs:
+    """The field's vectors and those that the task needs, at its output times or else at each report."""
+    summary = read_summary(path.with_suffix(""))
+    timeline = task.plan.timeline
+    rows = summary.rows_at(timeline.output_times) if timeline else list(summary.reports)
+    names = [*(name for name in summary.columns if name.startswith("F")), *task.required]
+    times = np.array(timeline.output_times, dtype=np.float64) if timeline else summary.times[rows]
+    return summary.values(names, rows) | {"TIME": times}
+
+
+def _arrays(prefix: str, table: dict[str, Any]) -> Iterator[tuple[str, NDArray[np.float64]]]:
+    """Numbers and lists of them, with dots in the names of nested ones. Text is no output; null is NaN."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _arrays(f"{prefix}{name}.", value)
+            continue
+        try:
+            yield prefix + name, np.array(value, dtype=np.float64).reshape(-1)
+        except (ValueError, TypeError):
+            continue

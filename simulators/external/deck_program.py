@@ -8,20 +8,19 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field
 
-from simulators.deck.assembly import assemble
 from simulators.deck.dates import SECOND
 from simulators.deck.files import file_digest
 from simulators.deck.instructions import Instructions
 from simulators.deck.vectors import is_zero_without
-from simulators.deck.writer import case_name, write_deck
+from simulators.deck.writer import assemble, case_name, write_deck
 from simulators.errors import InputError
 from simulators.external.diagnosis import diagnose
 from simulators.external.programs import Commands, Exit, ProgramOptions, Words, execute, tail
 from simulators.external.summary import IncompleteError, Summary
 from simulators.interface import Description, Failure, FailureKind, Outcome, Outputs, Site, Task
-from simulators.parameters.placeholders import Value, names_in, parameter_values
+from simulators.parameters.template import Value, names_in, parameter_values
 from simulators.placement.survey import Survey
-from simulators.source import Case, DeckSource, SourceOptions
+from simulators.source import DeckCase, DeckSource, SourceOptions
 
 # A restarted run reports nothing at the restart itself, so it is asked for a report this soon after.
 _RESTART_SAMPLE_DELAY = 10 * SECOND
@@ -112,10 +111,10 @@ class DeckProgram(ABC):
             return Failure(FailureKind.ERROR, f"{ended.program} gave no {', '.join(missing)}. {advice}")
         return outputs
 
-    def _case(self, task: Task) -> Case:
+    def _case(self, task: Task) -> DeckCase:
         return self._source.case(task)
 
-    def _write(self, task: Task, case: Case, folder: Path) -> Path:
+    def _write(self, task: Task, case: DeckCase, folder: Path) -> Path:
         keywords = assemble(case.deck, case.schedule, case.vectors(task), lean=True)
         # A preparing command that edited a link would edit the user's own file.
         return write_deck(case.deck, keywords, folder, link=not self._shared.prepare)
@@ -140,7 +139,7 @@ class DeckProgram(ABC):
             timeline.output_times if timeline else self._source.load(task.realization).schedule.report_times
         )
 
-    def _outputs(self, task: Task, case: Case, summary: Summary, samples: list[float]) -> Outputs:
+    def _outputs(self, task: Task, case: DeckCase, summary: Summary, samples: list[float]) -> Outputs:
         names = case.vectors(task)
         zeros = {name: np.zeros(len(samples)) for name in names if is_zero_without(name, case.deck.phases)}
         found = summary.values(names, summary.rows_at(samples, case.schedule.report_times))

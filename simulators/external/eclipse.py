@@ -15,7 +15,7 @@ from simulators.external.diagnosis import has_error
 from simulators.external.programs import Exit, Words, ask, execute, tail
 from simulators.external.summary import IncompleteError, Summary, read_summary
 from simulators.interface import Site, Task
-from simulators.parameters.placeholders import Value
+from simulators.parameters.template import Value
 from simulators.registry import Kind
 
 _ADVICE = "Load the site's ECLIPSE module before the job starts, or give simulator.command."

@@ -16,12 +16,11 @@ from simulators.errors import InputError
 from simulators.external.deck_program import DeckProgram, DeckProgramOptions
 from simulators.external.diagnosis import diagnose
 from simulators.external.flow_targets import for_release
-from simulators.external.launchers import find_launcher
-from simulators.external.programs import Exit, Words, ask, execute
+from simulators.external.programs import Exit, Words, ask, execute, find_launcher
 from simulators.external.summary import Summary, read_summary
 from simulators.interface import Site, Task
 from simulators.registry import Kind
-from simulators.source import Case
+from simulators.source import DeckCase
 from simulators.units import UNITS
 
 _INSTALL = (
@@ -86,7 +85,7 @@ class Flow(DeckProgram):
                     "after a RESTART. Use the totals of wells or groups, or a deck that runs the history too."
                 )
 
-    def _case(self, task: Task) -> Case:
+    def _case(self, task: Task) -> DeckCase:
         case, timeline = super()._case(task), task.plan.timeline
         if timeline is None or not task.plan.controls:
             return case

@@ -1,11 +1,12 @@
 """Starts programs in a run folder, never through a shell."""
 
 import os
+import re
 import shlex
 import shutil
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,7 +16,7 @@ from pydantic import BeforeValidator, Field
 from simulators.environment import without_launcher
 from simulators.errors import InputError, NotInstalledError
 from simulators.interface import Site, Table
-from simulators.parameters.placeholders import Value, fill_word
+from simulators.parameters.template import Value, fill_word
 
 # Errors are at the end of a log, which may be gigabytes long.
 _LOG_TAIL_BYTES = 256 * 1024
@@ -175,3 +176,42 @@ def _runnable(command: Sequence[str], key: str, advice: str) -> list[str]:
     if program is None:
         raise NotInstalledError(f"the program '{command[0]}' was not found. {advice}", key)
     return [str(Path(program).absolute()), *command[1:]]
+
+
+@dataclass(frozen=True)
+class _Family:
+    library: str
+    """A pattern for the library's file name."""
+    banner: str
+    """A pattern for what its launcher answers to --version."""
+    arguments: tuple[str, ...]
+    """They keep the processes on this node, and on the cores that the rank was given."""
+
+
+_FAMILIES = (
+    _Family(r"libmpi\.so\.[248]0", r"Open MPI|OpenRTE", ("--oversubscribe", "--bind-to", "none")),
+    _Family(r"libmpi(ch)?\.so\.12", r"HYDRA|Intel", ("-launcher", "fork", "-bind-to", "none")),
+)
+_NAMES = ("mpirun.openmpi", "mpirun.mpich", "mpirun", "mpiexec")
+
+
+# Another MPI's launcher, such as the campaign's own, starts copies that each believe they are alone.
+def find_launcher(program: str) -> list[str]:
+    """The words that start `program` in parallel, once `-n` and a number are added."""
+    libraries = ask(["ldd", program]).log
+    for family in _FAMILIES:
+        if linked := re.search(rf"{family.library}\S* => (/.*) \(", libraries):
+            for launcher in _launchers(Path(linked.groups()[-1])):
+                if re.search(family.banner, ask([launcher, "--version"]).log):
+                    return [launcher, *family.arguments]
+    raise NotInstalledError(
+        f"no MPI launcher that fits {program} was found. Name it in simulator.launcher, or use one core.",
+        "simulator.cores",
+    )
+
+
+def _launchers(library: Path) -> Iterator[str]:
+    """Those installed with the library come first."""
+    beside = [str(parent / "bin") for parent in library.resolve().parents[1:3]]
+    for folder in (*beside, *os.get_exec_path()):
+        yield from filter(None, (shutil.which(name, path=folder) for name in _NAMES))

@@ -11,7 +11,20 @@ from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record, as_number
 from simulators.errors import InputError
 
+Shape = tuple[int, int, int]
+"""Cells along z, y and x, so that a flat index is the deck's own."""
+
+_MOST_CELLS = 50_000_000
+
 _COMMENT = re.compile(r"--[^\n]*")
+
+
+def read_shape(deck: Deck) -> Shape:
+    record = required(deck, "DIMENS").record
+    nx, ny, nz = (whole_number(record, item, 1, _MOST_CELLS) for item in (1, 2, 3))
+    if nx * ny * nz > _MOST_CELLS:
+        raise record.error(f"{nx * ny * nz:,} cells are too many for the builtin simulator. Use `flow`.")
+    return nz, ny, nx
 
 
 def required(deck: Deck, name: str) -> Keyword:

@@ -13,8 +13,8 @@ from simulators.deck.deck import Deck, flatten
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, NotInstalledError
 from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS
+from simulators.grid.numbers import read_shape
 from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, REGIONS, Properties
-from simulators.grid.shape import read_shape
 from simulators.units import Units
 
 _SETUP = {"DIMENS", "METRIC", "FIELD", "OIL", "WATER", "TABDIMS", "EQLDIMS", "REGDIMS", "GRIDOPTS"}

@@ -12,7 +12,7 @@ from simulators.errors import InputError
 from simulators.grid.binary import with_binary_arrays
 from simulators.grid.keywords import OPERATIONS, target_of
 from simulators.grid.numbers import read_array, required, whole_number
-from simulators.parameters.multiplier import Multiplier
+from simulators.plan import Multiplier
 
 Box = tuple[int, ...]
 """i1, i2, j1, j2, k1, k2, counted from 1."""

@@ -1,8 +1,10 @@
 """A realization's deck with the values of a plan's variables in it."""
 
 import hashlib
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 
@@ -14,16 +16,14 @@ from simulators.deck.deck import Deck
 from simulators.deck.files import encode
 from simulators.deck.grammar import SECTIONS
 from simulators.deck.keywords import Keyword, make_keyword, texts
-from simulators.deck.records import format_number
-from simulators.errors import InputError
+from simulators.deck.records import Record, format_number
+from simulators.errors import InputError, suggestion
+from simulators.grid.faults import grid_records, names_fault, short_name
 from simulators.grid.keywords import OPERATIONS, target_of
 from simulators.grid.properties import Properties
 from simulators.parameters.cells import Box, active_cells, boxes_of, slices, whole_grid
-from simulators.parameters.faults import fault_keywords
-from simulators.parameters.multiplier import Multiplier
-from simulators.parameters.placeholders import parameter_values
-from simulators.parameters.template import Template
-from simulators.plan import Plan
+from simulators.parameters.template import Template, parameter_values
+from simulators.plan import Multiplier, Plan
 
 
 class Scaling(NamedTuple):
@@ -212,3 +212,38 @@ def _extended(deck: Deck, added: Sequence[Keyword]) -> Deck:
     for keyword in added:
         sections.setdefault(keyword.section, [make_keyword(keyword.section, keyword.section)]).append(keyword)
     return replace(deck, keywords=tuple(each for name in ("", *SECTIONS) for each in sections.get(name, ())))
+
+
+def fault_keywords(
+    deck: Deck, multipliers: Sequence[Multiplier], values: Mapping[str, float]
+) -> Iterator[Keyword]:
+    """A fault's last MULTFLT in a section stands, so ours follows the deck's last and includes its value."""
+    if not any(multiplier.faults for multiplier in multipliers):
+        return
+    known = list(dict.fromkeys(record.item(1) or "" for _, record in grid_records(deck, "FAULTS")))
+    factors: dict[str, list[float]] = {}
+    for multiplier in multipliers:
+        named = [fault for pattern in multiplier.faults for fault in _matching(pattern, known)]
+        for fault in dict.fromkeys(map(short_name, named)):
+            if others := [each for each in known if short_name(each) == fault and each not in named]:
+                raise InputError(
+                    f"'{multiplier.variable}' would also multiply the fault {others[0]}, because simulators "
+                    f"read only eight characters of a name ({fault}). Rename the faults, or name both.",
+                    "variables",
+                )
+            factors.setdefault(fault, []).append(values[multiplier.variable])
+    given = list(grid_records(deck, "MULTFLT"))
+    for fault, own in factors.items():
+        earlier = (each for each in reversed(given) if names_fault(each[1], fault))
+        section, record = next(earlier, ("GRID", Record(())))
+        factor = format_number(record.number(2, 1.0) * math.prod(own))
+        yield make_keyword("MULTFLT", section, [[fault, factor, *record.items[2:]]])
+
+
+def _matching(pattern: str, known: Sequence[str]) -> list[str]:
+    found = [name for name in known if fnmatchcase(name, pattern)] or [
+        name for name in known if fnmatchcase(name.upper(), pattern.upper()) or short_name(name) == pattern
+    ]
+    if not found:
+        raise InputError(f"the deck has no fault '{pattern}'. {suggestion(pattern, known)}", "variables")
+    return found

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.placement.crossing import cross
 from simulators.placement.grid import Grid
 from simulators.plan import PlacedWell

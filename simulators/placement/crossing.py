@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Integers
+from simulators.arrays import Floats, Integers
 from simulators.placement.solid import Solid, corner_weights, local_coordinates, wedge
 
 # The sine of the angle, about 3 degrees, below which a path grazes a face.

@@ -31,7 +31,7 @@ _SEGMENTS = ("WELSEGS", "COMPSEGS", "WELTRAJ", "COMPTRAJ")
 
 
 @dataclass(frozen=True)
-class Hole:
+class DrilledWell:
     """A placed well in one realization's grid."""
 
     well: PlacedWell
@@ -61,7 +61,7 @@ class Hole:
 
 
 def drill(
-    schedule: Schedule, holes: Sequence[Hole], known: Field, start: float
+    schedule: Schedule, holes: Sequence[DrilledWell], known: Field, start: float
 ) -> tuple[Schedule, list[str]]:
     """The schedule, and warnings. `known` has the deck's own wells; the job's schedule begins at `start`."""
     moved = {hole.well.name: hole for hole in holes if hole.well.name in known.wells}
@@ -86,7 +86,7 @@ def drill(
     return replace(schedule, steps=drilled), warnings
 
 
-def _require_no_history(schedule: Schedule, moved: dict[str, Hole], start: float) -> None:
+def _require_no_history(schedule: Schedule, moved: dict[str, DrilledWell], start: float) -> None:
     if not moved or start <= 0:
         return
     for step, field in follow(schedule):
@@ -111,7 +111,7 @@ class _Driller:
     """Takes the steps in order."""
 
     def __init__(
-        self, moved: dict[str, Hole], new: dict[str, Hole], days: dict[str, float], group: str
+        self, moved: dict[str, DrilledWell], new: dict[str, DrilledWell], days: dict[str, float], group: str
     ) -> None:
         self._moved, self._new, self._days, self._group = moved, new, days, group
         self.field = Field()
@@ -206,7 +206,7 @@ class _Driller:
             yield "it is open all the way from heel to toe, where the deck shuts some cells"
 
 
-def _declaration(hole: Hole, default_group: str) -> list[Keyword]:
+def _declaration(hole: DrilledWell, default_group: str) -> list[Keyword]:
     """The job's controls take the place of the mode, which is only there to give the well its role."""
     well = hole.well
     if well.role is None:

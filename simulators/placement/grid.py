@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats
-from simulators.builtin.reading.geometry import read_geometry
+from simulators.arrays import Floats
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, NotInstalledError
 from simulators.grid.binary import with_binary_arrays
+from simulators.grid.geometry import read_geometry
 from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS, target_of
 from simulators.grid.opm_properties import read_properties
 from simulators.grid.properties import PERMEABILITIES, Properties

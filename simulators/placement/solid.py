@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from simulators.builtin.arrays import Flags, Floats, Integers
-from simulators.builtin.reading.geometry import Geometry
+from simulators.arrays import Flags, Floats, Integers
+from simulators.grid.geometry import Geometry
 
 # Newton's method is exact at once in a parallelogram, and reaches rounding by then in a sound cell.
 _NEWTON_STEPS = 5

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.deck.field import Field, final_field, steps_of
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record

@@ -29,7 +29,7 @@ SKIN_RADII = 10.0
 
 
 @dataclass(frozen=True)
-class Properties:
+class WellTestProperties:
     """The first six have a value for each layer."""
 
     thickness: Array
@@ -47,7 +47,7 @@ class Properties:
     storage: float
 
 
-def gather_properties(options: WellTestOptions, parameters: Mapping[str, float]) -> Properties:
+def gather_properties(options: WellTestOptions, parameters: Mapping[str, float]) -> WellTestProperties:
     """Raises `InputError` if a property is missing, given twice, or impossible."""
     given = {
         name: np.atleast_1d(value)
@@ -79,7 +79,7 @@ def gather_properties(options: WellTestOptions, parameters: Mapping[str, float])
         )
     fields: dict[str, Any] = {name: np.broadcast_to(values[name], layers) for name in BY_LAYER}
     fields |= {name: values[name].item() for name in SINGLE}
-    properties = Properties(**fields)
+    properties = WellTestProperties(**fields)
     _refuse_impossible_skin(properties)
     return properties
 
@@ -117,7 +117,7 @@ def _fault(name: str, values: Mapping[str, Array], layers: int) -> str | None:
     return None
 
 
-def _refuse_impossible_skin(properties: Properties) -> None:
+def _refuse_impossible_skin(properties: WellTestProperties) -> None:
     """Equation 24: at this skin, the altered zone would be infinitely permeable."""
     limit, least = -math.log(properties.skin_radius / properties.well_radius), properties.skin.min()
     if least <= limit:

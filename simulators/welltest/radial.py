@@ -11,11 +11,11 @@ import numpy as np
 from scipy.linalg import eigh
 
 from simulators.units import Units
-from simulators.welltest.properties import Array, Properties
+from simulators.welltest.properties import Array, WellTestProperties
 
 
 @dataclass(frozen=True)
-class Network:
+class RadialGrid:
     """The cells layer by layer, from the well outwards, and last the wellbore; in reservoir volumes."""
 
     capacity: Array
@@ -25,7 +25,7 @@ class Network:
     """Times the pressures, this gives the well's pressure and then each layer's flow into the well."""
 
 
-def build_network(properties: Properties, cells: int, units: Units) -> Network:
+def build_network(properties: WellTestProperties, cells: int, units: Units) -> RadialGrid:
     """Equations 18 to 24, on rings whose radii grow by a constant factor."""
     layers = properties.thickness.size
     faces = np.geomspace(properties.well_radius, properties.outer_radius, cells + 1)
@@ -51,10 +51,10 @@ def build_network(properties: Properties, cells: int, units: Units) -> Network:
         np.repeat(properties.pressure, cells), np.average(properties.pressure, weights=radial[:, 0])
     )
     capacity = np.append(properties.compressibility * volumes, properties.storage)
-    return Network(capacity, np.diag(links.sum(axis=1)) - links, initial, gauges)
+    return RadialGrid(capacity, np.diag(links.sum(axis=1)) - links, initial, gauges)
 
 
-def respond(network: Network, rates: Sequence[float], elapsed: Sequence[Array]) -> Array:
+def respond(network: RadialGrid, rates: Sequence[float], elapsed: Sequence[Array]) -> Array:
     """The gauges, a column for each time. `elapsed` has each period's days since its start, up to its end."""
     # Rates of decay span ten orders. In this form the slow modes keep their digits, and the wellbore may
     # have no capacity.
@@ -78,7 +78,7 @@ def respond(network: Network, rates: Sequence[float], elapsed: Sequence[Array]) 
     return series
 
 
-def _radial(properties: Properties, faces: Array) -> Array:
+def _radial(properties: WellTestProperties, faces: Array) -> Array:
     """Shape (layers, cells): from each ring's centre to the next one inwards, or to the well."""
     logarithms = np.log(np.append(faces[0], np.sqrt(faces[:-1] * faces[1:])) / faces[0])
     altered = np.minimum(logarithms / np.log(properties.skin_radius / properties.well_radius), 1)
@@ -87,7 +87,7 @@ def _radial(properties: Properties, faces: Array) -> Array:
     return radial
 
 
-def _vertical(properties: Properties) -> Array:
+def _vertical(properties: WellTestProperties) -> Array:
     """Per unit of area, from each layer to the next."""
     halves = 2 * properties.vertical_permeability / properties.thickness
     sums = halves[:-1] + halves[1:]

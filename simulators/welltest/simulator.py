@@ -13,7 +13,7 @@ from simulators.interface import Description, Failure, FailureKind, Outcome, Out
 from simulators.registry import Kind
 from simulators.units import UNITS
 from simulators.welltest.options import WellTestOptions
-from simulators.welltest.properties import Array, Properties, gather_properties
+from simulators.welltest.properties import Array, WellTestProperties, gather_properties
 from simulators.welltest.radial import build_network, respond
 
 # Raise it with any change that alters results, so that stored simulations are not reused.
@@ -69,7 +69,7 @@ class WellTestSimulator:
         table = np.column_stack(list(outputs.values()))
         np.savetxt(folder / "series.csv", table, "%.10g", ",", header=",".join(outputs), comments="")
 
-    def _simulate(self, properties: Properties) -> Outputs:
+    def _simulate(self, properties: WellTestProperties) -> Outputs:
         options, factor = self._options, properties.volume_factor
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):

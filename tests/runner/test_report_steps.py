@@ -12,8 +12,7 @@ import pytest
 from runner.campaign.prepared import Prepared
 from runner.cli import main
 from runner.job.loading import load_job
-from runner.job.tables import Schedule
-from runner.problem.timeline import build_timeline, coarseness
+from runner.problem.timeline import ScheduleTable, build_timeline, coarseness
 from simulators.generated import GeneratedModel
 from simulators.interface import Reservoir
 
@@ -32,7 +31,7 @@ budget = { simulations = 6 }
 
 def timeline(deck_reports, **schedule):
     return build_timeline(
-        Schedule(**schedule), Reservoir("METRIC", datetime(2030, 1, 1), 0, deck_reports, (), ())
+        ScheduleTable(**schedule), Reservoir("METRIC", datetime(2030, 1, 1), 0, deck_reports, (), ())
     )
 
 

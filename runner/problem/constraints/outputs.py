@@ -11,9 +11,9 @@ import numpy as np
 from algorithms.interface import Matrix, Vector
 from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
-from runner.job.bounds import spread
+from runner.input.bounds import spread
+from runner.problem.blocks import JobContext
 from runner.problem.constraints.table import Constraint
-from runner.problem.ground import Ground
 from runner.problem.linear import Margin, Side, stated
 from runner.problem.names import vector_name
 from runner.problem.timeline import NEAR_DAYS
@@ -107,16 +107,19 @@ class OutputBound:
 
 
 def output_bounds(
-    tables: Sequence[Constraint], ground: Ground, shortest: float | None, weights: tuple[float, ...] | None
+    tables: Sequence[Constraint],
+    context: JobContext,
+    shortest: float | None,
+    weights: tuple[float, ...] | None,
 ) -> list[OutputBound]:
     """`shortest` is the least length of a control step, if the steps can move."""
-    found, timeline, total, reports_checked = [], ground.timeline, 0, False
+    found, timeline, total, reports_checked = [], context.timeline, 0, False
     for position, table in enumerate(tables):
         if table.output is None:
             continue
         key, output = f"constraints[{position}]", table.output
         if timeline is not None:
-            output = vector_name(output, ground.reservoir)
+            output = vector_name(output, context.reservoir)
             if table.at != "final" and not _CUMULATIVE.match(output) and not reports_checked:
                 _require_a_report_in_each_step(timeline, shortest, f"{key}.output")
                 reports_checked = True

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from runner.job.quantities import Numbers, Texts
+from runner.input.quantities import Numbers, Texts
 from runner.problem.linear import Side
 from runner.problem.risk import RiskTable
 from simulators.errors import InputError

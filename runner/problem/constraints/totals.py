@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
 
-from runner.job.bounds import spread
+from runner.input.bounds import spread
 from runner.problem.blocks import Block, Variable
 from runner.problem.constraints.reduction import require_few_limits
 from runner.problem.constraints.table import Constraint

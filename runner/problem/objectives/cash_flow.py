@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from algorithms.interface import Vector
-from runner.job.quantities import YEAR_DAYS
+from runner.input.quantities import YEAR_DAYS
 from runner.problem.objectives.prices import Amount, DatedAmounts
 from simulators.deck.dates import SECOND, days_between
 from simulators.interface import Outputs

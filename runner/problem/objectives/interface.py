@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Literal, Self
 
 from algorithms.interface import Vector
-from runner.problem.blocks import Outlay
-from runner.problem.ground import Ground
+from runner.problem.blocks import JobContext, Outlay
 from simulators.interface import Outputs, Table
 from simulators.plan import Timeline
 
@@ -16,7 +15,7 @@ Sense = Literal["minimize", "maximize"]
 class Objective(Table):
     """The keys of `[objective]` for one kind, and its formula."""
 
-    def bind(self, ground: Ground) -> Self:
+    def bind(self, context: JobContext) -> Self:
         """Return the objective ready to score: with its files read, and checked against the simulator."""
         return self
 

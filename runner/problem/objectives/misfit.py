@@ -8,12 +8,11 @@ import numpy as np
 from pydantic import Field, PrivateAttr, model_validator
 
 from algorithms.interface import Vector
-from runner.job.quantities import Lines
-from runner.problem.ground import Ground
+from runner.input.quantities import Lines
+from runner.problem.blocks import JobContext
 from runner.problem.objectives.interface import Objective
-from runner.problem.observations.errors import ErrorModel, Spreads
 from runner.problem.observations.gathering import gather
-from runner.problem.observations.series import KEY, Series
+from runner.problem.observations.series import KEY, ErrorModel, MeasuredSeries, Spreads
 from simulators.errors import InputError
 from simulators.interface import Outputs
 from simulators.plan import Timeline
@@ -32,7 +31,7 @@ class Misfit(Objective):
     min_error: Spreads = Field(
         {}, description="The least error, likewise; a share is one of the vector's largest value."
     )
-    _series: tuple[Series, ...] = PrivateAttr(())
+    _series: tuple[MeasuredSeries, ...] = PrivateAttr(())
     _warnings: tuple[str, ...] = PrivateAttr(())
 
     @model_validator(mode="after")
@@ -42,20 +41,20 @@ class Misfit(Objective):
                 raise InputError("it applies to `observations`. Name their file, or remove it.", key)
         return self
 
-    def bind(self, ground: Ground) -> Self:
+    def bind(self, context: JobContext) -> Self:
         if not self.observations:
-            if ground.reservoir is not None:
+            if context.reservoir is not None:
                 raise InputError("this is required. Name a CSV file, or a summary's NAME.SMSPEC.", KEY)
             return self
         warnings: list[str] = []
-        found = gather(self.observations, self.vectors, ground, warnings)
+        found = gather(self.observations, self.vectors, context, warnings)
         bound = self.model_copy()
         bound._series = tuple(ErrorModel(self.error, self.min_error).series(found))
         bound._warnings = tuple(warnings)
         return bound
 
     @property
-    def series(self) -> tuple[Series, ...]:
+    def series(self) -> tuple[MeasuredSeries, ...]:
         """The measurements, in the order of the residuals."""
         return self._series
 

@@ -6,8 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from runner.problem.blocks import Outlay
-from runner.problem.ground import Ground
+from runner.problem.blocks import JobContext, Outlay
 from runner.problem.names import vector_name
 from runner.problem.objectives.cash_flow import CashFlow, PriceConverter, yearly_rate
 from runner.problem.objectives.interface import Objective
@@ -83,31 +82,31 @@ class NetPresentValue(Objective):
             figures[vector] = DatedAmounts(f"{table}vector_prices.{name}", read_amounts(written))
         return figures
 
-    def bind(self, ground: Ground) -> Self:
-        if ground.reservoir is None or ground.timeline is None:
+    def bind(self, context: JobContext) -> Self:
+        if context.reservoir is None or context.timeline is None:
             raise InputError(
                 '"npv" needs a simulator that runs a deck. Use "value" or "weighted-sum".', "objective.kind"
             )
         bound, figures = self.model_copy(), self._figures("objective.")
-        start = ground.reservoir.start + timedelta(days=ground.timeline.start)
+        start = context.reservoir.start + timedelta(days=context.timeline.start)
         if self.price_file is not None:
             if "{realization}" in self.price_file:
                 raise InputError("all realizations share one price file. Name it in full.", PRICE_FILE)
-            columns = read_price_file(ground.site.path(self.price_file, 0), _FIGURES, start.year)
+            columns = read_price_file(context.site.path(self.price_file, 0), _FIGURES, start.year)
             if twice := [figure.key for name, figure in figures.items() if name in columns]:
                 raise InputError(f"{self.price_file} gives it too. Keep one of the two.", twice[0])
             figures |= columns
             _validate_amounts(figures, complete=True, key=PRICE_FILE)
             bound._file_digest = digest(columns)
         spelled = {
-            key if key in _FIGURES else vector_name(key, ground.reservoir): each
+            key if key in _FIGURES else vector_name(key, context.reservoir): each
             for key, each in figures.items()
         }
         if len(spelled) < len(figures):
             raise InputError(
                 "a vector is named twice, in two spellings. Keep one.", "objective.vector_prices"
             )
-        bound._bound = _cash_flow_of(spelled, PriceConverter(start, ground.reservoir.units))
+        bound._bound = _cash_flow_of(spelled, PriceConverter(start, context.reservoir.units))
         bound._named = tuple(_PRICED[name][0] if name in _PRICED else name for name in spelled)
         bound._currency = "".join(_currencies(figures))
         return bound

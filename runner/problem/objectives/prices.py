@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, TypeAdapter, ValidationError
 
-from runner.job.quantities import YEAR_DAYS, Moment
-from runner.job.spreadsheet import Row, Sheet, read_sheet
+from runner.input.quantities import YEAR_DAYS, Moment
+from runner.input.spreadsheet import Row, Sheet, read_sheet
 from runner.problem.names import vector_name
 from simulators.errors import InputError, suggestion
 from simulators.units import BARREL, CUBIC_FOOT

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import Field, field_validator
 
 from algorithms.interface import Vector
-from runner.problem.ground import Ground
+from runner.problem.blocks import JobContext
 from runner.problem.names import vector_name
 from runner.problem.objectives.interface import Objective, Sense
 from simulators.errors import InputError
@@ -32,8 +32,8 @@ class Value(Objective):
             raise ValueError(f"'value' has {outputs['value'].size} numbers, where the objective needs one")
         return float(outputs["value"][0])
 
-    def bind(self, ground: Ground) -> Self:
-        if ground.reservoir is not None:
+    def bind(self, context: JobContext) -> Self:
+        if context.reservoir is not None:
             raise InputError('a deck gives no "value". Use "npv" or "weighted-sum".', "objective.kind")
         return self
 
@@ -56,10 +56,10 @@ class WeightedSum(Objective):
             raise ValueError(f"'{blank[0]}' is not the name of an output.")
         return weights
 
-    def bind(self, ground: Ground) -> Self:
-        if ground.reservoir is None:
+    def bind(self, context: JobContext) -> Self:
+        if context.reservoir is None:
             return self
-        weights = {vector_name(name, ground.reservoir): weight for name, weight in self.weights.items()}
+        weights = {vector_name(name, context.reservoir): weight for name, weight in self.weights.items()}
         if len(weights) < len(self.weights):
             raise InputError("a vector is named twice, in two spellings. Keep one.", "objective.weights")
         return self.model_copy(update={"weights": weights})

@@ -4,34 +4,34 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 
-from runner.problem.ground import Ground
+from runner.problem.blocks import JobContext
 from runner.problem.observations.series import KEY, Observation, time_tolerance
 from runner.problem.observations.summary import read_summary_observations
 from runner.problem.observations.table import read_table
 from runner.problem.observations.vectors import is_named
 from simulators.errors import InputError, suggestion
-from simulators.external.results import SUMMARY_SUFFIXES
+from simulators.external.command import SUMMARY_SUFFIXES
 from simulators.paths import names_realization
 
 
 def gather(
-    files: Sequence[str], patterns: Sequence[str], ground: Ground, warnings: list[str]
+    files: Sequence[str], patterns: Sequence[str], context: JobContext, warnings: list[str]
 ) -> list[Observation]:
     found: list[Observation] = []
     offered: set[str] = set()
     for file in files:
         if names_realization(file):
             raise InputError("all realizations are fitted to the same measurements. Name one file.", KEY)
-        path = ground.site.path(file, 0)
+        path = context.site.path(file, 0)
         is_summary = path.suffix.upper() in SUMMARY_SUFFIXES
         if is_summary:
-            read = list(read_summary_observations(path, patterns, ground.reservoir))
+            read = list(read_summary_observations(path, patterns, context.reservoir))
         else:
-            read = list(read_table(path, ground.reservoir, warnings))
+            read = list(read_table(path, context.reservoir, warnings))
             if not read:
                 raise InputError(f"{path} has no values.", KEY)
         offered |= {observation.vector for observation in read}
-        found += _within_run(_chosen(read, patterns), ground, is_summary, warnings)
+        found += _within_run(_chosen(read, patterns), context, is_summary, warnings)
     _require_all_found(patterns, offered)
     if not found:
         raise InputError("none of the measurements lies within the run.", KEY)
@@ -61,11 +61,11 @@ def _require_all_found(patterns: Sequence[str], names: set[str]) -> None:
 
 
 def _within_run(
-    observations: Sequence[Observation], ground: Ground, may_cut: bool, warnings: list[str]
+    observations: Sequence[Observation], context: JobContext, may_cut: bool, warnings: list[str]
 ) -> Iterator[Observation]:
     """Each on a report's own time, if it is one. A summary cannot be edited, so it is cut to the run."""
-    if (timeline := ground.timeline) is None:
-        _require_within(observations, ground.last_day)
+    if (timeline := context.timeline) is None:
+        _require_within(observations, context.last_day)
         yield from observations
         return
     times, left_out = timeline.output_times, []
@@ -79,7 +79,7 @@ def _within_run(
         elif may_cut or abs(day) <= time_tolerance(day):
             left_out.append(observation)
         else:
-            raise InputError(f"{observation.place}: {_outside(day, ground)}", KEY)
+            raise InputError(f"{observation.place}: {_outside(day, context)}", KEY)
     if left_out:
         more = f" and {len(left_out) - 1:,} more" if len(left_out) > 1 else ""
         why = "outside the run" if may_cut else "at START, before a simulator's first result"
@@ -100,10 +100,10 @@ def _require_within(observations: Iterable[Observation], last_day: float | None)
             )
 
 
-def _outside(day: float, ground: Ground) -> str:
-    assert ground.timeline is not None
-    assert ground.reservoir is not None
-    start = ground.reservoir.start
+def _outside(day: float, context: JobContext) -> str:
+    assert context.timeline is not None
+    assert context.reservoir is not None
+    start = context.reservoir.start
 
     def named(day: float) -> str:
         try:
@@ -111,8 +111,8 @@ def _outside(day: float, ground: Ground) -> str:
         except OverflowError:
             return f"day {day:g}"
 
-    if day > ground.timeline.start:
-        end = named(ground.timeline.end)
+    if day > context.timeline.start:
+        end = named(context.timeline.end)
         return f"{named(day)} is past the end of the run, {end}. Remove the row, or set schedule.length."
     advice = "Remove the row, or start the schedule earlier." if day > 0 else "Remove the row."
-    return f"{named(day)} is before the start of the schedule, {named(ground.timeline.start)}. {advice}"
+    return f"{named(day)} is before the start of the schedule, {named(context.timeline.start)}. {advice}"

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from runner.job.quantities import YEAR_DAYS
-from runner.job.spreadsheet import Row, Sheet, read_sheet
+from runner.input.quantities import YEAR_DAYS
+from runner.input.spreadsheet import Row, Sheet, read_sheet
 from runner.problem.observations.series import KEY, Observation, Spread
 from runner.problem.observations.vectors import require_unit, systems_of, vector_name
 from simulators.deck.dates import days_between

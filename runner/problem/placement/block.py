@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from runner.problem.blocks import Block, Outlay, Variable
-from runner.problem.ground import Ground
+from runner.problem.blocks import Block, JobContext, Outlay, Variable
 from runner.problem.placement.costs import Drilling
+from runner.problem.placement.domain import WellDomain, coordinate_names
+from runner.problem.placement.extent import ReservoirExtent
 from runner.problem.placement.field_map import FieldMap, draw_up
-from runner.problem.placement.layout import Layout, Placement
-from runner.problem.placement.lot import Lot, coordinate_names
+from runner.problem.placement.layout import Placement, PlacementConstraints
 from runner.problem.placement.resolving import (
     ALL_LAYERS,
     open_cells,
@@ -20,7 +20,6 @@ from runner.problem.placement.resolving import (
     resolve_well,
 )
 from runner.problem.placement.table import Wells
-from runner.problem.placement.terrain import Terrain
 from simulators.errors import InputError
 from simulators.interface import Task
 from simulators.placement.survey import Surveying
@@ -30,25 +29,27 @@ from simulators.plan import Plan
 @dataclass(frozen=True)
 class PlacementBlock(Block):
     variables: Sequence[Variable]
-    layout: Layout
+    layout: PlacementConstraints
     drillings: Sequence[Drilling]
     map: FieldMap
 
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
-        return replace(plan, wells=tuple(map(Lot.placed, self.layout.lots, self._placement(values))))
+        return replace(
+            plan, wells=tuple(map(WellDomain.placed, self.layout.domains, self._placement(values)))
+        )
 
     @property
     def is_rough(self) -> bool:
-        return any(lot.free.any() for lot in self.layout.lots)
+        return any(domain.free.any() for domain in self.layout.domains)
 
     def new_wells(self) -> tuple[str, ...]:
-        return tuple(lot.well.name for lot in self.layout.lots)
+        return tuple(domain.well.name for domain in self.layout.domains)
 
     def settings(self) -> Mapping[str, str]:
-        return {f"wells.{lot.well.name}": _described(lot) for lot in self.layout.lots}
+        return {f"wells.{domain.well.name}": _described(domain) for domain in self.layout.domains}
 
-    def faults(self, values: Sequence[float]) -> list[str]:
-        return self.layout.faults(self._placement(values))
+    def violations(self, values: Sequence[float]) -> list[str]:
+        return self.layout.violations(self._placement(values))
 
     def repair(self, values: Sequence[float]) -> Sequence[float] | None:
         repaired = self.layout.repair(self._placement(values))
@@ -59,12 +60,12 @@ class PlacementBlock(Block):
         return [outlay for outlay in outlays if outlay.amount]
 
     def _placement(self, values: Sequence[float]) -> Placement:
-        ends = np.cumsum([lot.start.size for lot in self.layout.lots])
+        ends = np.cumsum([domain.start.size for domain in self.layout.domains])
         return np.split(np.array(values, np.float64), ends[:-1])
 
 
-def _described(lot: Lot) -> str:
-    well, depths = lot.well, lot.table.within.z if lot.is_vertical else None
+def _described(domain: WellDomain) -> str:
+    well, depths = domain.well, domain.table.within.z if domain.is_vertical else None
     parts = {
         "type": well.role,
         "diameter": f"{well.diameter:.12g}",
@@ -78,13 +79,13 @@ def _described(lot: Lot) -> str:
     return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
 
 
-def placement_blocks(tables: Sequence[Wells], ground: Ground) -> Iterator[Block]:
+def placement_blocks(tables: Sequence[Wells], context: JobContext) -> Iterator[Block]:
     if not tables:
         return
-    simulator, reservoir, timeline = ground.simulator, ground.reservoir, ground.timeline
+    simulator, reservoir, timeline = context.simulator, context.reservoir, context.timeline
     if not isinstance(simulator, Surveying) or reservoir is None or timeline is None:
         raise InputError("this simulator has no grid to place wells in. Use [[variables]].", "wells")
-    first = simulator.survey(Task(ground.start, ground.realizations[0]))
+    first = simulator.survey(Task(context.start, context.realizations[0]))
     wells = []
     for position, table in enumerate(tables):
         with _blaming(position):
@@ -92,28 +93,30 @@ def placement_blocks(tables: Sequence[Wells], ground: Ground) -> Iterator[Block]
                 raise InputError(f"'{table.name}' is placed twice. Rename one.", "name")
             wells.append(resolve_well(table, first, timeline, reservoir.start))
     regions = [table.within for table in tables if table.within.names_cells]
-    terrain = Terrain([*regions, *filter(None, map(open_cells, tables, wells))])
-    for realization in ground.realizations:
-        survey = simulator.survey(Task(ground.start, realization))
-        terrain.add(realization, survey)
+    extent = ReservoirExtent([*regions, *filter(None, map(open_cells, tables, wells))])
+    for realization in context.realizations:
+        survey = simulator.survey(Task(context.start, realization))
+        extent.add(realization, survey)
         for position, (table, well) in enumerate(zip(tables, wells, strict=True)):
             with _blaming(position):
                 require_alike(well, resolve_well(table, survey, timeline, reservoir.start), realization)
-    lots = []
+    domains = []
     for position, (table, well) in enumerate(zip(tables, wells, strict=True)):
         with _blaming(position):
-            lots.append(resolve_lot(table, well, terrain))
+            domains.append(resolve_lot(table, well, extent))
     placed = {well.name for well in wells}
-    layout = Layout(lots, {name: each for name, each in terrain.segments.items() if name not in placed})
+    layout = PlacementConstraints(
+        domains, {name: each for name, each in extent.segments.items() if name not in placed}
+    )
     variables = [
-        Variable(f"{lot.well.name}.{name}", float(lower), float(upper), float(start))
-        for lot in lots
+        Variable(f"{domain.well.name}.{name}", float(lower), float(upper), float(start))
+        for domain in domains
         for name, lower, upper, start in zip(
-            coordinate_names(lot.is_vertical), lot.lower, lot.upper, lot.start, strict=True
+            coordinate_names(domain.is_vertical), domain.lower, domain.upper, domain.start, strict=True
         )
     ]
-    drillings = [Drilling.of(lot, first, timeline) for lot in lots]
-    yield PlacementBlock(variables, layout, drillings, draw_up(first, lots))
+    drillings = [Drilling.of(domain, first, timeline) for domain in domains]
+    yield PlacementBlock(variables, layout, drillings, draw_up(first, domains))
 
 
 @contextmanager

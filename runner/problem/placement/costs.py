@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from runner.problem.blocks import Outlay
-from runner.problem.placement.lot import Lot
-from simulators.builtin.arrays import Floats
+from runner.problem.placement.domain import WellDomain
+from simulators.arrays import Floats
 from simulators.placement.crossing import cross
 from simulators.placement.survey import DeckWell, Survey
 from simulators.plan import Timeline
@@ -15,21 +15,22 @@ from simulators.plan import Timeline
 
 @dataclass(frozen=True)
 class Drilling:
-    lot: Lot
+    domain: WellDomain
     day: float
 
     @classmethod
-    def of(cls, lot: Lot, survey: Survey, timeline: Timeline) -> Self:
-        completed = survey.wells.get(lot.well.name, DeckWell()).completed
-        day = max(timeline.start, lot.well.start or 0.0, completed or 0.0)
-        return cls(lot, day)
+    def of(cls, domain: WellDomain, survey: Survey, timeline: Timeline) -> Self:
+        completed = survey.wells.get(domain.well.name, DeckWell()).completed
+        day = max(timeline.start, domain.well.start or 0.0, completed or 0.0)
+        return cls(domain, day)
 
     def outlay(self, values: Floats) -> Outlay:
-        cost, (heel, toe) = self.lot.table.cost, self.lot.segment(values)
+        cost, (heel, toe) = self.domain.table.cost, self.domain.segment(values)
         length = float(np.linalg.norm(toe - heel))
-        if self.lot.bodies and cost.length:
-            radius = self.lot.well.diameter / 2
+        if self.domain.bodies and cost.length:
+            radius = self.domain.well.diameter / 2
             length *= sum(
-                share * float(cross(body, heel, toe, radius).share.sum()) for body, share in self.lot.bodies
+                share * float(cross(body, heel, toe, radius).share.sum())
+                for body, share in self.domain.bodies
             )
         return Outlay(self.day, cost.well + cost.length * length)

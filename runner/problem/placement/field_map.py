@@ -6,9 +6,9 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from runner.problem.placement.lot import Lot
+from runner.problem.placement.domain import WellDomain
 from runner.problem.problem import Problem
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.placement.drilling import INJECTED
 from simulators.placement.survey import DeckWell, Survey
 
@@ -35,14 +35,14 @@ class FieldMap:
 
 
 @runtime_checkable
-class Mapped(Protocol):
+class HasFieldMap(Protocol):
     @property
     def map(self) -> FieldMap: ...
 
 
 def field_map(problem: Problem) -> FieldMap | None:
     """None unless the job places wells."""
-    return next((block.map for block in problem.blocks if isinstance(block, Mapped)), None)
+    return next((block.map for block in problem.blocks if isinstance(block, HasFieldMap)), None)
 
 
 def paths(variables: Mapping[str, float]) -> dict[str, Floats]:
@@ -55,7 +55,7 @@ def paths(variables: Mapping[str, float]) -> dict[str, Floats]:
     return found
 
 
-def draw_up(survey: Survey, lots: Iterable[Lot]) -> FieldMap:
+def draw_up(survey: Survey, domains: Iterable[WellDomain]) -> FieldMap:
     grid, geometry = survey.grid, survey.grid.active.geometry
     j, i = np.meshgrid(*map(np.arange, geometry.pillars.shape[:2]), indexing="ij")
     corners = geometry.on_pillars(j, i, np.full(j.shape, grid.active.box[:, 2].mean()))
@@ -68,9 +68,9 @@ def draw_up(survey: Survey, lots: Iterable[Lot]) -> FieldMap:
         for name, well in survey.wells.items()
         if well.cells
     }
-    for lot in lots:
-        name, role = lot.well.name, lot.well.role
+    for domain in domains:
+        name, role = domain.well.name, domain.well.role
         injected = INJECTED[role] if role else survey.wells.get(name, DeckWell()).injected
-        wells[name] = MappedWell(name, bool(injected), True, lot.segment(lot.start))
+        wells[name] = MappedWell(name, bool(injected), True, domain.segment(domain.start))
     capacity[~grid.active.member.any(axis=0)] = np.nan
     return FieldMap(corners[..., 0], corners[..., 1], capacity, tuple(wells.values()))

@@ -1,4 +1,4 @@
-"""What a placement must keep to, and how one that does not is mended."""
+"""What a placement must keep to, and how one that does not is repaired."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from runner.problem.placement.distance import closest_approach
-from runner.problem.placement.lot import Lot
-from simulators.builtin.arrays import Floats
+from runner.problem.placement.domain import WellDomain
+from simulators.arrays import Floats
 
-# Of a limit: a miss this small is rounding, and a mended placement aims this far inside.
+# Of a limit: a miss this small is rounding, and a repaired placement aims this far inside.
 _ROUNDING, _CLEARANCE = 1e-9, 1e-6
-# Of random proposals for three crowded wells, half are mended in 5 rounds, and 99% in this many.
+# Of random proposals for three crowded wells, half are repaired in 5 rounds, and 99% in this many.
 _ROUNDS = 40
 # Each round overshoots by this much more, or limits that meet at a corner would only be neared for ever.
 _OVERSHOOT = 0.25
@@ -27,89 +26,129 @@ Placement = list[Floats]
 """The values of each well."""
 
 
+class Approach(NamedTuple):
+    """Where two segments come closest."""
+
+    other: int
+    """Which of the others it is."""
+    places: tuple[float, float]
+    """On the segment and on the other, from 0 at the first end to 1 at the second."""
+    gap: Floats
+    """From the other to the segment."""
+
+    @property
+    def distance(self) -> float:
+        return float(np.linalg.norm(self.gap))
+
+
+def closest_approach(segment: Floats, others: Floats) -> Approach:
+    """`segment` is indexed [end, coordinate], and `others` [segment, end, coordinate]. Any may be a point."""
+    own, theirs, offset = segment[1] - segment[0], others[:, 1] - others[:, 0], segment[0] - others[:, 0]
+    own_square, their_squares, shared = own @ own, (theirs**2).sum(axis=1), theirs @ own
+    along_own, along_theirs = offset @ own, (offset * theirs).sum(axis=1)
+    # The closest place of the two lines, then the best place on each segment for that on the other.
+    here = _part(shared * along_theirs - their_squares * along_own, own_square * their_squares - shared**2)
+    there = _part(along_theirs + shared * here, their_squares)
+    here = _part(shared * there - along_own, np.full_like(shared, own_square))
+    gaps = offset + here[:, None] * own - there[:, None] * theirs
+    other = int((gaps**2).sum(axis=1).argmin())
+    return Approach(other, (float(here[other]), float(there[other])), gaps[other])
+
+
+def _part(numerator: Floats, denominator: Floats) -> Floats:
+    """From 0 to 1. Where it is undetermined, any place is as good."""
+    limited = numerator.clip(0, np.maximum(denominator, 0))
+    part: Floats = np.divide(limited, denominator, out=np.zeros_like(limited), where=denominator > 0)
+    return part
+
+
 class _Breach(NamedTuple):
     words: str
     shortfall: float
     room: float
-    """How much further a mended placement may aim."""
+    """How much further a repaired placement may aim."""
     gradients: Mapping[int, Floats]
     """Of what falls short, by the values of each well that has a part in it."""
 
 
 @dataclass(frozen=True)
-class Layout:
-    lots: Sequence[Lot]
+class PlacementConstraints:
+    domains: Sequence[WellDomain]
     fixed_wells: Mapping[str, Floats]
     """The segments of each well of the deck that stays where it is, in any realization."""
 
-    def faults(self, placement: Placement) -> list[str]:
+    def violations(self, placement: Placement) -> list[str]:
         strays = [
-            f"The {end} of {lot.well.name} lies outside the cells of `within`"
-            + (f" in realization {realization}." if len(lot.solids) > 1 else ".")
-            for lot, values in zip(self.lots, placement, strict=True)
-            for end, realization in lot.strays(values)
+            f"The {end} of {domain.well.name} lies outside the cells of `within`"
+            + (f" in realization {realization}." if len(domain.solids) > 1 else ".")
+            for domain, values in zip(self.domains, placement, strict=True)
+            for end, realization in domain.strays(values)
         ]
         return [*strays, *(breach.words for breach in self._breaches(placement))]
 
     def repair(self, proposal: Placement) -> Placement | None:
         """Each broken limit is met in turn by the least move, until all hold at once."""
         placement = list(proposal)
-        tolerance = max(lot.table.tolerance for lot in self.lots)
+        tolerance = max(domain.table.tolerance for domain in self.domains)
         for attempt in range(_ROUNDS):
-            placement = [lot.snapped(values) for lot, values in zip(self.lots, placement, strict=True)]
-            if not self.faults(placement):
+            placement = [
+                domain.snapped(values) for domain, values in zip(self.domains, placement, strict=True)
+            ]
+            if not self.violations(placement):
                 return placement
             # A move shorter than the tolerance would be rounded away, so later ones aim further.
             margin = tolerance * min(attempt / 4, 2)
             for breach in self._breaches(placement):
                 self._mend(placement, breach, margin + min(attempt * _OVERSHOOT, 1) * breach.shortfall)
-            for well, lot in enumerate(self.lots):
-                placement[well] = lot.brought_inside(placement[well].clip(lot.lower, lot.upper), margin)
+            for well, domain in enumerate(self.domains):
+                placement[well] = domain.brought_inside(
+                    placement[well].clip(domain.lower, domain.upper), margin
+                )
         return None
 
     def _breaches(self, placement: Placement) -> Iterator[_Breach]:
-        """Lazily, so that each is of the placement as the ones before it were mended."""
-        for well in range(len(self.lots)):
+        """Lazily, so that each is of the placement as the ones before it were repaired."""
+        for well in range(len(self.domains)):
             yield from self._of_length(well, placement)
             yield from self._of_fixed_spacing(well, placement)
-        for pair in combinations(range(len(self.lots)), 2):
+        for pair in combinations(range(len(self.domains)), 2):
             yield from self._of_spacing(*pair, placement)
 
     def _of_length(self, well: int, placement: Placement) -> Iterator[_Breach]:
-        lot = self.lots[well]
-        heel, toe = lot.segment(placement[well])
-        length, allowed = float(np.linalg.norm(toe - heel)), lot.table.length
+        domain = self.domains[well]
+        heel, toe = domain.segment(placement[well])
+        length, allowed = float(np.linalg.norm(toe - heel)), domain.table.length
         for sign, limit, word in ((1, allowed.min, "at least"), (-1, allowed.max, "at most")):
             if sign * (limit - length) > _ROUNDING * limit:
-                words = f"{lot.well.name} is {length:.6g} long, but its length must be {word} {limit:g}."
-                gradient = sign * lot.by_values(np.outer([-1, 1], toe - heel)) / (length or 1)
+                words = f"{domain.well.name} is {length:.6g} long, but its length must be {word} {limit:g}."
+                gradient = sign * domain.by_values(np.outer([-1, 1], toe - heel)) / (length or 1)
                 room = (allowed.max - allowed.min) / 2
                 shortfall = sign * (limit - length) + min(_CLEARANCE * limit, room)
                 yield _Breach(words, shortfall, room, {well: gradient})
 
     def _of_fixed_spacing(self, well: int, placement: Placement) -> Iterator[_Breach]:
-        spacing, (names, segments) = self.lots[well].table.spacing, self._fixed_segments
+        spacing, (names, segments) = self.domains[well].table.spacing, self._fixed_segments
         if spacing and names:
-            approach = closest_approach(self.lots[well].open_segment(placement[well]), segments)
+            approach = closest_approach(self.domains[well].open_segment(placement[well]), segments)
             pulls = {well: (approach.places[0], approach.gap)}
             yield from self._too_near(well, names[approach.other], spacing, approach.distance, pulls)
 
     def _of_spacing(self, one: int, other: int, placement: Placement) -> Iterator[_Breach]:
-        if spacing := max(self.lots[one].table.spacing, self.lots[other].table.spacing):
-            first, second = (self.lots[well].open_segment(placement[well]) for well in (one, other))
+        if spacing := max(self.domains[one].table.spacing, self.domains[other].table.spacing):
+            first, second = (self.domains[well].open_segment(placement[well]) for well in (one, other))
             approach = closest_approach(first, second[None])
             pulls = {one: (approach.places[0], approach.gap), other: (approach.places[1], -approach.gap)}
-            yield from self._too_near(one, self.lots[other].well.name, spacing, approach.distance, pulls)
+            yield from self._too_near(one, self.domains[other].well.name, spacing, approach.distance, pulls)
 
     def _too_near(
         self, well: int, other: str, spacing: float, distance: float, pulls: dict[int, tuple[float, Floats]]
     ) -> Iterator[_Breach]:
         """`pulls` has, for each well that can give way, its closest place and the way out from there."""
         if distance < spacing * (1 - _ROUNDING):
-            name = self.lots[well].well.name
+            name = self.domains[well].well.name
             words = f"{name} is {distance:.6g} from {other}, but the spacing must be at least {spacing:g}."
             gradients = {
-                each: self.lots[each].by_values(np.outer([1 - place, place], gap)) / (distance or 1)
+                each: self.domains[each].by_values(np.outer([1 - place, place], gap)) / (distance or 1)
                 for each, (place, gap) in pulls.items()
             }
             yield _Breach(words, spacing * (1 + _CLEARANCE) - distance, np.inf, gradients)
@@ -118,15 +157,15 @@ class Layout:
         """One step of Newton's method, in the coordinates that no bound holds back."""
         gradients = {}
         for well, gradient in breach.gradients.items():
-            lot, values = self.lots[well], placement[well]
-            gradients[well] = gradient * np.where(gradient > 0, values < lot.upper, values > lot.lower)
+            domain, values = self.domains[well], placement[well]
+            gradients[well] = gradient * np.where(gradient > 0, values < domain.upper, values > domain.lower)
         hold = sum(float(gradient @ gradient) for gradient in gradients.values())
         for well, gradient in gradients.items():
             if hold < _LEAST_HOLD:
-                move = _RETREAT * (self.lots[well].start - placement[well])
+                move = _RETREAT * (self.domains[well].start - placement[well])
             else:
                 move = (breach.shortfall + min(margin, breach.room)) / hold * gradient
-            placement[well] = placement[well] + move * self.lots[well].free
+            placement[well] = placement[well] + move * self.domains[well].free
 
     @cached_property
     def _fixed_segments(self) -> tuple[list[str], Floats]:

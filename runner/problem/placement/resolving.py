@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from runner.problem.placement.lot import Lot, coordinate_names
+from runner.problem.placement.domain import WellDomain, coordinate_names
+from runner.problem.placement.extent import ReservoirExtent
 from runner.problem.placement.table import Length, Wells, Within
-from runner.problem.placement.terrain import Terrain
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.deck.dates import SECOND, days_between
 from simulators.errors import InputError, suggestion
 from simulators.placement.drilling import INJECTED
@@ -151,11 +151,11 @@ def _day(moment: datetime | float, timeline: Timeline, origin: datetime) -> floa
     return day
 
 
-def resolve_lot(table: Wells, well: PlacedWell, terrain: Terrain) -> Lot:
-    solids = terrain.solids(table.within) if table.within.names_cells else ()
+def resolve_lot(table: Wells, well: PlacedWell, extent: ReservoirExtent) -> WellDomain:
+    solids = extent.solids(table.within) if table.within.names_cells else ()
     axes = 2 if well.layers else 3
     ends = np.array([well.heel[:2]] if well.layers else [well.heel, well.toe])
-    low, high = terrain.box.copy()
+    low, high = extent.box.copy()
     for _, solid in solids:
         low[:axes], high[:axes] = np.maximum(low, solid.box[0])[:axes], np.minimum(high, solid.box[1])[:axes]
     # On the very edge, half of the bore would be outside, and optimizers like to try bounds.
@@ -174,7 +174,7 @@ def resolve_lot(table: Wells, well: PlacedWell, terrain: Terrain) -> Lot:
     lower, upper = (np.tile(bound[:axes], len(ends)) for bound in (low, high))
     for name, value, least, greatest, is_fixed in zip(names, start, lower, upper, fixed, strict=True):
         if not (is_fixed or solids or getattr(table.within, name[-1])):
-            _require_in_box(name, value, terrain.box[:, "xyz".index(name[-1])])
+            _require_in_box(name, value, extent.box[:, "xyz".index(name[-1])])
         if not least <= value <= greatest:
             raise InputError(
                 f"{name} starts at {value:g}, outside {least:g} to {greatest:g}. Move it, or widen this.",
@@ -184,8 +184,8 @@ def resolve_lot(table: Wells, well: PlacedWell, terrain: Terrain) -> Lot:
         x, y, _ = well.heel
         well = replace(well, heel=(x, y, float(low[2])), toe=(x, y, float(high[2])))
     region = open_cells(table, well)
-    bodies = tuple(terrain.shares(region)) if region else ()
-    return Lot(
+    bodies = tuple(extent.shares(region)) if region else ()
+    return WellDomain(
         table, well, start, np.where(fixed, start, lower), np.where(fixed, start, upper), solids, bodies
     )
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from runner.job.quantities import Line, Moment, Numbers, Texts
+from runner.input.quantities import Line, Moment, Numbers, Texts
 from simulators.errors import InputError, suggestion
 from simulators.interface import Table
 from simulators.plan import Role

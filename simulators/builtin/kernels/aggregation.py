@@ -1,6 +1,6 @@
 """The sequential parts of building a multigrid hierarchy."""
 
-from simulators.builtin.arrays import Floats, Integers
+from simulators.arrays import Floats, Integers
 from simulators.builtin.kernels.jit import kernel
 
 # An edge is strong if it has this share of the weight of the node's strongest, as is usual in multigrid.

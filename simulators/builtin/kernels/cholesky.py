@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from simulators.builtin.arrays import Floats, Indices
+from simulators.arrays import Floats
+from simulators.builtin.arrays import Indices
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 from simulators.builtin.kernels.sums import clear, dot
 

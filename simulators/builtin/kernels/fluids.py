@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from simulators.builtin.arrays import Floats, Fluids, PressureTable, Rock, SaturationTables
+from simulators.arrays import Floats
+from simulators.builtin.arrays import Fluids, PressureTable, Rock, SaturationTables
 from simulators.builtin.kernels.jit import inline_kernel, kernel, summing_kernel
 
 

@@ -10,7 +10,8 @@ factorized. A sweep is one flat loop over edges, which is quicker than a loop ov
 import math
 from typing import NamedTuple
 
-from simulators.builtin.arrays import Floats, Indices, Integers
+from simulators.arrays import Floats, Integers
+from simulators.builtin.arrays import Indices
 from simulators.builtin.kernels.cholesky import Envelope, factorize, substitute
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 from simulators.builtin.kernels.sums import clear, dot, weighted_size

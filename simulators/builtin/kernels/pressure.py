@@ -6,7 +6,8 @@ It is linearized about a guess of the end state, so its unknown is a correction 
 import math
 from typing import NamedTuple
 
-from simulators.builtin.arrays import Faces, Floats
+from simulators.arrays import Floats
+from simulators.builtin.arrays import Faces
 from simulators.builtin.kernels.fluids import Cells, excess_volume
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 

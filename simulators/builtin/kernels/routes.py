@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from simulators.builtin.arrays import Faces, Flags, Floats, Indices, Perforations, Rock, SaturationTables
+from simulators.arrays import Flags, Floats
+from simulators.builtin.arrays import Faces, Indices, Perforations, Rock, SaturationTables
 from simulators.builtin.kernels.fluids import Cells, Curves
 from simulators.builtin.kernels.fractional_flow import water_across
 from simulators.builtin.kernels.jit import inline_kernel, kernel

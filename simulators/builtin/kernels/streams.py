@@ -6,7 +6,7 @@ from simulators.builtin.kernels.jit import inline_kernel, kernel
 from simulators.builtin.kernels.wellbores import (
     ON_RATE,
     Inflows,
-    Plumbing,
+    WellSystem,
     allowance,
     direction,
     perforations_of,
@@ -43,9 +43,9 @@ def start_streams(cells: Cells, perforations: Perforations, inflows: Inflows) ->
 
 
 @kernel
-def mix_streams(plumbing: Plumbing) -> None:
+def mix_streams(system: WellSystem) -> None:
     """Mix all that enters each well, and share it between the surface and the perforations that flow out."""
-    cells, perforations, wells, bores, inflows = plumbing
+    cells, perforations, wells, bores, inflows = system
     for well in range(wells.injector.size):
         entering = leaving = water = oil = water_if_injected = 0.0
         for at in perforations_of(perforations, well):
@@ -73,13 +73,13 @@ def mix_streams(plumbing: Plumbing) -> None:
 
 
 @kernel
-def honour_limits(plumbing: Plumbing, duration: float) -> None:
+def honour_limits(system: WellSystem, duration: float) -> None:
     """Trim each well's surface volumes to its rate limits, as far as its pressure limit lets it.
 
     The pressure equation had only a guess of what the well would draw. The difference stays in the
     perforated cells as excess volume, for the next pressure equation to remove.
     """
-    cells, perforations, wells, bores, inflows = plumbing
+    cells, perforations, wells, bores, inflows = system
     for well in range(wells.injector.size):
         sign = direction(wells, well)
         forward = 0.0

@@ -1,6 +1,6 @@
 """Operations on whole vectors. Each runs over the length of its first argument."""
 
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.builtin.kernels.jit import inline_kernel, summing_kernel
 
 

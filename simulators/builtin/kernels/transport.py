@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.builtin.arrays import Flags, Floats, Indices, Rock, SaturationTables
+from simulators.arrays import Flags, Floats
+from simulators.builtin.arrays import Indices, Rock, SaturationTables
 from simulators.builtin.kernels.fluids import Cells, Curves, curves_at, excess_volume
 from simulators.builtin.kernels.fractional_flow import one_way_shares, water_across
 from simulators.builtin.kernels.jit import inline_kernel, kernel
@@ -23,7 +24,7 @@ _MOST_ITERATIONS = 40
 _MOST_TURNS = 6
 
 
-class Exits(NamedTuple):
+class OutflowFaces(NamedTuple):
     """Room for the faces whose flow depends on the cell at hand: their slots, by kind."""
 
     one_way: Indices
@@ -33,19 +34,19 @@ class Exits(NamedTuple):
     water_after: Floats
 
 
-class Flow(NamedTuple):
+class TransportSystem(NamedTuple):
     """All that a sweep reads and writes."""
 
     cells: Cells
     adjacency: Adjacency
     routes: Routes
-    exits: Exits
+    exits: OutflowFaces
     disturbed: Flags
     """Which cells need another look."""
 
 
 @inline_kernel
-def _leaving(flow: Flow, cell: int, slot: int) -> tuple[int, float, float]:
+def _leaving(flow: TransportSystem, cell: int, slot: int) -> tuple[int, float, float]:
     """The neighbour in a slot, and the volume and gravity's drive toward it."""
     neighbour, face = flow.adjacency.neighbour[slot], flow.adjacency.face[slot]
     sign = outward(cell, neighbour)
@@ -53,7 +54,7 @@ def _leaving(flow: Flow, cell: int, slot: int) -> tuple[int, float, float]:
 
 
 @inline_kernel
-def _find_exits(flow: Flow, cell: int) -> tuple[int, int, float, float]:
+def _find_exits(flow: TransportSystem, cell: int) -> tuple[int, int, float, float]:
     """List a cell's exits. Returns how many are of each kind, and the one-way exits' volume and drive.
 
     Each slot is written to both lists and counted in one at most, which spares an unpredictable branch.
@@ -75,7 +76,9 @@ def _find_exits(flow: Flow, cell: int) -> tuple[int, int, float, float]:
 
 
 @inline_kernel
-def _two_way_water(flow: Flow, cell: int, count: int, own: Curves, each: Floats) -> tuple[float, float]:
+def _two_way_water(
+    flow: TransportSystem, cell: int, count: int, own: Curves, each: Floats
+) -> tuple[float, float]:
     """The water that leaves by a cell's two-way faces, and its slope. `each` gets it face by face."""
     cells = flow.cells
     total = slope = 0.0
@@ -93,7 +96,9 @@ def _two_way_water(flow: Flow, cell: int, count: int, own: Curves, each: Floats)
 
 
 @inline_kernel
-def _pass_on(flow: Flow, cell: int, one_way: int, two_way: int, by_volume: float, by_drive: float) -> None:
+def _pass_on(
+    flow: TransportSystem, cell: int, one_way: int, two_way: int, by_volume: float, by_drive: float
+) -> None:
     """Send the neighbours and wells the water, in place of oil, that a change of saturation adds."""
     cells, exits = flow.cells, flow.exits
     for place in range(one_way):
@@ -128,7 +133,7 @@ def _imbalance(cells: Cells, routes: Routes, cell: int) -> tuple[float, float, f
 
 @inline_kernel
 def _balance(
-    flow: Flow, tables: SaturationTables, region: int, cell: int, noticed: float, tolerance: float
+    flow: TransportSystem, tables: SaturationTables, region: int, cell: int, noticed: float, tolerance: float
 ) -> bool:
     """Solve one cell's water balance by Newton's method within a bracket; return whether it had to."""
     cells = flow.cells
@@ -168,7 +173,7 @@ def _balance(
 
 @kernel
 def sweep_cells(
-    flow: Flow,
+    flow: TransportSystem,
     rock: Rock,
     tables: SaturationTables,
     stack_start: Indices,
@@ -199,7 +204,7 @@ def sweep_cells(
 
 
 @kernel
-def find_imbalances(flow: Flow, tolerance: float) -> None:
+def find_imbalances(flow: TransportSystem, tolerance: float) -> None:
     """Mark the cells that are out of balance. In order of memory this is far quicker than in a sweep."""
     cells, routes = flow.cells, flow.routes
     for cell in range(flow.disturbed.size):

@@ -3,18 +3,16 @@
 import math
 from typing import NamedTuple
 
+from simulators.arrays import Flags, Floats, Integers
 from simulators.builtin.arrays import (
     LIQUID_RATE,
     OIL_RATE,
     RESERVOIR_RATE,
     WATER_RATE,
-    Flags,
-    Floats,
     Fluids,
-    Integers,
     Perforations,
     Rock,
-    Wells,
+    WellArrays,
 )
 from simulators.builtin.kernels.fluids import Cells, phase_at
 from simulators.builtin.kernels.jit import inline_kernel, kernel
@@ -54,12 +52,12 @@ class Inflows(NamedTuple):
     oil: Floats
 
 
-class Plumbing(NamedTuple):
+class WellSystem(NamedTuple):
     """The wells and the cells that they reach: all that a step's well kernels read and write."""
 
     cells: Cells
     perforations: Perforations
-    wells: Wells
+    wells: WellArrays
     bores: Wellbores
     inflows: Inflows
 
@@ -70,7 +68,7 @@ def perforations_of(perforations: Perforations, well: int) -> range:
 
 
 @inline_kernel
-def direction(wells: Wells, well: int) -> float:
+def direction(wells: WellArrays, well: int) -> float:
     """The sign of a well's intended flow."""
     return -1.0 if wells.injector[well] else 1.0
 
@@ -82,7 +80,7 @@ def water_share(cells: Cells, cell: int) -> float:
 
 
 @inline_kernel
-def allowance(wells: Wells, bores: Wellbores, well: int, water: float, oil: float) -> float:
+def allowance(wells: WellArrays, bores: Wellbores, well: int, water: float, oil: float) -> float:
     """How many times a day the rate limits let a well move these surface volumes."""
     voidage = water * bores.volume_factors[well, 0] + oil * bores.volume_factors[well, 1]
     most = math.inf
@@ -106,7 +104,7 @@ def flowing_conductance(inflows: Inflows, at: int) -> float:
 
 @inline_kernel
 def reach(
-    perforations: Perforations, wells: Wells, bores: Wellbores, inflows: Inflows, well: int
+    perforations: Perforations, wells: WellArrays, bores: Wellbores, inflows: Inflows, well: int
 ) -> tuple[float, float]:
     """A well's net volume, and what its pressure limit would give against the same cell pressures."""
     net = conductance = 0.0
@@ -118,7 +116,7 @@ def reach(
 
 
 @inline_kernel
-def _stream_weight(wells: Wells, inflows: Inflows, cells: Cells, cell: int, at: int) -> float:
+def _stream_weight(wells: WellArrays, inflows: Inflows, cells: Cells, cell: int, at: int) -> float:
     trace = TRACE_OF_DRAWDOWN * wells.factor[at] * total_mobility(cells, cell)
     return float(max(inflows.volume[at], 0.0) + trace if wells.factor[at] > 0 else 0.0)
 
@@ -136,7 +134,7 @@ def measure_voidage(
 
 
 @kernel
-def weigh_columns(cells: Cells, perforations: Perforations, wells: Wells, inflows: Inflows) -> None:
+def weigh_columns(cells: Cells, perforations: Perforations, wells: WellArrays, inflows: Inflows) -> None:
     """Find each perforation's head. The stretch of well above it holds what last entered at or below it."""
     for well in range(wells.injector.size):
         begin, end = perforations.start[well] + 0, perforations.start[well + 1] + 0

@@ -1,15 +1,12 @@
-"""Wells in the pressure equation. Each is a node of the network, tied to the cells that it perforates.
+"""WellArrays in the pressure equation. Each is a node of the network, tied to the cells that it perforates.
 
 A well's flow is what its pressure limit gives, kept between nothing and what its rate limits allow.
 """
 
 import math
 
-from simulators.builtin.arrays import (
-    Floats,
-    Perforations,
-    Wells,
-)
+from simulators.arrays import Floats
+from simulators.builtin.arrays import Perforations, WellArrays
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 from simulators.builtin.kernels.multigrid import Network
 from simulators.builtin.kernels.pressure import total_mobility
@@ -19,8 +16,8 @@ from simulators.builtin.kernels.wellbores import (
     STALLED,
     TRACE_OF_DRAWDOWN,
     Inflows,
-    Plumbing,
     Wellbores,
+    WellSystem,
     allowance,
     direction,
     flowing_conductance,
@@ -34,9 +31,9 @@ _SLACK = 1e-9
 
 
 @kernel
-def prepare_wells(plumbing: Plumbing, duration: float) -> None:
+def prepare_wells(system: WellSystem, duration: float) -> None:
     """Find the conductances, and turn the rate limits into a reservoir volume, in the guessed state."""
-    cells, perforations, wells, bores, inflows = plumbing
+    cells, perforations, wells, bores, inflows = system
     for well in range(wells.injector.size):
         water = oil = volume = 0.0
         for at in perforations_of(perforations, well):
@@ -59,17 +56,17 @@ def prepare_wells(plumbing: Plumbing, duration: float) -> None:
 
 
 @inline_kernel
-def _intended_volume(wells: Wells, bores: Wellbores, well: int) -> float:
+def _intended_volume(wells: WellArrays, bores: Wellbores, well: int) -> float:
     return direction(wells, well) * float(bores.allowed[well]) if bores.mode[well] == ON_RATE else 0.0
 
 
 @kernel
-def tie_wells(plumbing: Plumbing, network: Network, first_edge: int, correction: Floats) -> float:
+def tie_wells(system: WellSystem, network: Network, first_edge: int, correction: Floats) -> float:
     """Add the wells to the cells' equations. Returns the volume through all perforations.
 
     A well on a rate starts from the pressure that gives its rate against the cells' corrected pressures.
     """
-    cells, perforations, wells, bores, inflows = plumbing
+    cells, perforations, wells, bores, inflows = system
     moved = 0.0
     for well in range(wells.injector.size):
         node = cells.pressure.size + well
@@ -98,7 +95,7 @@ def tie_wells(plumbing: Plumbing, network: Network, first_edge: int, correction:
 
 
 @kernel
-def free_share(perforations: Perforations, wells: Wells, bores: Wellbores, inflows: Inflows) -> float:
+def free_share(perforations: Perforations, wells: WellArrays, bores: Wellbores, inflows: Inflows) -> float:
     """The share of the flow through the field that follows from pressures, rather than from rate limits.
 
     A well counts as held by its rate to the degree that it is clear of its pressure limit.
@@ -119,7 +116,7 @@ def free_share(perforations: Perforations, wells: Wells, bores: Wellbores, inflo
 
 
 @inline_kernel
-def _next_mode(wells: Wells, bores: Wellbores, well: int, volume: float) -> int:
+def _next_mode(wells: WellArrays, bores: Wellbores, well: int, volume: float) -> int:
     """The mode that a well should be in, given the volume and the pressure that its present one led to."""
     mode, limit = int(bores.mode[well]), wells.pressure_limit[well]
     margin = direction(wells, well) * (bores.pressure[well] - limit)
@@ -136,7 +133,7 @@ def _next_mode(wells: Wells, bores: Wellbores, well: int, volume: float) -> int:
 
 @inline_kernel
 def _block_crossflow(
-    perforations: Perforations, wells: Wells, inflows: Inflows, well: int, best: int
+    perforations: Perforations, wells: WellArrays, inflows: Inflows, well: int, best: int
 ) -> bool:
     """Block each perforation but the `best` that would flow the wrong way; return whether any changed."""
     changed = False
@@ -148,9 +145,9 @@ def _block_crossflow(
 
 
 @kernel
-def switch_wells(plumbing: Plumbing, correction: Floats) -> bool:
+def switch_wells(system: WellSystem, correction: Floats) -> bool:
     """Find the flows that a correction gives. Returns whether a well had to change how it is run."""
-    cells, perforations, wells, bores, inflows = plumbing
+    cells, perforations, wells, bores, inflows = system
     changed = False
     for well in range(wells.injector.size):
         bores.pressure[well] += correction[cells.pressure.size + well]

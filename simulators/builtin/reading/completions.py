@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from simulators.builtin.reading.model import Model
+from simulators.builtin.reading.model import ReservoirModel
 from simulators.deck.records import Record
 from simulators.errors import unsupported
 from simulators.grid.numbers import whole_number
@@ -21,7 +21,7 @@ class Completion:
 
 
 @dataclass
-class Bore:
+class WellCompletions:
     """One well's hardware, as the schedule has built it so far."""
 
     head: tuple[int, int] = (0, 0)
@@ -33,7 +33,7 @@ class Bore:
     completions: dict[int, Completion] = field(default_factory=dict)
     """By active cell."""
 
-    def specify(self, record: Record, model: Model) -> None:
+    def specify(self, record: Record, model: ReservoirModel) -> None:
         """WELSPECS."""
         _, ny, nx = model.layout.number.shape
         self.head = (
@@ -45,7 +45,7 @@ class Bore:
         self.stops_when_closed = record.word(9) == "STOP"
         self.crossflow = record.word(10) != "NO"
 
-    def complete(self, record: Record, model: Model) -> list[int]:
+    def complete(self, record: Record, model: ReservoirModel) -> list[int]:
         """COMPDAT. Returns the active cells that the record names; inactive ones are passed over."""
         nz, ny, nx = model.layout.number.shape
         i = whole_number(record, 2, 0, nx, 0) or self.head[0]
@@ -63,7 +63,7 @@ class Bore:
             cells.append(cell)
         return cells
 
-    def settle_reference_depth(self, model: Model) -> None:
+    def settle_reference_depth(self, model: ReservoirModel) -> None:
         """Without one in WELSPECS, it is that of the first completion."""
         if self.reference_depth is not None or not self.completions:
             return
@@ -89,7 +89,7 @@ class Bore:
         }
 
 
-def connection_factor(record: Record, model: Model, cell: int) -> float:
+def connection_factor(record: Record, model: ReservoirModel, cell: int) -> float:
     """The factor that COMPDAT gives, or else Peaceman's (1983) for an anisotropic cell."""
     if (given := record.number(8, 0.0)) > 0:
         return given

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.builtin.arrays import Flags, Floats, Integers
-from simulators.builtin.reading.geometry import Geometry
+from simulators.arrays import Flags, Floats, Integers
+from simulators.grid.geometry import Geometry
 
 # Bounds the memory that the search for overlaps takes.
 _PAIRS_AT_ONCE = 2_000_000

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.builtin.arrays import Flags, Floats, Fluids, Indices, PressureTable, Rock
+from simulators.arrays import Flags, Floats
+from simulators.builtin.arrays import Fluids, Indices, PressureTable, Rock
 from simulators.builtin.reading.tables import shrinkage
 from simulators.deck.records import Record
 from simulators.errors import unsupported

@@ -5,22 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.builtin.arrays import Faces, Flags, Floats, Fluids, Indices, Integers, Rock
+from simulators.arrays import Flags, Floats, Integers
+from simulators.builtin.arrays import Faces, Fluids, Indices, Rock
 from simulators.builtin.reading.equilibrium import Column, equilibrium
-from simulators.builtin.reading.geometry import Geometry, read_geometry
 from simulators.builtin.reading.multipliers import as_the_deck_has_them
 from simulators.builtin.reading.tables import read_curves, read_fluids
 from simulators.builtin.reading.transmissibility import (
+    CellPairs,
     Connections,
-    Openings,
     Pinch,
     find_openings,
     geometric_connections,
 )
 from simulators.deck.deck import Deck
 from simulators.errors import InputError
+from simulators.grid.geometry import Geometry, read_geometry
+from simulators.grid.numbers import Shape
 from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, Properties
-from simulators.grid.shape import Shape
 from simulators.units import UNITS, Units
 
 # Flow's defaults, in SI.
@@ -29,7 +30,7 @@ _PINCH_THICKNESS = 1e-3
 
 
 @dataclass(frozen=True)
-class Layout:
+class ActiveCells:
     """Where the active cells are, and what a well's connection factor needs to know of them."""
 
     number: Integers
@@ -42,9 +43,9 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Model:
+class ReservoirModel:
     units: Units
-    layout: Layout
+    layout: ActiveCells
     rock: Rock
     faces: Faces
     fluids: Fluids
@@ -53,21 +54,21 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Frame:
+class ModelGeometry:
     """The costly part of a model. Of the arrays, it depends only on which cells are porous and active."""
 
     geometry: Geometry
     active: Flags
-    openings: tuple[Openings, ...]
+    openings: tuple[CellPairs, ...]
 
 
-def read_frame(deck: Deck, properties: Properties) -> Frame:
+def read_frame(deck: Deck, properties: Properties) -> ModelGeometry:
     geometry, active = read_geometry(deck), active_cells(deck, properties)
     pinch = _pinch(deck, UNITS[deck.units])
-    return Frame(geometry, active, find_openings(geometry, properties["PORV"] > 0, active, pinch))
+    return ModelGeometry(geometry, active, find_openings(geometry, properties["PORV"] > 0, active, pinch))
 
 
-def read_model(deck: Deck, properties: Properties, frame: Frame | None = None) -> Model:
+def read_model(deck: Deck, properties: Properties, frame: ModelGeometry | None = None) -> ReservoirModel:
     try:
         with np.errstate(over="raise"):
             return _read_model(deck, properties, frame or read_frame(deck, properties))
@@ -78,7 +79,7 @@ def read_model(deck: Deck, properties: Properties, frame: Frame | None = None) -
         ) from None
 
 
-def _read_model(deck: Deck, properties: Properties, frame: Frame) -> Model:
+def _read_model(deck: Deck, properties: Properties, frame: ModelGeometry) -> ReservoirModel:
     units, geometry, active = UNITS[deck.units], frame.geometry, frame.active
     cells = _in_solving_order(active, geometry.shape)
     for name in ("NTG", *PERMEABILITIES, *MULTIPLIERS):
@@ -107,7 +108,9 @@ def _read_model(deck: Deck, properties: Properties, frame: Frame) -> Model:
     connections = as_the_deck_has_them(connections, deck, geometry.shape, properties)
     if not (connections.transmissibility >= 0).all():
         raise InputError(f"{deck.name}: the EDIT section leaves a transmissibility below zero.")
-    return Model(units, layout, rock, _faces(connections, layout, units), fluids, pressure, saturation)
+    return ReservoirModel(
+        units, layout, rock, _faces(connections, layout, units), fluids, pressure, saturation
+    )
 
 
 def active_cells(deck: Deck, properties: Properties) -> Flags:
@@ -144,13 +147,13 @@ def _require(
     return values
 
 
-def _layout(geometry: Geometry, properties: Properties, cells: Integers) -> Layout:
+def _layout(geometry: Geometry, properties: Properties, cells: Integers) -> ActiveCells:
     number = np.full(geometry.shape, -1)
     number.flat[cells] = np.arange(cells.size)
     net_sizes = geometry.sizes[:, cells]
     net_sizes[2] *= properties["NTG"][cells]
     permeability = np.array([properties[name][cells] for name in PERMEABILITIES])
-    return Layout(number, geometry.face_depths[cells].mean(axis=1), net_sizes, permeability)
+    return ActiveCells(number, geometry.face_depths[cells].mean(axis=1), net_sizes, permeability)
 
 
 def _pinch(deck: Deck, units: Units) -> Pinch | None:
@@ -161,7 +164,7 @@ def _pinch(deck: Deck, units: Units) -> Pinch | None:
     return Pinch(thickness, record.word(2, "GAP") == "GAP")
 
 
-def _faces(connections: Connections, layout: Layout, units: Units) -> Faces:
+def _faces(connections: Connections, layout: ActiveCells, units: Units) -> Faces:
     """One face for each pair of active cells that fluid can pass between, in order of the cells."""
     first, second = np.sort(layout.number.ravel()[[connections.first, connections.second]], axis=0)
     kept = (first >= 0) & (first != second) & (connections.transmissibility > 0)

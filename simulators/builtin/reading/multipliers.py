@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulators.builtin.arrays import Flags, Floats
+from simulators.arrays import Flags, Floats
 from simulators.builtin.reading.transmissibility import NO_AXIS, Connections
 from simulators.deck.deck import Deck
 from simulators.deck.records import Record
 from simulators.errors import suggestion, unsupported
 from simulators.grid.faults import grid_records, names_fault
 from simulators.grid.keywords import BOX_OPERATIONS, TRANSMISSIBILITIES
-from simulators.grid.numbers import read_array, whole_number
+from simulators.grid.numbers import Shape, read_array, whole_number
 from simulators.grid.properties import MULTIPLIERS, Properties
-from simulators.grid.shape import Shape
 
 Box = tuple[slice, ...]
 """Indexes an array of the grid's shape."""

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Perforations, Wells
-from simulators.builtin.reading.completions import Bore
-from simulators.builtin.reading.model import Model
+from simulators.arrays import Floats
+from simulators.builtin.arrays import Perforations, WellArrays
+from simulators.builtin.reading.completions import WellCompletions
+from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits, Limits, read_limits
 from simulators.deck.dates import SECOND
 from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field, names_completions
@@ -51,19 +52,19 @@ class WellState:
 
 
 @dataclass(frozen=True)
-class Period:
+class OperatingPeriod:
     start: float
     wells: Mapping[str, WellState]
 
 
 @dataclass(frozen=True)
 class Operations:
-    periods: tuple[Period, ...]
+    periods: tuple[OperatingPeriod, ...]
     report_times: tuple[float, ...]
     names: tuple[str, ...]
     perforations: Perforations
 
-    def arrays(self, states: list[WellState], gravity: float) -> Wells:
+    def arrays(self, states: list[WellState], gravity: float) -> WellArrays:
         """The states of all wells, in the order of `names`, as kernels take them."""
         start, cells = self.perforations.start.tolist(), self.perforations.cell.tolist()
         factors = [
@@ -72,7 +73,7 @@ class Operations:
             for cell in cells[start[well] : start[well + 1]]
         ]
         limits: Floats = np.array([[state.uptime * rate for rate in state.limits.rates] for state in states])
-        return Wells(
+        return WellArrays(
             factor=np.array(factors, np.float64),
             injector=np.array([state.injector for state in states], np.bool_),
             crossflow=np.array([state.crossflow for state in states], np.bool_),
@@ -83,7 +84,7 @@ class Operations:
 
 
 def read_operations(
-    schedule: Schedule, model: Model, names: tuple[str, ...], switches: tuple[float, ...] = ()
+    schedule: Schedule, model: ReservoirModel, names: tuple[str, ...], switches: tuple[float, ...] = ()
 ) -> Operations:
     """`names` are all the deck's wells, even those that it declares after the schedule's end.
 
@@ -94,12 +95,12 @@ def read_operations(
         raise InputError(
             "the deck's schedule has no time step. Add TSTEP or DATES, or a [schedule] to the job."
         )
-    reader = _Reader(model)
-    periods: list[Period] = []
+    reader = _OperationsReader(model)
+    periods: list[OperatingPeriod] = []
     for step in schedule.steps[:-1]:
         acting = [keyword for keyword in step.keywords if keyword.name in _ACTING_KEYWORDS]
         if acting or not periods or any(abs(step.time - switch) < SECOND for switch in switches):
-            periods.append(Period(step.time, reader.read_step(acting, names)))
+            periods.append(OperatingPeriod(step.time, reader.read_step(acting, names)))
     cells = [reader.cells_from_the_top(name) for name in names]
     flat = np.array([cell for each in cells for cell in each], np.uint32)
     start = np.cumsum([0, *map(len, cells)]).astype(np.uint32)
@@ -111,7 +112,7 @@ def read_operations(
 class _Well:
     """What the schedule has said of a well, beyond what `Field` follows."""
 
-    bore: Bore = field(default_factory=Bore)
+    bore: WellCompletions = field(default_factory=WellCompletions)
     place: str = ""
     efficiency: float = 1.0
     economics: EconomicLimits | None = None
@@ -126,8 +127,8 @@ class _Well:
     """Of a step's WPIMULT records for the whole well only the last counts, at the step's end."""
 
 
-class _Reader:
-    def __init__(self, model: Model) -> None:
+class _OperationsReader:
+    def __init__(self, model: ReservoirModel) -> None:
         self._model = model
         self._field = Field()
         self._wells: dict[str, _Well] = {}

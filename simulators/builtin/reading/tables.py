@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Fluids, PressureTable, SaturationTables
+from simulators.arrays import Floats
+from simulators.builtin.arrays import Fluids, PressureTable, SaturationTables
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record

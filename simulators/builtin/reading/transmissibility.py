@@ -6,9 +6,9 @@ from functools import reduce
 
 import numpy as np
 
-from simulators.builtin.arrays import Flags, Floats, Integers
+from simulators.arrays import Flags, Floats, Integers
 from simulators.builtin.reading.contacts import horizontal_area, lateral_contacts
-from simulators.builtin.reading.geometry import Geometry
+from simulators.grid.geometry import Geometry
 from simulators.grid.properties import PERMEABILITIES, Properties
 
 NO_AXIS = 3
@@ -46,7 +46,7 @@ class Pinch:
 
 
 @dataclass(frozen=True)
-class Openings:
+class CellPairs:
     """The pairs of active cells that touch along one axis."""
 
     axis: int
@@ -59,13 +59,13 @@ class Openings:
 
 def find_openings(
     geometry: Geometry, porous: Flags, active: Flags, pinch: Pinch | None
-) -> tuple[Openings, ...]:
+) -> tuple[CellPairs, ...]:
     def half(axis: int, cells: Integers, area: Floats) -> Floats:
         reach = geometry.spans[axis, cells] / 2
         return _ratio(np.abs((area * reach).sum(axis=1)), (reach**2).sum(axis=1))
 
-    def between(axis: int, first: Integers, second: Integers, areas: tuple[Floats, Floats]) -> Openings:
-        return Openings(axis, first, second, half(axis, first, areas[0]), half(axis, second, areas[1]))
+    def between(axis: int, first: Integers, second: Integers, areas: tuple[Floats, Floats]) -> CellPairs:
+        return CellPairs(axis, first, second, half(axis, first, areas[0]), half(axis, second, areas[1]))
 
     above, below = _stacked_cells(geometry, porous, active, pinch)
     areas = horizontal_area(geometry, above, 1), horizontal_area(geometry, below, 0)
@@ -76,10 +76,10 @@ def find_openings(
     return tuple(openings)
 
 
-def geometric_connections(openings: Iterable[Openings], properties: Properties, darcy: float) -> Connections:
+def geometric_connections(openings: Iterable[CellPairs], properties: Properties, darcy: float) -> Connections:
     """Before any multiplier."""
 
-    def in_series(along: Openings) -> Connections:
+    def in_series(along: CellPairs) -> Connections:
         axis, first, second = along.axis, along.first, along.second
         conductivity = darcy * (properties["NTG"] if axis < 2 else 1.0) * properties[PERMEABILITIES[axis]]
         near, far = conductivity[first] * along.near, conductivity[second] * along.far

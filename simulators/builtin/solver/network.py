@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Indices, Integers
+from simulators.arrays import Floats, Integers
+from simulators.builtin.arrays import Indices
 from simulators.builtin.kernels.aggregation import find_depths, pair_nodes
 from simulators.builtin.kernels.multigrid import Hierarchy, Network
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.builtin.kernels import fluids
 from simulators.builtin.solver.workspace import Workspace
 from simulators.builtin.vectors import History

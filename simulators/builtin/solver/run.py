@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from simulators.builtin.arrays import RESERVOIR_RATE, Floats
+from simulators.arrays import Floats
+from simulators.builtin.arrays import RESERVOIR_RATE
 from simulators.builtin.kernels import fluids, wellbores
-from simulators.builtin.reading.model import Model
-from simulators.builtin.reading.operations import Operations, Period
+from simulators.builtin.reading.model import ReservoirModel
+from simulators.builtin.reading.operations import OperatingPeriod, Operations
 from simulators.builtin.solver.recorder import Recorder
-from simulators.builtin.solver.step import NotConvergedError, State, Step
-from simulators.builtin.solver.timesteps import Pace, Stride
+from simulators.builtin.solver.step import NotConvergedError, State, TimeStepSolver
+from simulators.builtin.solver.timesteps import TimeStep, TimeStepControl
 from simulators.builtin.solver.topology import Topology
-from simulators.builtin.solver.trend import Trend
+from simulators.builtin.solver.trend import Extrapolation
 from simulators.builtin.solver.well_status import WellStatus
 from simulators.builtin.solver.workspace import new_workspace
 from simulators.builtin.vectors import History
@@ -23,7 +24,7 @@ _STEPS_PER_ORDERING = 8
 _EASY_PASSES = 2
 
 
-def simulate(model: Model, operations: Operations, topology: Topology) -> History:
+def simulate(model: ReservoirModel, operations: Operations, topology: Topology) -> History:
     """Raises `NotConvergedError` if some step cannot be solved, however short."""
     run = _Run(model, operations, topology)
     ends = [*(period.start for period in operations.periods[1:]), operations.report_times[-1]]
@@ -33,32 +34,32 @@ def simulate(model: Model, operations: Operations, topology: Topology) -> Histor
 
 
 class _Run:
-    def __init__(self, model: Model, operations: Operations, topology: Topology) -> None:
+    def __init__(self, model: ReservoirModel, operations: Operations, topology: Topology) -> None:
         self._model, self._operations = model, operations
         self._space = new_workspace(model, operations.perforations, topology)
         self._take_up(model.pressure, model.saturation)
         cells = self._space.cells
         cells.water[:] = cells.pore_volume * cells.saturation * cells.water_shrinkage
         cells.oil[:] = cells.pore_volume * (1 - cells.saturation) * cells.oil_shrinkage
-        self._trend = Trend(self._snapshot())
+        self._trend = Extrapolation(self._snapshot())
         self._status = WellStatus(operations.perforations)
-        self._pace = Pace(operations.report_times, model.pressure.size)
+        self._stepping = TimeStepControl(operations.report_times, model.pressure.size)
         self._cuts = 0
         self.recorder = Recorder(self._space, operations.names)
 
-    def simulate_period(self, period: Period, end: float) -> None:
+    def simulate_period(self, period: OperatingPeriod, end: float) -> None:
         time = period.start
         self._status.begin(period)
         self._set_wells(time)
         # Economic limits are tested after each step, so a longer step would close wells later.
         may_span = not any(state.economics for state in period.wells.values())
         while time < end:
-            stride = self._pace.stride(time, self._steady_since if may_span else time, end)
+            time_step = self._stepping.time_step(time, self._steady_since if may_span else time, end)
             try:
-                self._advance(stride)
-                time = stride.end
+                self._advance(time_step)
+                time = time_step.end
             except NotConvergedError as error:
-                self._cut(stride, error)
+                self._cut(time_step, error)
 
     def _set_wells(self, time: float) -> None:
         self._states = self._status.states
@@ -69,22 +70,22 @@ class _Run:
         self._steady_since = time
         self._trend.interrupt()
 
-    def _advance(self, stride: Stride) -> None:
+    def _advance(self, time_step: TimeStep) -> None:
         space, trend = self._space, self._trend
         self._update_wellbores()
-        memory, lead = trend.memory(stride), trend.lead(stride)
-        duration = (1 - memory - lead) * stride.duration
-        step = Step(space, self._wells, trend.carried_on(memory * stride.duration), duration)
-        guess = trend.guess((1 - lead) * stride.duration)
+        memory, lead = trend.memory(time_step), trend.lead(time_step)
+        duration = (1 - memory - lead) * time_step.duration
+        step = TimeStepSolver(space, self._wells, trend.carried_on(memory * time_step.duration), duration)
+        guess = trend.guess((1 - lead) * time_step.duration)
         passes = step.solve(guess, reorder=trend.steady_steps % _STEPS_PER_ORDERING == 0)
         if lead:
-            step.prolong(lead * stride.duration)
+            step.prolong(lead * time_step.duration)
         if passes <= _EASY_PASSES:
-            self._pace.recover()
-        trend.record(self._snapshot(), stride)
-        self.recorder.record(stride.end, duration, memory, self._uptime, self._is_open)
-        if self._status.review(stride.end, duration, space.bores, space.inflows):
-            self._set_wells(stride.end)
+            self._stepping.recover()
+        trend.record(self._snapshot(), time_step)
+        self.recorder.record(time_step.end, duration, memory, self._uptime, self._is_open)
+        if self._status.review(time_step.end, duration, space.bores, space.inflows):
+            self._set_wells(time_step.end)
 
     def _update_wellbores(self) -> None:
         """Set what Flow, too, takes from the start of a step: wells' heads, and reservoir volume factors."""
@@ -97,11 +98,11 @@ class _Run:
                 voidage = space.bores.volume_factors[well] @ state.limits.voidage_of
                 wells.limits[well, RESERVOIR_RATE] = state.uptime * voidage
 
-    def _cut(self, failed: Stride, error: NotConvergedError) -> None:
+    def _cut(self, failed: TimeStep, error: NotConvergedError) -> None:
         self._cuts += 1
         if failed.duration < _SHORTEST_STEP or self._cuts > _MOST_CUTS:
             raise NotConvergedError(f"on day {failed.start:g}, {error}, even with shorter steps.") from None
-        self._pace.cut(failed)
+        self._stepping.cut(failed)
         self._take_up(self._trend.state.pressure, self._trend.state.saturation)
         bores, inflows = self._space.bores, self._space.inflows
         bores.mode[:], bores.pressure[:], inflows.volume[:] = wellbores.ON_RATE, 0.0, 0.0

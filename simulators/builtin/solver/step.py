@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Wells
+from simulators.arrays import Floats
+from simulators.builtin.arrays import WellArrays
 from simulators.builtin.kernels import fluids, multigrid, pressure, routes, streams, transport
 from simulators.builtin.kernels import wells as well_kernels
-from simulators.builtin.kernels.wellbores import Plumbing
+from simulators.builtin.kernels.wellbores import WellSystem
 from simulators.builtin.solver.workspace import Workspace
 
 # What either solver leaves over is made good in the next step, so these can be loose: ten times tighter
@@ -64,9 +65,9 @@ class Guess(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Step:
+class TimeStepSolver:
     space: Workspace
-    wells: Wells
+    wells: WellArrays
     start: State
     duration: float
 
@@ -102,9 +103,9 @@ class Step:
         cells.saturation[:] += share * (cells.saturation - start.saturation)
 
     @cached_property
-    def _plumbing(self) -> Plumbing:
+    def _plumbing(self) -> WellSystem:
         space = self.space
-        return Plumbing(space.cells, space.perforations, self.wells, space.bores, space.inflows)
+        return WellSystem(space.cells, space.perforations, self.wells, space.bores, space.inflows)
 
     def _restart(self) -> None:
         """Undo all flows, and find the properties for the present pressures and saturations."""

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 # Flow's first and longest steps, in days. It triples its steps up to about ten days, and after that
-# lengthens them at a pace that depends on its Newton iterations; this is the middle of what it does.
+# lengthens them at a rate that depends on its Newton iterations; this is the middle of what it does.
 _FIRST_STEP, _LONGEST_STEP = 1.0, 365.0
 _EARLY_DAYS, _EARLY_GROWTH, _GROWTH = 10.0, 3.0, 1.4
 # A step may span reports up to this share of the time since the wells last changed. On the Egg model,
@@ -25,7 +25,7 @@ _RECOVERY = 1.3
 
 
 @dataclass(frozen=True)
-class Stride:
+class TimeStep:
     start: float
     end: float
     reports: int = 1
@@ -36,27 +36,27 @@ class Stride:
         return self.end - self.start
 
 
-class Pace:
+class TimeStepControl:
     def __init__(self, reports: Sequence[float], cells: int) -> None:
         self._reports = reports
         self._span_share = _SPAN_SHARE * min(cells / _COSTLY_CELLS, 1.0)
         self._limit = math.inf
 
-    def stride(self, time: float, steady_since: float, end: float) -> Stride:
+    def time_step(self, time: float, steady_since: float, end: float) -> TimeStep:
         """The step from `time`, with the wells unchanged from `steady_since` to `end`, a report time."""
         ramp = _FIRST_STEP + max((_EARLY_GROWTH - 1) * min(time, _EARLY_DAYS), (_GROWTH - 1) * time)
         longest = min(ramp, _LONGEST_STEP, self._limit)
         reach = min(time + min(self._span_share * (time - steady_since), longest), end)
         passed = bisect_right(self._reports, time)
         if (spanned := bisect_right(self._reports, reach) - passed) > 1:
-            return Stride(time, self._reports[passed + spanned - 1], spanned)
+            return TimeStep(time, self._reports[passed + spanned - 1], spanned)
         # Flow's way to avoid a sliver of a step before the report.
         remaining = self._reports[passed] - time
         if remaining <= 1.05 * longest:
-            return Stride(time, self._reports[passed])
-        return Stride(time, time + (remaining / 2 if remaining < 1.5 * longest else longest))
+            return TimeStep(time, self._reports[passed])
+        return TimeStep(time, time + (remaining / 2 if remaining < 1.5 * longest else longest))
 
-    def cut(self, failed: Stride) -> None:
+    def cut(self, failed: TimeStep) -> None:
         self._limit = failed.duration / 2
 
     def recover(self) -> None:

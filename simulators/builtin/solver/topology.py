@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.builtin.arrays import Indices, Integers, Perforations
+from simulators.arrays import Integers
+from simulators.builtin.arrays import Indices, Perforations
 from simulators.builtin.kernels.multigrid import Hierarchy
 from simulators.builtin.kernels.routes import Adjacency
-from simulators.builtin.reading.model import Model
+from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.solver.network import Graph, build_hierarchy
 
 # Transport works through stacks of up to this many cells of a column. They share cache lines, and gravity
@@ -29,7 +30,7 @@ class Topology(NamedTuple):
     stacks: Stacks
 
 
-def build_topology(model: Model, perforations: Perforations) -> Topology:
+def build_topology(model: ReservoirModel, perforations: Perforations) -> Topology:
     faces = model.faces
     cells = Graph(
         model.pressure.size,
@@ -70,7 +71,7 @@ def _adjacency(graph: Graph) -> Adjacency:
 
 
 def _stacks(cells: Graph, number: Integers) -> Stacks:
-    """`number` is `Layout.number`, which counts down each column."""
+    """`number` is `ActiveCells.number`, which counts down each column."""
     layers = number.reshape(len(number), -1)
     layer, column = np.nonzero(layers >= 0)
     label = np.empty(cells.size, np.int64)

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.builtin.solver.step import Guess, State
-from simulators.builtin.solver.timesteps import Stride
+from simulators.builtin.solver.timesteps import TimeStep
 
 # A cell's saturation rises fast while the front passes and ever more slowly after. So a predicted change
 # levels off at this size, and slows as much as the last one did, down to this share. Together they spare
@@ -26,20 +26,20 @@ _FINE_CELLS = 5000
 _LONGEST_FORECAST = 2.2
 
 
-class Trend:
+class Extrapolation:
     def __init__(self, state: State) -> None:
         self.state = self._before = state
         self.steady_steps = 0
         """Since the wells last changed."""
-        self._stride = Stride(-1.0, 0.0)
+        self._stride = TimeStep(-1.0, 0.0)
         self._saturation_rate: Floats = np.zeros(state.saturation.size)
         self._slowing: Floats | float = 1.0
 
-    def record(self, state: State, stride: Stride) -> None:
-        rate, earlier = (state.saturation - self.state.saturation) / stride.duration, self._saturation_rate
+    def record(self, state: State, time_step: TimeStep) -> None:
+        rate, earlier = (state.saturation - self.state.saturation) / time_step.duration, self._saturation_rate
         if self.steady_steps > 0:
             self._slowing = np.clip(rate * earlier / (earlier**2 + 1e-20), _SHARPEST_SLOWING, 1.0)
-        self._before, self.state, self._stride, self._saturation_rate = self.state, state, stride, rate
+        self._before, self.state, self._stride, self._saturation_rate = self.state, state, time_step, rate
         self.steady_steps += 1
 
     def interrupt(self) -> None:
@@ -55,28 +55,28 @@ class Trend:
             pressure = pressure + duration / self._stride.duration * (pressure - self._before.pressure)
         return Guess(pressure, saturation)
 
-    def lead(self, stride: Stride) -> float:
+    def lead(self, time_step: TimeStep) -> float:
         """The share of a step by which its flows are taken before its end, and over which they then go on.
 
         This brings the lag of backward Euler down as shorter steps would, but at no cost, and smoothly in
         the controls. The change is measured by its fourth-power mean, which is mostly that at the fronts.
         """
-        if stride.reports > 1 or stride.duration > _LONGEST_FORECAST * self._stride.duration:
+        if time_step.reports > 1 or time_step.duration > _LONGEST_FORECAST * self._stride.duration:
             return 0.0
-        change = stride.duration * float(np.mean(np.square(np.square(self._saturation_rate)))) ** 0.25
+        change = time_step.duration * float(np.mean(np.square(np.square(self._saturation_rate)))) ** 0.25
         change *= math.sqrt(min(self._saturation_rate.size / _FINE_CELLS, 1.0))
         share = min(max((change - _GENTLE_CHANGE) / (_SHARP_CHANGE - _GENTLE_CHANGE), 0.0), 1.0)
         return _LARGEST_LEAD * share**2 * (3 - 2 * share)
 
-    def memory(self, stride: Stride) -> float:
+    def memory(self, time_step: TimeStep) -> float:
         """The share of a step over which the last step's mean flows go on, before the implicit ones.
 
         Backward Euler takes its flows half a step later than the step's middle. This share brings that
         lag down to half a report interval, as in a run that stopped at each report. It is 0 for a step
         within one interval and tends to 1/3, which is the second-order backward difference.
         """
-        surplus = stride.duration * (1 - 1 / stride.reports)
-        return surplus / (2 * stride.duration + self._stride.duration * (1 - 1 / self._stride.reports))
+        surplus = time_step.duration * (1 - 1 / time_step.reports)
+        return surplus / (2 * time_step.duration + self._stride.duration * (1 - 1 / self._stride.reports))
 
     def carried_on(self, duration: float) -> State:
         """The state with the amounts that the last step's flows would give after `duration` more."""

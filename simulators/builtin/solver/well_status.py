@@ -6,7 +6,7 @@ import numpy as np
 
 from simulators.builtin.arrays import Perforations
 from simulators.builtin.kernels.wellbores import STALLED, Inflows, Wellbores
-from simulators.builtin.reading.operations import Period, WellState
+from simulators.builtin.reading.operations import OperatingPeriod, WellState
 from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits
 
 
@@ -19,7 +19,7 @@ class WellStatus:
         """The wells that could not flow, each with the day on which it is tried again."""
         self._closed_cells: set[tuple[int, int]] = set()
 
-    def begin(self, period: Period) -> None:
+    def begin(self, period: OperatingPeriod) -> None:
         self._scheduled = list(period.wells.values())
         for well, state in enumerate(self._scheduled):
             if state.reopened:

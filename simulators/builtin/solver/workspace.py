@@ -4,21 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Indices, Perforations
+from simulators.arrays import Floats
+from simulators.builtin.arrays import Indices, Perforations
 from simulators.builtin.kernels.fluids import Cells
 from simulators.builtin.kernels.multigrid import Hierarchy, Network
 from simulators.builtin.kernels.pressure import FaceFlows
 from simulators.builtin.kernels.routes import Adjacency, Ordering, Routes
-from simulators.builtin.kernels.transport import Exits, Flow
+from simulators.builtin.kernels.transport import OutflowFaces, TransportSystem
 from simulators.builtin.kernels.wellbores import Inflows, Wellbores
-from simulators.builtin.reading.model import Model
+from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.solver.network import empty_network
 from simulators.builtin.solver.topology import Stacks, Topology
 
 
 @dataclass(frozen=True)
 class Workspace:
-    model: Model
+    model: ReservoirModel
     perforations: Perforations
     levels: Hierarchy
     network: Network
@@ -26,7 +27,7 @@ class Workspace:
     flows: FaceFlows
     bores: Wellbores
     inflows: Inflows
-    flow: Flow
+    flow: TransportSystem
     stacks: Stacks
     order: Ordering
     pore_volume: float
@@ -34,7 +35,7 @@ class Workspace:
     """To the pressure of each cell, and then of each well."""
 
 
-def new_workspace(model: Model, perforations: Perforations, topology: Topology) -> Workspace:
+def new_workspace(model: ReservoirModel, perforations: Perforations, topology: Topology) -> Workspace:
     levels, adjacency, stacks = topology
     cells, faces = model.pressure.size, model.faces.first.size
     wells, stack_count = perforations.start.size - 1, stacks.start.size - 1
@@ -85,7 +86,7 @@ def _inflows(perforations: int) -> Inflows:
     )
 
 
-def _flow(state: Cells, adjacency: Adjacency, flows: FaceFlows) -> Flow:
+def _flow(state: Cells, adjacency: Adjacency, flows: FaceFlows) -> TransportSystem:
     cells, faces, slots = state.pressure.size, flows.volume.size, int(np.diff(adjacency.start).max())
     routes = Routes(
         volume=flows.volume,
@@ -95,8 +96,8 @@ def _flow(state: Cells, adjacency: Adjacency, flows: FaceFlows) -> Flow:
         well_volume=np.zeros(cells),
         throughput=np.zeros(cells),
     )
-    exits = Exits(_indices(slots), _indices(slots), np.zeros(slots), np.zeros(slots))
-    return Flow(state, adjacency, routes, exits, disturbed=np.zeros(cells, np.bool_))
+    exits = OutflowFaces(_indices(slots), _indices(slots), np.zeros(slots), np.zeros(slots))
+    return TransportSystem(state, adjacency, routes, exits, disturbed=np.zeros(cells, np.bool_))
 
 
 def _indices(size: int) -> Indices:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from runner.job.spreadsheet import read_sheet
+from runner.input.spreadsheet import read_sheet
 from simulators.errors import InputError
 
 CLEAN = "date,well,value\n2030-01-31,Brønn,1234.5\n2030-02-01,P2,0.25\n"

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from runner.job.loading import load_job
-from runner.problem.blocks import Outlay
-from runner.problem.ground import Ground
+from runner.problem.blocks import JobContext, Outlay
 from runner.problem.objectives.npv import NetPresentValue
 from simulators.errors import InputError
 from simulators.interface import Reservoir, Site
@@ -95,7 +94,7 @@ def worked_case():
 
 def bind(objective, folder=Path(), units="METRIC", timeline=YEARS):
     reservoir = Reservoir(units, datetime(2029, 1, 1), 0.0, (), ("I1",), ())
-    return objective.bind(Ground(Site(folder), None, (0,), reservoir, timeline))
+    return objective.bind(JobContext(Site(folder), None, (0,), reservoir, timeline))
 
 
 def from_job(folder, keys, sheet=None):

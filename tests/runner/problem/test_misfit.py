@@ -7,7 +7,7 @@ import pytest
 
 from runner.commands.run import prepare_search
 from runner.job.loading import load_job
-from runner.problem.ground import Ground
+from runner.problem.blocks import JobContext
 from runner.problem.objectives.misfit import Misfit
 from simulators.errors import InputError
 from simulators.external.summary import read_summary
@@ -39,7 +39,7 @@ def bound(folder, text, reservoir=RESERVOIR, **keys):
         (folder / "observed.csv").write_bytes(text.encode() if isinstance(text, str) else text)
     timeline = reservoir and Timeline((0.0,), reservoir.report_times)
     misfit = Misfit.model_validate({"observations": "observed.csv"} | keys)
-    return misfit.bind(Ground(Site(folder), None, (0,), reservoir, timeline))
+    return misfit.bind(JobContext(Site(folder), None, (0,), reservoir, timeline))
 
 
 def measured(misfit):

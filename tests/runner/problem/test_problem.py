@@ -5,12 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from runner.job.tables import Schedule
 from runner.problem.blocks import Variable
 from runner.problem.objectives.npv import NetPresentValue
 from runner.problem.objectives.values import WeightedSum
 from runner.problem.space import Space, to_values
-from runner.problem.timeline import build_timeline
+from runner.problem.timeline import ScheduleTable, build_timeline
 from simulators.errors import InputError
 from simulators.interface import Reservoir
 from simulators.plan import Timeline
@@ -33,13 +32,13 @@ RESERVOIR = Reservoir("METRIC", datetime(2020, 1, 1), 0.0, (100.0, 400.0), ("P1"
     ],
 )
 def test_timelines(schedule, switches, reports):
-    assert build_timeline(schedule and Schedule(**schedule), RESERVOIR) == Timeline(switches, reports)
+    assert build_timeline(schedule and ScheduleTable(**schedule), RESERVOIR) == Timeline(switches, reports)
 
 
 @pytest.mark.parametrize("schedule", [{"times": [20, 10]}, {"times": [10, 50], "length": 30}, {"start": 400}])
 def test_impossible_schedules_are_refused(schedule):
     with pytest.raises(InputError):
-        build_timeline(Schedule(**schedule), RESERVOIR)
+        build_timeline(ScheduleTable(**schedule), RESERVOIR)
 
 
 def test_npv_of_steady_production_is_an_annuity():

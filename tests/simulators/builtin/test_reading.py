@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulators.builtin.reading.contacts import lateral_contacts
-from simulators.builtin.reading.geometry import Geometry
 from simulators.deck.keywords import Keyword
 from simulators.errors import InputError
+from simulators.grid.geometry import Geometry
 from simulators.grid.numbers import read_array
 from simulators.units import UNITS
 from tests.simulators.builtin.decks import CELLS, FEATURES, Deck

@@ -7,7 +7,7 @@ import pytest
 
 from simulators.builtin import models
 from simulators.interface import FailureKind, Task
-from simulators.memory import Store
+from simulators.memory import MemoryCache
 from simulators.plan import Control, Plan, Timeline
 from tests.simulators.builtin.decks import PVT, WELL_CONTROLS, Deck
 from tests.simulators.builtin.running import npv, run, simulator
@@ -68,7 +68,7 @@ def test_a_realization_is_read_once(tmp_path, monkeypatch):
 
 
 def test_the_store_drops_the_least_recently_used_when_it_is_full():
-    store, built = Store(most_bytes=3 * 800), []
+    store, built = MemoryCache(most_bytes=3 * 800), []
     for key in "abcadab":
         store.get(key, lambda key=key: built.append(key) or (np.zeros(100),))
     assert built == list("abcdb")

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from simulators.errors import InputError
 from simulators.external.command import Command, CommandOptions
 from simulators.interface import FailureKind, Site, Task
-from simulators.parameters.placeholders import fill
+from simulators.parameters.template import fill
 from simulators.plan import Plan
 from tests.simulators.external.running import script
 

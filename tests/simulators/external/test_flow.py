@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from simulators.errors import InputError
 from simulators.external.flow import Flow, FlowOptions
-from simulators.external.launchers import find_launcher
+from simulators.external.programs import find_launcher
 from simulators.external.summary import read_summary
 from simulators.interface import FailureKind, Site, Task
 from simulators.plan import Control

@@ -20,8 +20,7 @@ import resfo
 
 from simulators.errors import InputError
 from simulators.interface import Task
-from simulators.parameters.multiplier import Multiplier
-from simulators.plan import Plan
+from simulators.plan import Multiplier, Plan
 from tests.flow_wheel import with_gas
 from tests.simulators.builtin.decks import CELLS, NX, NY, NZ, Deck, array
 from tests.simulators.builtin.running import flow_transmissibilities, simulator, transmissibilities

@@ -7,12 +7,11 @@ from hypothesis import given
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from simulators.builtin import models
-from simulators.builtin.reading.model import Model
+from simulators.builtin.reading.model import ReservoirModel
 from simulators.errors import InputError
 from simulators.interface import Task
 from simulators.parameters.cells import as_boxes, slices
-from simulators.parameters.multiplier import Multiplier
-from simulators.plan import Plan
+from simulators.plan import Multiplier, Plan
 from tests.simulators.builtin.decks import COLUMNS, FAULTED, GRIDS, NX, NY, NZ, YEAR, Deck, array
 from tests.simulators.builtin.running import flow_transmissibilities, simulator
 
@@ -29,7 +28,7 @@ def on_grid(model, values):
     return np.where(model.layout.number >= 0, values[model.layout.number], np.nan)
 
 
-def by_pair(model: Model):
+def by_pair(model: ReservoirModel):
     number = model.layout.number.ravel()
     flat = np.flatnonzero(number >= 0)[np.argsort(number[number >= 0])]
     pairs = np.sort([flat[model.faces.first], flat[model.faces.second]], axis=0).T.tolist()

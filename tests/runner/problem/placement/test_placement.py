@@ -14,8 +14,8 @@ from scipy.optimize import lsq_linear
 
 from runner.campaign.prepared import Prepared
 from runner.job.loading import load_job
-from runner.problem.placement.distance import closest_approach
 from runner.problem.placement.field_map import field_map, paths
+from runner.problem.placement.layout import closest_approach
 from runner.problem.space import to_point, to_values
 from simulators.errors import InputError
 from simulators.placement.connections import connect

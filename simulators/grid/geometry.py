@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from simulators.builtin.arrays import Floats, Integers
+from simulators.arrays import Floats, Integers
 from simulators.deck.deck import Deck
 from simulators.errors import InputError, unsupported
-from simulators.grid.numbers import read_array, read_full_array, required
-from simulators.grid.shape import Shape, read_shape
+from simulators.grid.numbers import Shape, read_array, read_full_array, read_shape, required
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
-from runner.job.spreadsheet import dates, numbers
-from runner.job.spreadsheet.rows import BLANKS, DELIMITERS, Row, read_lines, split_rows, uncommented
+from runner.input.spreadsheet import dates, numbers
+from runner.input.spreadsheet.rows import BLANKS, DELIMITERS, Row, read_lines, split_rows, uncommented
 from simulators.errors import InputError
 
 _TITLE_LINES = 200
@@ -71,7 +71,7 @@ class Sheet:
         is_share = percent and text.endswith("%")
         found = numbers.readings(text.removesuffix("%") if is_share else text)
         if not found:
-            raise self._refusal(row, column, "is not a number. Mend it, or leave the cell blank.")
+            raise self._refusal(row, column, "is not a number. Correct it, or leave the cell blank.")
         mark = next(iter(found)) if len(set(found.values())) == 1 else self._decimal_mark(column)
         if mark is None:
             small, large = sorted(found.values(), key=abs)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from runner.job.quantities import Numbers
+from runner.input.quantities import Numbers
 from simulators.errors import InputError
 from simulators.interface import Table
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from runner.problem.placement.table import Wells
-from simulators.builtin.arrays import Flags, Floats
+from simulators.arrays import Flags, Floats
 from simulators.placement.solid import Solid
 from simulators.plan import PlacedWell
 
@@ -18,7 +18,7 @@ def coordinate_names(vertical: bool) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Lot:
+class WellDomain:
     """`values` are the well's variables, in the order of `coordinate_names`."""
 
     table: Wells

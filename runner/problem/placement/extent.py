@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from runner.problem.placement.table import Within
-from simulators.builtin.arrays import Floats
+from simulators.arrays import Floats
 from simulators.errors import InputError
 from simulators.placement.solid import Solid
 from simulators.placement.survey import Survey
 
 
-class Terrain:
+class ReservoirExtent:
     def __init__(self, regions: Sequence[Within]) -> None:
         """It gathers the cells that each of `regions` names."""
         self.box: Floats = np.array([[np.inf] * 3, [-np.inf] * 3])

@@ -6,18 +6,16 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
-from runner.job.bounds import MOST_VARIABLES
+from runner.input.bounds import MOST_VARIABLES
 from runner.job.tables import Job
-from runner.problem.blocks import Block, filled_plan
+from runner.problem.blocks import Block, JobContext, filled_plan
 from runner.problem.constraints.outputs import OutputBound, output_bounds
 from runner.problem.constraints.totals import Totals
-from runner.problem.controls import control_blocks
-from runner.problem.ground import Ground
+from runner.problem.controls import SwitchBlock, control_blocks, switch_block
 from runner.problem.parameters import parameter_blocks
 from runner.problem.placement.block import placement_blocks
 from runner.problem.plans import Plans
 from runner.problem.problem import Problem
-from runner.problem.switches import SwitchBlock, switch_block
 from runner.problem.timeline import build_timeline, coarseness, with_reports
 from runner.store.setup import Model, Setup
 from simulators.errors import InputError, InputErrors
@@ -27,7 +25,7 @@ from simulators.plan import Plan
 
 _MOST_REALIZATION_ERRORS = 10
 # Each kind of variable, by its key in the job. Parameters can shape the grid, and controls name new wells.
-BLOCK_MAKERS: dict[str, Callable[[Any, Ground], Iterable[Block]]] = {
+BLOCK_MAKERS: dict[str, Callable[[Any, JobContext], Iterable[Block]]] = {
     "variables": parameter_blocks,
     "wells": placement_blocks,
     "controls": control_blocks,
@@ -54,8 +52,8 @@ def build_problem(
     document, realizations = job.document, job.document.ensemble.members + job.document.ensemble.validation
     options = dict(simulator.identity())
     first = simulator.describe(realizations[0])
-    ground = Ground(site, simulator, realizations, first.reservoir, None, last_day=first.last_day)
-    problem, ground = _state_problem(job, ground, other_reports)
+    context = JobContext(site, simulator, realizations, first.reservoir, None, last_day=first.last_day)
+    problem, context = _state_problem(job, context, other_reports)
     deck_reports: set[float] = set()
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
@@ -98,7 +96,7 @@ def build_problem(
             realizations=held_out,
             tolerated_failures=len(held_out),
             risk=replace(problem.risk, weights=None),
-            output_bounds=_output_bounds(job, ground, problem.blocks, None),
+            output_bounds=_output_bounds(job, context, problem.blocks, None),
         )
     return Checked(
         problem, validation, Setup(problem.space.names, _settings(problem), [model]), list(warnings), coarse
@@ -145,57 +143,61 @@ def _with_key(error: InputError, problem: Problem) -> InputError:
     return error
 
 
-def _state_problem(job: Job, ground: Ground, other_reports: Iterable[float]) -> tuple[Problem, Ground]:
-    document, ensemble, reservoir = job.document, job.document.ensemble, ground.reservoir
+def _state_problem(
+    job: Job, context: JobContext, other_reports: Iterable[float]
+) -> tuple[Problem, JobContext]:
+    document, ensemble, reservoir = job.document, job.document.ensemble, context.reservoir
     if reservoir is None and document.schedule is not None:
         raise InputError("this simulator runs no deck. Remove the table.", "schedule")
     timeline = build_timeline(document.schedule, reservoir, other_reports) if reservoir else None
     # The objective may name a well that is yet to be placed.
     wells = (*(reservoir.wells if reservoir else ()), *(table.name for table in document.wells))
     drilled = reservoir and replace(reservoir, wells=tuple(dict.fromkeys(wells)))
-    objective = job.objective.bind(replace(ground, reservoir=drilled, timeline=timeline))
+    objective = job.objective.bind(replace(context, reservoir=drilled, timeline=timeline))
     timeline = timeline and with_reports(timeline, objective.times)
-    blocks, ground = _blocks(job, replace(ground, timeline=timeline))
+    blocks, context = _blocks(job, replace(context, timeline=timeline))
     risk = job.scoring.risk.measure(objective.maximized, ensemble.member_weights)
     units = reservoir.units if reservoir else None
-    totals = Totals(blocks, ground.reservoir.wells if ground.reservoir else ())
+    totals = Totals(blocks, context.reservoir.wells if context.reservoir else ())
     limits = totals.limits(document.constraints)
-    bounds = _output_bounds(job, ground, blocks, ensemble.member_weights)
+    bounds = _output_bounds(job, context, blocks, ensemble.member_weights)
     plans = Plans(blocks, limits, timeline)
     problem = Problem(plans, objective, ensemble.members, ensemble.tolerated_failures, units, risk, bounds)
     if reservoir and "GAS" in reservoir.phases:
         problem = replace(problem, totals=(*problem.totals, "FGPT", "FGIT"))
-    return problem, ground
+    return problem, context
 
 
 def _output_bounds(
-    job: Job, ground: Ground, blocks: Sequence[Block], weights: tuple[float, ...] | None
+    job: Job, context: JobContext, blocks: Sequence[Block], weights: tuple[float, ...] | None
 ) -> list[OutputBound]:
     shortest = next((block.shortest for block in blocks if isinstance(block, SwitchBlock)), None)
-    return output_bounds(job.document.constraints, ground, shortest, weights)
+    return output_bounds(job.document.constraints, context, shortest, weights)
 
 
-def _blocks(job: Job, ground: Ground) -> tuple[list[Block], Ground]:
-    """In the order in which the job declares them; and the ground with what they add."""
+def _blocks(job: Job, context: JobContext) -> tuple[list[Block], JobContext]:
+    """In the order in which the job declares them; and the context with what they add."""
     made: dict[str, list[Block]] = {}
     count = 0
     for key, make in BLOCK_MAKERS.items():
         made[key] = []
-        for block in make(getattr(job.document, key), ground):
+        for block in make(getattr(job.document, key), context):
             made[key].append(block)
             _require_few_variables(count := count + len(block.variables), key)
         starts = ((block, [each.start for each in block.variables]) for block in made[key])
-        ground = replace(ground, start=filled_plan(ground.start, starts))
-        if ground.reservoir is not None:
-            wells = (*ground.reservoir.wells, *(name for block in made[key] for name in block.new_wells()))
-            ground = replace(ground, reservoir=replace(ground.reservoir, wells=tuple(dict.fromkeys(wells))))
+        context = replace(context, start=filled_plan(context.start, starts))
+        if context.reservoir is not None:
+            wells = (*context.reservoir.wells, *(name for block in made[key] for name in block.new_wells()))
+            context = replace(
+                context, reservoir=replace(context.reservoir, wells=tuple(dict.fromkeys(wells)))
+            )
     blocks = [block for key in job.written for block in made.get(key, ())]
-    if (schedule := job.document.schedule) and schedule.variable and ground.timeline:
+    if (schedule := job.document.schedule) and schedule.variable and context.timeline:
         if not made["controls"]:
             raise InputError("there are no [[controls]] whose steps could move.", "schedule.variable")
-        blocks.append(switch_block(ground.timeline, schedule.shortest))
+        blocks.append(switch_block(context.timeline, schedule.shortest))
         _require_few_variables(count + len(blocks[-1].variables), "schedule.variable")
-    return blocks, ground
+    return blocks, context
 
 
 def _require_few_variables(count: int, key: str) -> None:
