@@ -7,7 +7,7 @@ BENCHMARKS ?= builtin_accuracy builtin_speed deck_reading cluster kills report_s
 	data_profiles least_squares g_suite sparse_grids banana_functions well_tests \
 	paper_studies waterflood placement punq peers
 
-.PHONY: run install test lint docs bench
+.PHONY: run install test test-slow test-all lint docs bench
 
 run: .venv/.installed
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python -m runner $(JOB)
@@ -22,9 +22,16 @@ install: .venv/.installed
 	touch $@
 
 # Many tests wait for sleeping simulations, so more processes than cores pay off.
+PYTEST := $(BIN)/python -m pytest -q -n 4 --dist loadgroup
+
 test: .venv/.installed
 	$(BIN)/mpirun -n 3 $(BIN)/python -m pytest -q --with-mpi -m mpi -p no:cacheprovider tests/runner/test_ranks.py
-	$(BIN)/python -m pytest -q -n 4 --dist loadgroup
+	$(PYTEST) -m "not slow and not mpi"
+
+test-slow: .venv/.installed
+	$(PYTEST) -m "slow and not mpi"
+
+test-all: test test-slow
 
 lint: .venv/.installed
 	$(BIN)/ruff check .

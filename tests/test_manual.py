@@ -56,6 +56,7 @@ def test_the_readme_links_every_page():
     assert [page.name for page in (ROOT / "docs").glob("*.md") if f"(docs/{page.name}" not in readme] == []
 
 
+@pytest.mark.slow
 @pytest.mark.flow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=named)
 def test_a_pages_commands_run_in_its_order(page, tmp_path):

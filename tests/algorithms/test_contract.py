@@ -92,6 +92,7 @@ def test_the_swarm_ignores_the_workers_and_the_order_of_results():
     assert np.array_equal(alone.points, crowd.points)
 
 
+@pytest.mark.slow
 def test_scaling_the_objective_changes_no_point(new):
     small = drive(new(START), plain(lambda point: 2.0**-40 * bowl(point)), 80)
     large = drive(new(START), plain(lambda point: 2.0**40 * bowl(point)), 80)
@@ -120,6 +121,7 @@ def test_a_minimum_on_the_edge_of_a_region_of_failure_is_approached(new):
     )
 
 
+@pytest.mark.slow
 def test_fifty_realizations_that_fail_two_times_in_a_hundred_converge(new):
     bowls = Bowls(50)
     campaign = drive(
@@ -167,6 +169,7 @@ def test_the_risk_measure_is_minimized_in_spite_of_failed_realizations(name, ris
     assert campaign.best.candidate.point[0] == pytest.approx(least, abs=5e-3)
 
 
+@pytest.mark.slow
 def test_a_warm_start_goes_on_from_the_best_case(new):
     random = np.random.default_rng(0)
     cases = known(CENTRE + random.uniform(-0.01, 0.01, (30, 3))) + known(random.random((3000, 3)))

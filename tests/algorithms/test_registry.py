@@ -6,6 +6,7 @@ from algorithms.registry import choose_method
 from tests.algorithms.driving import create, drive, ensemble
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("variables", "realizations"), [(4, 1), (30, 1), (8, 10)])
 def test_auto_picks_the_trust_region_method_that_solves_a_quadratic_sooner(variables, realizations):
     random = np.random.default_rng(0)

@@ -172,6 +172,7 @@ def test_help_and_version_need_no_mpi(flag):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [["wellfleet"], ["python", "-m", "runner"]])
 def test_a_users_own_modules_in_the_working_folder_do_not_replace_ours(project, start):
     (project.path / "algorithms").mkdir()

@@ -68,6 +68,7 @@ def test_bare_init_lists_the_examples_and_writes_nothing(tmp_path, capsys):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", examples())
 def test_each_example_is_sound_where_it_is_copied_to_and_fits_the_schema(name, tmp_path):
     assert main(["init", name, "m\u00e5l 1"]) == 0
@@ -76,6 +77,7 @@ def test_each_example_is_sound_where_it_is_copied_to_and_fits_the_schema(name, t
         jsonschema.validate(tomllib.loads(job.read_text()), job_schema())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table",
     [
@@ -229,6 +231,7 @@ def test_the_start_gives_what_flow_gives_on_the_deck_itself(tmp_path, name):
         assert result["totals"][vector] == pytest.approx(values[-1], rel=1e-3, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.flow
 @pytest.mark.parametrize(
     ("deck", "kind", "wells"),

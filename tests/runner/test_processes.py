@@ -29,6 +29,7 @@ def assert_no_orphan(project):
     wait_for(lambda: not processes_in(project.path), seconds=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ranks", "method"), [(1, "dftr"), (4, "apps"), (64, "dftr")])
 def test_the_reference_job_reaches_its_known_minimum(project, shared, ranks, method):
     command = project.command(f"optimizer.method={method}", "budget.simulations=3000", ranks=ranks)
@@ -40,6 +41,7 @@ def test_the_reference_job_reaches_its_known_minimum(project, shared, ranks, met
     assert not project.folder.scratch.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_kill_9_of_any_rank_loses_nothing(project, method, tmp_path):
     project.write_model("time.sleep(0.03)")
@@ -63,6 +65,7 @@ def test_kill_9_of_any_rank_loses_nothing(project, method, tmp_path):
         assert project.result["variables"] == undisturbed.result["variables"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_no_simulator_outlives_its_rank(project, ranks):
     project.write_model(SPAWN_AND_HANG)
@@ -74,6 +77,7 @@ def test_no_simulator_outlives_its_rank(project, ranks):
     assert not list(project.folder.scratch.iterdir())
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_the_whole_tree_and_the_campaign_goes_on(project):
     project.write_model(f'if not at_start and not (HERE / "hanging").exists():{SPAWN_AND_HANG}')
     process = project.start(project.command("simulator.timeout=3", "budget.simulations=12"))
@@ -86,6 +90,7 @@ def test_a_timeout_ends_the_whole_tree_and_the_campaign_goes_on(project):
     assert (project.result["simulations"], project.result["failed_simulations"]) == (12, 1)
 
 
+@pytest.mark.slow
 def test_kinds_of_failure_are_told_apart(project):
     project.write_model(
         """
@@ -106,6 +111,7 @@ def test_kinds_of_failure_are_told_apart(project):
     assert "ensemble.exclude = [2, 3, 4, 5, 6, 7, 8]" in output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "ranks"), [("SIGUSR1", 3), ("SIGINT", 3), ("SIGINT", 1), ("stop", 3)])
 def test_a_stop_keeps_what_was_running_and_exits_3(project, how, ranks):
     project.write_model("time.sleep(0.3)")
@@ -121,6 +127,7 @@ def test_a_stop_keeps_what_was_running_and_exits_3(project, how, ranks):
     assert_no_orphan(project)
 
 
+@pytest.mark.slow
 def test_a_second_writer_is_refused_while_a_reader_is_not(project):
     project.write_model('while not at_start and not (HERE / "go").exists(): time.sleep(0.05)')
     first = project.start(project.command())
@@ -146,6 +153,7 @@ def test_an_error_on_a_worker_ends_all_ranks_with_one_message(project):
     assert_no_orphan(project)
 
 
+@pytest.mark.slow
 def test_an_error_on_rank_0_ends_busy_workers(project):
     project.write_model("if realization == 3: time.sleep(500)")
     process = project.start(project.command(ranks=4))
@@ -155,6 +163,7 @@ def test_an_error_on_rank_0_ends_busy_workers(project):
     assert_no_orphan(project)
 
 
+@pytest.mark.slow
 def test_the_simulator_has_no_launcher_one_thread_and_scratch_on_its_node(project, tmp_path):
     project.write_model(
         """
@@ -171,6 +180,7 @@ def test_the_simulator_has_no_launcher_one_thread_and_scratch_on_its_node(projec
     assert [entry.name for entry in disk.iterdir()] == ["someone else's"]
 
 
+@pytest.mark.slow
 def test_only_the_last_failed_run_folders_are_kept(project):
     (project.path / "fail.sh").write_text("echo why > evidence; exit 1\n")
     table = 'simulator={kind="command", command=["sh", "%s"], retries=0, keep_failed=2}' % (
@@ -184,6 +194,7 @@ def test_only_the_last_failed_run_folders_are_kept(project):
     assert (project.folder.failed / "run-of-my-own").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.namespaces
 @pytest.mark.parametrize("filler", ["return {'value': x @ x, 'bulk': np.ones(20_000)}", "pass"])
 def test_a_full_disk_stops_the_campaign_resumably(project, filler):
@@ -210,6 +221,7 @@ class TestEvaluate:
         assert project.result["realizations"] == pytest.approx(expected)
         assert project.result["simulations"] == 3
 
+    @pytest.mark.slow
     def test_it_never_changes_a_campaign_and_shows_one_beside_its_own_figures(self, project):
         project.run_virtually()
         campaign, journal = project.result, project.folder.journal.read_bytes()
@@ -232,6 +244,7 @@ def test_help_and_version_speak_once_under_mpirun(project):
     assert output.split() == ["wellfleet", "0.2.0"]
 
 
+@pytest.mark.slow
 def test_a_second_ctrl_c_stops_at_once(project):
     project.write_model("time.sleep(500)")
     process = project.start(project.command("budget.drain=1 h"))

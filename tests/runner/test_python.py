@@ -54,6 +54,7 @@ def install(tmp_path, monkeypatch):
     forget()
 
 
+@pytest.mark.slow
 def test_a_job_runs_on_all_ranks_with_a_packages_optimizer_and_simulator_and_is_read_back(
     project, install, monkeypatch
 ):
@@ -87,6 +88,7 @@ def test_results_never_mix_with_a_campaign_that_was_started_anew(project):
         results.output("value")
 
 
+@pytest.mark.slow
 def test_bad_input_and_a_failed_campaign_raise(project):
     with pytest.raises(InputError, match="Did you mean 'simulations'"):
         runner.run_job(project.job, {"budget.simulation": 5})

@@ -22,6 +22,7 @@ def egg(shared, tmp_path):
     return Project(tmp_path / "egg", job=text.replace("../data", str(shared / "data")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "realizations", "tolerance"),
     [("builtin", "123", 0.01), pytest.param("flow", "2", 0.003, marks=pytest.mark.flow)],
@@ -41,6 +42,7 @@ def test_egg_has_its_known_npv_under_mpirun(egg, kind, realizations, tolerance):
     assert list(egg.result["variables"])[4:6] == ["INJECT1.rate[4]", "INJECT2.rate[0]"]
 
 
+@pytest.mark.slow
 def test_a_missing_realization_is_named_before_any_simulation(egg):
     output = egg.run("ensemble.realizations=[1, 21]", expect=2)
     assert "job.toml, line 12: ensemble.files" in output
@@ -48,18 +50,20 @@ def test_a_missing_realization_is_named_before_any_simulation(egg):
     assert not egg.folder.path.exists()
 
 
+@pytest.mark.slow
 def test_without_flow_the_message_says_how_to_get_it(egg):
     output = egg.run("simulator.kind=flow", environment={"PATH": str(Path(sys.executable).parent)}, expect=2)
     assert "libopm-simulators-bin" in output
 
 
+@pytest.mark.slow
 def test_a_changed_include_schedule_or_limit_is_refused_and_new_prices_are_not(shared, tmp_path):
     shutil.copytree(shared / "data/two_wells", tmp_path / "deck", copy_function=shutil.copyfile)
     job = QUICK_START.replace('model = { kind = "channels" }', 'deck = "../deck/2D2WMODEL.DATA"')
     project = Project(tmp_path / "job", job=job.replace('"1-10"', "[1]").replace("= 1000", "= 4"))
     project.run()
-    assert "control steps (days) was 0, 1460" in project.run("schedule.length=10 years", expect=2)
-    assert "rate_limit of PROD1 was not set and is now 50" in project.run(
+    assert "schedule.steps was 0, 1460" in project.run("schedule.length=10 years", expect=2)
+    assert "controls.PROD1.rate_limit was not set and is now 50" in project.run(
         "controls.0.rate_limit=50", expect=2
     )
     project.run("objective={kind='npv', oil_price=1}")
@@ -70,6 +74,7 @@ def test_a_changed_include_schedule_or_limit_is_refused_and_new_prices_are_not(s
     assert "PORO.INC changed" in project.run(expect=2)
 
 
+@pytest.mark.slow
 @pytest.mark.flow
 def test_a_campaign_runs_wholly_on_flow_and_its_best_deck_gives_its_result(tmp_path):
     project = Project(tmp_path / "project", job=QUICK_START)
@@ -93,6 +98,7 @@ def test_a_campaign_runs_wholly_on_flow_and_its_best_deck_gives_its_result(tmp_p
     assert sum(oil) / 2 == pytest.approx(project.result["totals"]["FOPT"], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.flow
 def test_flow_confirms_a_gain_found_on_the_builtin_simulator(tmp_path):
     project = Project(tmp_path / "project", job=QUICK_START)

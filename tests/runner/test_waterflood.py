@@ -47,6 +47,7 @@ def test_the_feasible_share_of_the_box_is_that_of_table_3():
     assert 100 * share**3 == pytest.approx(0.0087, rel=0.1)
 
 
+@pytest.mark.slow
 def test_one_shot_kriging_reports_its_prediction_beside_the_simulation(tmp_path):
     settings = ["optimizer.refine=false", "budget.simulations=12", 'schedule.report="2 years"']
     assert run(load_job(JOBS / "fco-ft.toml", settings), tmp_path, False, Context()) == 0
@@ -58,6 +59,7 @@ def test_one_shot_kriging_reports_its_prediction_beside_the_simulation(tmp_path)
     assert result["totals"]["FWIT"] == pytest.approx(44 * 16 * 365)
 
 
+@pytest.mark.slow
 @pytest.mark.flow
 def test_flow_and_builtin_agree_on_a_plan_with_moved_times_and_reduced_rates(tmp_path):
     rates = ["controls.0.start=[20, 12, 5]", "controls.1.start=[42, 25, 10]"]

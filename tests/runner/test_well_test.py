@@ -15,6 +15,7 @@ EXAMPLE = Path(__file__).parents[2] / "jobs" / "welltest"
 LAYERS = [25, 17, 63, 47, 52, 5, 3, 7, 2, 4, 5743, 5825, 5930, 6010, 6250]
 
 
+@pytest.mark.slow
 def test_the_example_finds_the_layers_that_made_its_observations(tmp_path):
     project = Project(tmp_path, job=(EXAMPLE / "job.toml").read_text())
     shutil.copy(EXAMPLE / "observations.csv", tmp_path)

@@ -14,6 +14,7 @@ def test_with_no_more_workers_than_realizations_it_is_the_paper_s_method(workers
     assert np.array_equal(alone.points, shared.points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [11, 63, 300])
 def test_spare_workers_are_filled_with_new_points_and_the_search_still_ends(workers):
     optimizer = create("dftr", START, 10)

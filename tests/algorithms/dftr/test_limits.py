@@ -19,6 +19,7 @@ PROBLEMS = LINEAR | NONLINEAR
 seeds = st.integers(0, 2**32 - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "workers"), [*((name, 1) for name in PROBLEMS), ("hs76", 6), ("hs71", 6)])
 def test_hock_and_schittkowski_s_optima_are_reached_by_feasible_points(name, workers):
     problem = PROBLEMS[name]
@@ -28,6 +29,7 @@ def test_hock_and_schittkowski_s_optima_are_reached_by_feasible_points(name, wor
     assert problem.linear is None or problem.linear.holds(campaign.points).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(seeds, st.integers(2, 6), st.sampled_from(["vertex", "degenerate", "slab"]), st.sampled_from([1, 4]))
 def test_from_a_vertex_of_any_polytope_no_point_leaves_it_and_the_optimum_is_found(seed, size, kind, workers):

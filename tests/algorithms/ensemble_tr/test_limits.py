@@ -44,6 +44,7 @@ def limited_search(function, outputs, limits, realizations, simulations, workers
     return campaign, min(feasible, key=lambda point: function(point).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "workers"),
     [("hs24", 1), ("hs48", 1), ("hs76", 6), ("hs7", 1), ("hs10", 4), ("hs22", 1), ("hs43", 1)],
@@ -56,6 +57,7 @@ def test_hock_and_schittkowski_s_optima_are_reached_by_feasible_points(name, wor
     assert problem.linear is None or problem.linear.holds(campaign.points).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=5, deadline=None, derandomize=True)
 @given(seeds, st.integers(2, 5), kinds, st.sampled_from([1, 4]))
 def test_from_a_vertex_of_any_polytope_no_point_leaves_it_and_the_optimum_is_found(seed, size, kind, workers):
@@ -92,6 +94,7 @@ def test_limits_that_do_not_bind_change_no_point():
     assert np.array_equal(drive(rowed, ensemble(bowls, 3), 15, 1, 3).points, free.points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("risk", "level"), [(Risk("worst"), 0.6), (Risk(), 0.7), (Risk("percentile", 0.75), 0.65)]
 )

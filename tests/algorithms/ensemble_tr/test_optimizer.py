@@ -44,6 +44,7 @@ def test_forty_variables_on_ten_realizations_cost_less_than_a_third_of_one_simpl
     assert problem.share(campaign) > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("realizations", "workers"), [(1, 1), (3, 3), (4, 30)])
 def test_it_ends_by_itself_at_a_tight_tolerance(realizations, workers):
     optimizer, campaign = search(Bowls(realizations), START, realizations, 3000, workers, ponder=True)
@@ -52,6 +53,7 @@ def test_it_ends_by_itself_at_a_tight_tolerance(realizations, workers):
     assert campaign.best.candidate.point == pytest.approx(CENTRE, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_an_ensemble_whose_slopes_overfill_the_window_is_probed_whole_and_converges(monkeypatch):
     monkeypatch.setattr("algorithms.ensemble_tr.control.MOST_OBSERVATIONS", 40)
     monkeypatch.setattr("algorithms.ensemble_tr.observations.MOST_OBSERVATIONS", 40)
@@ -59,6 +61,7 @@ def test_an_ensemble_whose_slopes_overfill_the_window_is_probed_whole_and_conver
     assert campaign.best.candidate.point == pytest.approx(CENTRE, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "offset"), [(1e-6, 0), (5e6, -3e7), (1, 1e4)])
 def test_the_objective_s_units_and_offset_do_not_matter(scale, offset):
     reference = drive(create("ensemble-tr", START), plain(bowl), 8).points
@@ -94,6 +97,7 @@ def test_a_thousand_workers_get_different_tasks_before_any_result_and_during_a_f
     assert pieces > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ponder", [False, True])
 def test_no_worker_waits_for_another(ponder):
     problem = Schedules()

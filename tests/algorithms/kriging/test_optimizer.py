@@ -77,6 +77,7 @@ def test_only_one_shot_samples_beyond_relaxable_rows_and_every_answer_keeps_them
     assert best_feasible(campaign.results, search) == pytest.approx(SLAB_ANSWER, abs=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["swarm", "sqp"])
 @pytest.mark.parametrize("equality", [False, True])
 def test_a_limit_on_an_output_is_modelled_from_an_infeasible_start(equality, solver):

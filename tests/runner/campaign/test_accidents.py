@@ -47,6 +47,7 @@ def test_a_campaign_whose_folder_is_moved_stops_and_leaves_the_old_path_alone(pr
     assert (len(project.tasks), project.result["simulations"]) == (60 - 19, 60)
 
 
+@pytest.mark.slow
 def test_a_moved_folder_exits_as_stopped(project):
     project.write_model("if not at_start: (HERE / 'out').rename(HERE / 'moved')")
     assert "was moved or deleted" in project.run(expect=3)
@@ -72,6 +73,7 @@ def test_cases_whose_job_is_unknown_guide_the_search_but_are_not_reported(projec
     assert "is damaged" in project.result["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_limit_on_file_size_stops_like_a_full_disk(project):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
@@ -112,6 +114,7 @@ class TestANewVersionOfTheSimulator:
         assert main(["report", str(project.folder.path)]) == 0
         assert "Earlier simulators" in project.folder.report.read_text()
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("method", ["dftr", "ensemble-tr", "apps", "kriging"])
     def test_the_old_cases_guide_the_search(self, project, run, method, caplog):
         before = run(1, f"optimizer.method={method}", "budget.simulations=24")

@@ -42,6 +42,7 @@ def solve(project, constraints, *settings, method="dftr"):
     return project.result, list(project.result["variables"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LINEAR)
 def test_no_plan_that_breaks_a_total_is_simulated_and_the_optimum_on_it_is_found(project, method):
     result, _ = solve(project, '{ total = { "x[0]" = 1, "x[1]" = 2 }, min = 2.5 }', method=method)
@@ -50,6 +51,7 @@ def test_no_plan_that_breaks_a_total_is_simulated_and_the_optimum_on_it_is_found
     assert (result["feasible"], result["violation"]) == (True, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", OUTPUTS)
 def test_an_output_limit_is_held_by_every_realization_from_a_start_that_breaks_it(project, method):
     result, x = solve(project, '{ output = "sum", min = 0.7 }', "variables.0.start=-1", method=method)
@@ -60,6 +62,7 @@ def test_an_output_limit_is_held_by_every_realization_from_a_start_that_breaks_i
     assert result["history"][-1][1] == result["objective"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("constraints", "optimum"),
     [

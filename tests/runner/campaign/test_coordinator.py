@@ -50,6 +50,7 @@ def script(monkeypatch):
     return instance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 3, 63])
 @pytest.mark.parametrize(("method", "budget"), [("dftr", 600), ("apps", 3000), ("pso", 1500)])
 def test_every_method_finds_the_least_mean_and_simulates_nothing_twice(project, method, budget, workers):
@@ -104,6 +105,7 @@ def test_workers_keep_to_the_realization_that_they_have_parsed(project):
     assert len(pairs) == 3
 
 
+@pytest.mark.slow
 def test_a_search_that_proposes_only_known_points_stops_and_says_so(project, script):
     script.points = [1.5] * 10_000
     assert project.run_virtually("optimizer.method=script") == 0
@@ -240,6 +242,7 @@ class TestFailures:
         assert project.run_virtually() == 0
         assert project.result["variables"] == undisturbed["variables"]
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("method", METHODS)
     def test_an_unexplained_outage_is_not_taken_for_convergence(self, project, method):
         settings = (f"optimizer.method={method}", "budget.simulations=1500")
@@ -312,6 +315,7 @@ class TestFailures:
             project.run_virtually(*settings, f"simulator.timeout={timeout}", simulate=simulate)
             assert project.result["failed_simulations"] == failed
 
+    @pytest.mark.slow
     @pytest.mark.parametrize(("method", "budget"), [("dftr", 5000), ("apps", 15000), ("pso", 15000)])
     def test_fifty_realizations_with_two_percent_of_failures_still_converge(self, project, method, budget):
         def simulate(task):

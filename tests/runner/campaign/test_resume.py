@@ -27,6 +27,7 @@ def jitter(seed):
     return lambda task: rng.uniform(0.01, 0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_journal_cut_anywhere_resumes_and_repeats_nothing_stored(project, method, caplog):
     settings = (f"optimizer.method={method}", "budget.simulations=90")
@@ -45,6 +46,7 @@ def test_a_journal_cut_anywhere_resumes_and_repeats_nothing_stored(project, meth
     assert "torn record" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", DETERMINISTIC)
 def test_a_larger_budget_goes_on_as_if_it_had_been_given_at_once(project, method):
     project.run_virtually(f"optimizer.method={method}", "budget.simulations=120")
@@ -55,6 +57,7 @@ def test_a_larger_budget_goes_on_as_if_it_had_been_given_at_once(project, method
     assert project.result == at_once
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("budget", [60, 900])
 def test_a_finished_campaign_is_not_run_again(project, method, budget):
@@ -76,6 +79,7 @@ def test_a_larger_ensemble_goes_on_from_the_earlier_best(project):
     assert list(project.result["realizations"]) == ["1", "2", "3", "4"]
 
 
+@pytest.mark.slow
 def test_an_edited_module_of_the_function_is_a_changed_input(project):
     (project.path / "constants.py").write_text("SHIFT = 1")
     (project.path / "model.py").write_text("from constants import SHIFT\ndef simulate(x, r): return SHIFT")
@@ -84,6 +88,7 @@ def test_an_edited_module_of_the_function_is_a_changed_input(project):
     assert "constants.py changed" in project.run(expect=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_another_optimizer_starts_warm(project, method, caplog):
     project.run_virtually("optimizer.method=pso", "seed=5")

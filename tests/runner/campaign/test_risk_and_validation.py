@@ -27,6 +27,7 @@ def test_risk_looks_to_the_bad_side_of_either_sense(project, risk, maximizing, m
         assert project.result["objective"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("setting", "optimum"),
@@ -64,6 +65,7 @@ def test_bad_weights_and_measures_are_named(project, setting, message):
         load_job(project.job, [setting])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_validation_sees_only_the_start_and_the_answer_and_is_counted_apart(project, method):
     settings = ("ensemble.validation=[8, 9]", f"optimizer.method={method}", "budget.simulations=90")

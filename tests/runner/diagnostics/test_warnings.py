@@ -155,6 +155,7 @@ def warned(request, tmp_path):
     return simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_wells_that_do_as_they_are_told_give_no_warning(warned, kind):
     tables = control("P1", "reservoir-rate", [40, 0]) + control("I1", "bhp", [230, 240])
@@ -163,6 +164,7 @@ def test_wells_that_do_as_they_are_told_give_no_warning(warned, kind):
     assert warned(kind, tables, ["schedule.report=25"], first=downtime) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*KINDS, pytest.param("eclipse", marks=ON_FLOW)])
 def test_a_well_on_its_pressure_limit_is_named_with_the_control_that_had_no_effect(warned, kind):
     limit, no_effect = warned(kind, control("P1", "oil-rate", [30, 5000]))
@@ -277,6 +279,7 @@ def test_gas_wells_are_judged_by_their_gas_and_an_older_result_without_it_is_no_
     assert ": INJ (between days 0 and 120)" in warnings_on(prepared, {0: halved})[0]
 
 
+@pytest.mark.slow
 def test_a_hundred_wells_in_a_hundred_realizations_give_a_few_short_sentences(tmp_path):
     names = [f"W{number}" for number in range(100)]
     declared = "".join(f" {name} NORTH 3 3 1* OIL /\n" for name in names)

@@ -104,6 +104,7 @@ def test_simulations_that_only_the_journal_has_are_exported_and_an_old_schedule_
     assert not (project.folder.export / "schedule.inc").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.flow
 def test_flow_runs_the_exported_schedule_to_the_same_result(tmp_path):
     project = Project(tmp_path / "project", job=SMALL)

@@ -144,6 +144,7 @@ def test_the_public_control_drivers_run(shared, tmp_path, name, method, budget):
     assert problem.charge(problem.space.start) == pytest.approx(-7500 * (12 + 15))
 
 
+@pytest.mark.slow
 @pytest.mark.flow
 def test_the_public_placement_driver_runs_in_flow_without_the_decks_own_well(shared, tmp_path):
     data = shared / "data"

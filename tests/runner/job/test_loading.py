@@ -146,7 +146,7 @@ def test_set_reaches_into_lists_and_file_names():
 
 KEYS = [
     *(f"{table}.{key}" for table in ("controls.0",) for key in tables.Controls.model_fields),
-    *(f"schedule.{key}" for key in tables.Schedule.model_fields),
+    *(f"schedule.{key}" for key in tables.ScheduleTable.model_fields),
     *(f"ensemble.{key}" for key in tables.Ensemble.model_fields),
     *(f"simulator.{key}" for key in tables.Execution.model_fields),
     *tables.Document.model_fields,

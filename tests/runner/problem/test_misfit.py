@@ -222,8 +222,8 @@ def test_the_example_matches_flows_results_at_its_true_values(tmp_path):
 def test_multipliers_start_at_one_and_their_places_are_part_of_the_campaign(tmp_path):
     checked = example(tmp_path)
     assert list(checked.problem.space.named(checked.problem.space.start).values()) == [1, 1, 1, 1, 1, 0]
-    assert checked.setup.settings["what permeability[1] multiplies"] == "permeability, FIPNUM 2"
-    assert checked.setup.settings["what top_layer multiplies"] == "permeability along XY, layers 1"
+    assert checked.setup.settings["variables.permeability[1].multiplies"] == "permeability, FIPNUM 2"
+    assert checked.setup.settings["variables.top_layer.multiplies"] == "permeability along XY, layers 1"
 
 
 @pytest.mark.parametrize(

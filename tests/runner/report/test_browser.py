@@ -50,6 +50,7 @@ def comparison(path):
     return path / "both.html"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["waterflood", "placement", "history_match", "troubled", "comparison"])
 def test_a_page_stands_alone_and_is_legible(browser, kind, tmp_path):
     place = tmp_path / "project"

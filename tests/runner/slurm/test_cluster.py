@@ -103,6 +103,7 @@ def disturbances(cluster, jobs):
     stopped.finish(stopped.start(cluster.inside(stop, stopped.path)))
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text_and_the_set_up_lines_run(jobs, cluster):
     job = jobs["awkward"]
     assert job.ended() == ("0:0", 0)
@@ -119,6 +120,7 @@ def test_stop_is_not_followed_by_a_requeue(jobs):
     assert jobs["stopped"].ended() == ("3:0", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plugin", "library"), [("pmi2", None), ("pmix", None), ("pmix", "openmpi")])
 @pytest.mark.openmpi
 def test_srun_gives_one_campaign(cluster, project, plugin, library):
@@ -136,6 +138,7 @@ def test_srun_without_mpi_is_refused_once(cluster, project):
     assert not project.calls
 
 
+@pytest.mark.slow
 @pytest.mark.flow
 def test_flow_runs_in_parallel_on_the_cores_of_its_task(cluster, tmp_path):
     # Flow writes how many processes it has; the wrapper keeps that before the run folder is removed.

@@ -7,6 +7,7 @@ from runner.slurm.allocation import parse_time_left, write_verdict
 from runner.slurm.pmi import commands
 
 
+@pytest.mark.slow
 def test_a_dry_run_prints_the_request_and_writes_nothing(project):
     slurm = 'slurm={tasks=64, time="2 days", partition="long", account="nn1234k", options=["--qos=high"]}'
     script = project.run(
@@ -28,6 +29,7 @@ def test_a_dry_run_prints_the_request_and_writes_nothing(project):
     assert not project.folder.path.exists()
 
 
+@pytest.mark.slow
 def test_a_line_break_cannot_smuggle_a_command_into_the_script(project):
     output = project.run('slurm.partition="a\\ntouch b"', verb=["submit"], flags=["--dry-run"], expect=2)
     assert "slurm.partition" in output
@@ -55,6 +57,7 @@ def test_an_allocation_that_finished_nothing_does_not_requeue_for_ever(project, 
     assert project.folder.verdict.read_text() == "stalled\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setup", "expected"),
     [

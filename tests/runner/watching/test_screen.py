@@ -40,6 +40,7 @@ def on_terminal(project, command):
     return shown.decode()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_panel_under_mpirun_and_the_log_plain_lines(project):
     project.write_model("time.sleep(0.2)")
     shown = on_terminal(project, shlex.join(project.command("budget.simulations=9", ranks=2)))

@@ -29,6 +29,7 @@ def ask(capsys):
     return ask
 
 
+@pytest.mark.slow
 def test_a_campaign_is_seen_running_and_then_killed(project, ask, monkeypatch):
     def refuse(*_):
         raise AssertionError("a lock could turn away a run that starts")

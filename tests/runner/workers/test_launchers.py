@@ -49,6 +49,7 @@ def test_the_nearest_launcher_decides_the_size():
     assert Launch.read({"SLURM_NTASKS": "64", "SLURM_PROCID": "0"}) == Launch(0, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.openmpi
 def test_open_mpis_launcher_is_matched_with_its_library(project):
     project.write_model("time.sleep(0.1)")
@@ -66,6 +67,7 @@ def test_a_launcher_that_the_library_does_not_know_is_refused_once(project):
     assert not project.calls
 
 
+@pytest.mark.slow
 @pytest.mark.namespaces
 def test_a_campaign_runs_across_hosts_with_node_local_scratch(project):
     project.write_model("with (HERE / 'seen').open('a') as seen: print(os.uname().nodename, file=seen)")

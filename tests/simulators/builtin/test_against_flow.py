@@ -19,6 +19,7 @@ def assert_totals_agree(ours, theirs):
         assert ours[name][-1] == pytest.approx(theirs[name][-1], abs=0.005 * moved), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", FEATURES)
 def test_volumes_and_pressure_follow_flow(feature, tmp_path):
     deck = FEATURES[feature].write(tmp_path)
@@ -27,12 +28,14 @@ def test_volumes_and_pressure_follow_flow(feature, tmp_path):
     assert ours["FPR"][-1] == pytest.approx(theirs["FPR"][-1], rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grid", GRIDS)
 def test_transmissibilities_are_those_of_flows_init_file(grid, tmp_path):
     deck = GRIDS[grid].write(tmp_path)
     assert transmissibilities(deck) == pytest.approx(flow_transmissibilities(deck, tmp_path), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["faulted/CP.DATA", "egg/EGG.DATA"])
 def test_transmissibilities_of_public_decks_are_flows(name, shared, tmp_path):
     deck = shared / "data" / name
@@ -41,6 +44,7 @@ def test_transmissibilities_of_public_decks_are_flows(name, shared, tmp_path):
     np.testing.assert_allclose([ours[pair] for pair in theirs], list(theirs.values()), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_faces_of_reeks_twisted_faults_are_flows(shared, tmp_path):
     names = ("grid", "faults", "poro", "perm", "multflt", "multz")
     grid = "".join(f"INCLUDE\n '{shared}/data/reek/include/grid/reek.{name}' /\n" for name in names)

@@ -67,18 +67,21 @@ def install(tmp_path):
     return Install(tmp_path)
 
 
+@pytest.mark.slow
 def test_of_64_processes_that_start_together_on_a_read_only_install_one_compiles(install):
     (install.kernels / "__pycache__").touch()
     said = install.start(main=CROWD).communicate()[0].splitlines()
     assert sorted(said) == ["20 compiled", *["20 loaded"] * 63]
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_kernel_in_another_file_takes_effect(install):
     install.run()
     (install.kernels / "inner.py").write_text(INNER.replace("x + 1", "x + 2"))
     assert install.run() == "30 compiled"
 
 
+@pytest.mark.slow
 def test_a_kill_while_compiling_and_a_damaged_file_are_both_made_good(install):
     assert install.run("kill") == ""
     assert install.run() == "20 compiled"
@@ -87,6 +90,7 @@ def test_a_kill_while_compiling_and_a_damaged_file_are_both_made_good(install):
     assert [install.run(), install.run()] == ["20 compiled", "20 loaded"]
 
 
+@pytest.mark.slow
 def test_an_install_that_cannot_be_written_to_uses_the_home_folder_or_a_private_one_or_none(install):
     # Permissions do not stop root, but a file in the folder's place stops everyone.
     (install.kernels / "__pycache__").touch()

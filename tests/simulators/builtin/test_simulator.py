@@ -33,6 +33,7 @@ def test_checking_a_deck_does_not_import_numba(tmp_path):
     assert checked.stdout == "False\n", checked.stderr
 
 
+@pytest.mark.slow
 def test_without_opm_a_generated_model_runs_and_a_deck_is_refused(tmp_path):
     ran = in_a_new_process(
         "sys.modules['opm'] = None\n"

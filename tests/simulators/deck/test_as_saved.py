@@ -143,6 +143,7 @@ FUZZED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_damage_gives_the_builtin_a_finite_model_or_an_input_error():
     generator = random.Random(1)

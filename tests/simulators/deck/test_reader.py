@@ -204,6 +204,7 @@ def test_nested_includes_are_relative_to_the_main_file_and_may_change_the_sectio
     assert set(deck.digests) == {"A.DATA", "a/one", "two"}
 
 
+@pytest.mark.slow
 def test_include_loops_and_explosions_are_refused(tmp_path):
     loop = {"A.DATA": "RUNSPEC\nINCLUDE\n b /\n", "b": "INCLUDE\n c /\n", "c": "INCLUDE\n ./b /\n"}
     with pytest.raises(InputError, match="b includes itself"):

@@ -98,6 +98,7 @@ def run_history(folder, text):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("skiprest", "unified", "files"),
     [

@@ -26,6 +26,7 @@ TASK = Task(CANDIDATE, 0)
 OIL = [5500, 11_000, 17_000, 23_000]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [

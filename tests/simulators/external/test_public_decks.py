@@ -16,6 +16,7 @@ def flow(shared, deck, files=None, **options):
     return Flow(FlowOptions(deck=deck, **options), Site(shared / "data", files or {}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("deck", "totals"),
     [
@@ -34,6 +35,7 @@ def test_a_deck_without_controls_gives_its_own_totals(shared, tmp_path, deck, to
     assert [outputs[name][-1] for name in ("FOPT", "FWPT", "FWIT")] == pytest.approx(totals, rel=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("deck", "well", "start", "rate"),
     [
@@ -56,6 +58,7 @@ def test_a_well_produces_its_targets_on_every_deck(shared, tmp_path, deck, well,
     assert oil[-1] - (oil[0] if start else 0) == pytest.approx(2.5 * rate + 3.5 * rate / 2, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_egg_job_gives_the_reference_npv_of_a_swapped_realization(shared, tmp_path):
     simulator = flow(shared, "egg/EGG.DATA", {"PERM.INC": "egg/realizations/{realization}/PERM.INC"})
     timeline = Timeline(tuple(range(0, 3600, 720)), tuple(range(180, 3601, 180)))

@@ -113,6 +113,7 @@ def crowded(request, tmp_path_factory):
     return prepare(tmp_path_factory.mktemp("crowded"), tables + RUN, HOLED).problem
 
 
+@pytest.mark.slow
 @given(unit=arrays(float, 11, elements=st.floats(0, 1), fill=st.nothing()))
 def test_whatever_is_simulated_keeps_every_limit(crowded, unit):
     point = crowded.plans.proposal(unit)
@@ -130,6 +131,7 @@ def test_whatever_is_simulated_keeps_every_limit(crowded, unit):
     assert crowded.blocks[0].repair(values) == values
 
 
+@pytest.mark.slow
 def test_most_proposals_are_repaired_and_not_rejected(crowded):
     proposals = np.random.default_rng(0).random((40, 11))
     assert sum(crowded.plans.proposal(unit) is not None for unit in proposals) >= 36
@@ -253,6 +255,7 @@ def test_the_map_has_the_grid_and_all_wells(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_the_example_improves_within_its_limits_and_its_coordinator_loads_no_compiler(tmp_path):
     example = Path(__file__).parents[4] / "jobs" / "placement.toml"
     project = Project(tmp_path / "example", job=example.read_text())
@@ -344,5 +347,5 @@ def test_a_vertical_well_keeps_its_distance_only_where_it_is_open(tmp_path):
     level = NEW.replace("150, 200, 2005", "100, 100, 2014").replace("300, 200, 2005", "200, 100, 2014")
     checked = prepare(tmp_path, f"{MOVED}{level}spacing = 9\n{RUN}", layered(completed("1 1")))
     assert not checked.warnings
-    (fault,) = checked.problem.blocks[0].faults([170, 100, 100, 100, 2010, 200, 100, 2010])
+    (fault,) = checked.problem.blocks[0].violations([170, 100, 100, 100, 2010, 200, 100, 2010])
     assert "V is 6 from N1" in fault
