@@ -7,6 +7,7 @@ simulator needs all three phases, so `with_gas` gives an oil-water deck a gas ph
 import re
 import sys
 from importlib.metadata import version
+from pathlib import Path
 
 GAS_TABLES = """
 PVDG
@@ -43,7 +44,9 @@ def main(words):
     simulator = BlackOilSimulator(deck, args=options)
     simulator.step_init()
     if "--enable-dry-run=true" in words:
-        return 0
+        # The library gives no status for a deck that it refuses, but it then writes no grid.
+        folders = (word.partition("=")[2] for word in words if word.startswith("--output-dir="))
+        return int(not any(Path(next(folders, Path(deck).parent)).glob("*.EGRID")))
     # After an EXIT in the deck, `step` returns 0 and the simulation never counts as finished.
     while not simulator.check_simulation_finished() and simulator.step():
         pass
