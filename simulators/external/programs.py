@@ -17,6 +17,7 @@ from simulators.environment import without_launcher
 from simulators.errors import InputError, NotInstalledError
 from simulators.interface import Site, Table
 from simulators.parameters.template import Value, fill_word
+from simulators.paths import with_realization
 
 # Errors are at the end of a log, which may be gigabytes long.
 _LOG_TAIL_BYTES = 256 * 1024
@@ -147,7 +148,7 @@ class Commands:
         Anything but a script that is given by its full path is the site's: a program, an image, a log.
         """
         paths = {
-            word: self._input(word.replace("{realization}", str(realization)), index, local)
+            word: self._input(with_realization(word, realization), index, local)
             for index, word in enumerate(words)
             if not Path(word).is_absolute() or (index and Path(word).suffix.lower() in _SCRIPT_SUFFIXES)
         }

@@ -232,12 +232,18 @@ def fault_keywords(
                     "variables",
                 )
             factors.setdefault(fault, []).append(values[multiplier.variable])
-    given = list(grid_records(deck, "MULTFLT"))
+    # Where a pattern is allowed in EDIT, its value multiplies the others and does not replace them.
+    records = grid_records(deck, "MULTFLT")
+    given = [each for each in records if each[0] == "GRID" or "*" not in (each[1].item(1) or "")]
     for fault, own in factors.items():
         earlier = (each for each in reversed(given) if names_fault(each[1], fault))
         section, record = next(earlier, ("GRID", Record(())))
         factor = format_number(record.number(2, 1.0) * math.prod(own))
-        yield make_keyword("MULTFLT", section, [[fault, factor, *record.items[2:]]])
+        # In EDIT, Flow 2026.04 multiplies the values of two spellings of one fault, so the deck's is kept.
+        name = (
+            written if short_name(written := record.item(1) or "") == fault and "*" not in written else fault
+        )
+        yield make_keyword("MULTFLT", section, [[name, factor, *record.items[2:]]])
 
 
 def _matching(pattern: str, known: Sequence[str]) -> list[str]:
