@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shlex
@@ -11,9 +12,11 @@ import pytest
 from docs.reference import pages
 from simulators.environment import without_launcher
 from simulators.generated import GeneratedModel
+from tests.promises.test_interface import keys_and_choices
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+JOB_KEYS = keys_and_choices(json.loads((ROOT / "docs/job.schema.json").read_text()))
 
 
 def blocks(page, *languages):
@@ -32,6 +35,17 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
+def unknown_keys(table, path=""):
+    """A table for which the schema lists no keys, such as `ensemble.files`, may hold any."""
+    if not any(key.startswith(f"{path}.") for key in JOB_KEYS):
+        return []
+    unknown = [f"{path}.{key}" for key in table if f"{path}.{key}" not in JOB_KEYS]
+    for key, value in table.items():
+        for each in value if isinstance(value, list) else [value]:
+            unknown += unknown_keys(each, f"{path}.{key}") if isinstance(each, dict) else []
+    return unknown
+
+
 def named(page):
     return str(page.relative_to(ROOT))
 
@@ -42,13 +56,14 @@ def test_the_reference_and_the_schema_are_those_of_the_models(name):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=named)
-def test_links_lead_somewhere_and_jobs_are_toml(page):
+def test_links_lead_somewhere_and_jobs_have_known_keys(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
     for text in blocks(page, "toml"):
-        assert tomllib.loads(text)
+        if "entry-points" not in text:
+            assert unknown_keys(tomllib.loads(text)) == []
 
 
 def test_the_readme_links_every_page():

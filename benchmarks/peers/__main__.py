@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from benchmarks.peers.problems import Case, cases
 from benchmarks.peers.report import OURS, Comparison, table, targets
 from benchmarks.peers.runs import FINISHED, MANY_WORKERS, SEEDS, Bench, Run
 from benchmarks.peers.solvers import PEERS
-from benchmarks.peers.traces import Shelf
+from benchmarks.peers.traces import TraceTable, read_rows
 
 # A third of the 140 simulation times in which `dftr` spends its budget on 10 workers.
 DFTR_HORIZON = 47.0
@@ -27,21 +28,23 @@ def runs_of(name: str) -> Iterator[Run]:
         yield from (Run("dftr", seed, MANY_WORKERS, DFTR_HORIZON, 3000, slow) for seed in SEEDS)
 
 
-def complete(case: Case, runs: list[Run], again: list[str], cache: Path) -> Shelf:
+def complete(case: Case, runs: list[Run], again: list[str], cache: Path) -> TraceTable:
     bench = Bench(case, cache)
     for run in runs:
-        if run.method in again or bench.shelf.read(run.name) is None:
+        if run.method in again or bench.stored.read(run.name) is None:
             print(f"{case.name}: {run.name}", file=sys.stderr)
             bench.make(run)
-    return bench.shelf
+    return bench.stored
 
 
-def fullest(case: Case) -> Shelf:
+def fullest(case: Case) -> TraceTable:
     """Runs on different versions of the simulator are never mixed. These need not be of today's."""
-    folders = sorted(FINISHED.glob(f"{case.name}-*"))
-    folder = max(folders, key=lambda each: len(list(each.iterdir())), default=FINISHED)
-    print(f"{case.name}: the runs in {folder}", file=sys.stderr)
-    return Shelf(folder)
+    counts = Counter(
+        row["problem"] for row in read_rows(FINISHED) if row["problem"].startswith(f"{case.name}-")
+    )
+    problem = max(counts, key=counts.__getitem__, default=case.name)
+    print(f"{case.name}: the runs of {problem} in {FINISHED}", file=sys.stderr)
+    return TraceTable(FINISHED, problem)
 
 
 def main() -> None:
@@ -68,8 +71,8 @@ def main() -> None:
     comparisons = []
     for name in arguments.jobs or known:
         case, runs = known[name], list(runs_of(name))
-        shelf = fullest(case) if arguments.report else complete(case, runs, arguments.again, arguments.cache)
-        if any((traces := {run: shelf.read(run.name) for run in runs}).values()):
+        stored = fullest(case) if arguments.report else complete(case, runs, arguments.again, arguments.cache)
+        if any((traces := {run: stored.read(run.name) for run in runs}).values()):
             comparisons.append(Comparison(case, traces))
             print(*table(comparisons[-1]), sep="\n", end="\n\n")
     print(*targets(comparisons), sep="\n")

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -40,7 +40,7 @@ class Case:
         bounds = [space.lower.tolist(), space.upper.tolist(), space.start.hex()]
         objective = checked.problem.objective.model_dump(exclude_defaults=True)
         text = json.dumps(
-            [checked.setup.settings, checked.setup.model.files, bounds, objective], sort_keys=True
+            [checked.setup.settings, asdict(checked.setup.model), bounds, objective], sort_keys=True
         )
         return hashlib.sha256(text.encode()).hexdigest()[:10]
 

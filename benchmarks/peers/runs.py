@@ -14,7 +14,7 @@ import numpy as np
 from algorithms.interface import Vector
 from benchmarks.peers.problems import Case
 from benchmarks.peers.solvers import PEERS, Ensemble
-from benchmarks.peers.traces import Shelf, Trace, remembering
+from benchmarks.peers.traces import Trace, TraceTable, remembering
 from runner.commands.context import Context
 from runner.commands.run import run
 from runner.evaluator.stopping import Deadline, Ending, StopRequests
@@ -23,7 +23,7 @@ from runner.workers.virtual import VirtualPool
 from simulators.interface import Failure, Outcome, Task
 
 # The traces are few and small, and cost hours, so they are kept with the code.
-FINISHED = Path(__file__).with_name("finished")
+FINISHED = Path(__file__).with_name("runs.csv")
 BUDGET = 1000
 SEEDS = (1, 2, 3)
 FEW_WORKERS, MANY_WORKERS = 10, 63
@@ -66,15 +66,15 @@ class Finish:
 
 
 class Bench:
-    """Makes the runs of one job, or finds them on the shelf."""
+    """Makes the runs of one job, or finds them in the table."""
 
     def __init__(self, case: Case, cache: Path) -> None:
         self.case = case
-        self.shelf = Shelf(FINISHED / f"{case.name}-{case.identity}")
+        self.stored = TraceTable(FINISHED, f"{case.name}-{case.identity}")
         self._simulate = remembering(case.simulate, cache / f"{case.name}-{case.identity}")
 
     def make(self, wanted: Run) -> None:
-        self.shelf.write(
+        self.stored.write(
             wanted.name, self._peer(wanted) if wanted.method in PEERS else self._campaign(wanted)
         )
 
@@ -99,7 +99,7 @@ class Bench:
         draw = random.Random(wanted.seed)
         # Where time does not count, it need not be ticked away either.
         pace = 1.0 if wanted.horizon else 1e-3
-        chased = self.shelf.read(wanted.chases.name) if wanted.chases else None
+        chased = self.stored.read(wanted.chases.name) if wanted.chases else None
         finish = Finish(self.case, chased.objectives[-1] if chased else math.inf)
 
         def simulate(task: Task) -> tuple[Outcome, float]:

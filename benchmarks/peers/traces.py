@@ -1,5 +1,6 @@
 """What a run found and when, kept on disk so that an interrupted benchmark goes on where it stopped."""
 
+import csv
 import hashlib
 import json
 import math
@@ -10,7 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from runner.store.disk import replacing
 from simulators.interface import Failure, Outcome, Task
+
+_FIELDS = ("spent", "busy", "simulations", "objectives", "times")
 
 
 @dataclass(frozen=True)
@@ -42,22 +46,30 @@ class Trace:
         return next(reached, math.inf)
 
 
-class Shelf:
-    """The traces of one problem on one version of the simulator."""
+class TraceTable:
+    """The traces of one problem on one version of the simulator, as rows of a CSV file that all share."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, path: Path, problem: str) -> None:
+        self._path, self._problem = path, problem
 
     def read(self, name: str) -> Trace | None:
-        path = self._folder / f"{name}.json"
-        return Trace(**json.loads(path.read_text())) if path.exists() else None
+        rows = (row for row in read_rows(self._path) if (row["problem"], row["run"]) == (self._problem, name))
+        return next((Trace(**{key: json.loads(row[key]) for key in _FIELDS}) for row in rows), None)
 
     def write(self, name: str, trace: Trace) -> None:
-        self._folder.mkdir(parents=True, exist_ok=True)
-        draft = self._folder / f"{name}.draft"
         kept = asdict(trace) | {"times": np.round(trace.times, 3).tolist()}
-        draft.write_text(json.dumps(kept, separators=(",", ":")) + "\n")
-        draft.replace(self._folder / f"{name}.json")
+        rows = {(row["problem"], row["run"]): row for row in read_rows(self._path)}
+        rows[self._problem, name] = {"problem": self._problem, "run": name} | {
+            key: json.dumps(value, separators=(",", ":")) for key, value in kept.items()
+        }
+        with replacing(self._path) as draft, draft.open("w", newline="") as file:
+            writer = csv.DictWriter(file, ["problem", "run", *_FIELDS], lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows[key] for key in sorted(rows))
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
 
 
 def remembering(simulate: Callable[[Task], Outcome], folder: Path) -> Callable[[Task], Outcome]:

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from simulators.builtin.reading.coverage import require_covered
-from simulators.builtin.reading.model import ReservoirModel, active_cells, read_frame, read_model
+from simulators.builtin.reading.model import ReservoirModel, read_frame, read_model
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.grid.binary import with_binary_arrays
 from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS
 from simulators.grid.opm_properties import is_evaluated, read_properties
-from simulators.grid.properties import Properties
+from simulators.grid.properties import Properties, active_cells
 from simulators.interface import Task
 from simulators.memory import MemoryCache
 from simulators.parameters.variation import Variation, fingerprint

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from simulators.arrays import Flags
+from simulators.deck.deck import Deck
+from simulators.errors import InputError
 from simulators.generated.channels import ChannelField
 from simulators.generated.text import VERTICAL_PERMEABILITY_RATIO
+from simulators.units import UNITS
 
 PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
 MULTIPLIERS = ("MULTX", "MULTY", "MULTZ", "MULTX-", "MULTY-", "MULTZ-")
 REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "MULTNUM", "FLUXNUM", "OPERNUM")
+# Flow's default for MINPV, in cubic metres.
+_LEAST_PORE_VOLUME = 1e-6
 
 
 @dataclass(frozen=True)
@@ -35,3 +41,16 @@ def generated_properties(field: ChannelField) -> Properties:
             "PERMZ": horizontal * VERTICAL_PERMEABILITY_RATIO,
         }
     )
+
+
+def active_cells(deck: Deck, properties: Properties) -> Flags:
+    """The cells with a pore volume of at least MINPV, as a flat array."""
+    keyword = deck.find("MINPV") or deck.find("MINPORV")
+    least = _LEAST_PORE_VOLUME / UNITS[deck.units].volume
+    least = keyword.record.number(1, least) if keyword else least
+    if (properties["PORV"] < 0).any():
+        raise InputError(f"{deck.name}: some cells have a negative pore volume. Look at PORO and NTG.")
+    active: Flags = (properties["PORV"] > 0) & (properties["PORV"] >= least)
+    if not active.any():
+        raise InputError(f"{deck.name} has no active cell. Look at ACTNUM, PORO and MINPV.")
+    return active

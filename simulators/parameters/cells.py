@@ -1,33 +1,16 @@
 """The cells that a multiplier reaches, as boxes: every simulator takes those, in any section."""
 
+from collections import defaultdict
 from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simulators.deck.deck import Deck
-from simulators.deck.keywords import Keyword
-from simulators.deck.records import Record
 from simulators.errors import InputError
 from simulators.grid.binary import with_binary_arrays
-from simulators.grid.keywords import OPERATIONS, target_of
-from simulators.grid.numbers import read_array, required, whole_number
+from simulators.grid.boxes import Box, edit_arrays, slices, whole_grid
 from simulators.plan import Multiplier
-
-Box = tuple[int, ...]
-"""i1, i2, j1, j2, k1, k2, counted from 1."""
-
-_MOST_ALONG_AN_AXIS = 10**9
-
-
-def whole_grid(deck: Deck) -> Box:
-    record = required(deck, "DIMENS").record
-    return tuple(end for item in (1, 2, 3) for end in (1, whole_number(record, item, 1, _MOST_ALONG_AN_AXIS)))
-
-
-def slices(box: Box) -> tuple[slice, ...]:
-    """For an array that is indexed [k, j, i]."""
-    return tuple(slice(box[axis] - 1, box[axis + 1]) for axis in (4, 2, 0))
 
 
 def boxes_of(multiplier: Multiplier, deck: Deck) -> list[Box]:
@@ -70,13 +53,13 @@ def active_cells(deck: Deck) -> NDArray[np.bool_]:
     active = np.ones(whole_grid(deck)[:0:-2], bool)
     for name in ("ACTNUM", "PORO", "NTG"):
         with suppress(InputError):
-            active &= _ArrayReader(deck).read(name) != 0
+            active &= _read_through_edits(deck, name) != 0
     return active
 
 
 def _in_regions(multiplier: Multiplier, deck: Deck) -> NDArray[np.bool_]:
     name = multiplier.region_array
-    numbers = _ArrayReader(deck).read(name)
+    numbers = _read_through_edits(deck, name)
     if absent := [region for region in multiplier.regions if region not in numbers]:
         given = np.unique(numbers)
         held = f"from {given[0]:g} to {given[-1]:g}" if given.size > 1 else f"only {given[0]:g}"
@@ -87,60 +70,15 @@ def _in_regions(multiplier: Multiplier, deck: Deck) -> NDArray[np.bool_]:
     return np.isin(numbers, multiplier.regions)
 
 
-class _ArrayReader:
-    """Follows an array through BOX, EQUALS, ADD, MULTIPLY and COPY."""
-
-    def __init__(self, deck: Deck) -> None:
-        self._deck = deck = with_binary_arrays(deck) if deck.find("IMPORT") else deck
-        self._grid = whole_grid(deck)
-        self._keywords = deck.section("GRID", "EDIT", "PROPS", "REGIONS")
-        self._arrays: dict[str, NDArray[np.float64]] = {}
-
-    def read(self, name: str) -> NDArray[np.float64]:
-        wanted = {name}
-        for keyword in reversed(self._keywords):
-            for record in reversed(keyword.records) if keyword.name == "COPY" else ():
-                wanted |= {record.word(1)} if record.word(2) in wanted else set()
-        box = self._grid
-        for keyword in self._keywords:
-            if keyword.name in ("BOX", "ENDBOX", keyword.section):
-                box = self._box(keyword.record, 1, self._grid) if keyword.name == "BOX" else self._grid
-            elif keyword.name in wanted:
-                part = self._array(keyword.name)[slices(box)]
-                given = read_array(keyword, part.size).reshape(part.shape)
-                part[...] = np.where(np.isnan(given), part, given)
-            elif keyword.name in (*OPERATIONS, "COPYBOX"):
-                self._operate(keyword, box, wanted)
-        if name not in self._arrays:
-            raise InputError(f"{self._deck.name} gives no {name}. Name an array that it has.", "variables")
-        return self._arrays[name]
-
-    def _array(self, name: str) -> NDArray[np.float64]:
-        if name not in self._arrays:
-            self._arrays[name] = np.ones(self._grid[:0:-2])
-        return self._arrays[name]
-
-    def _operate(self, keyword: Keyword, box: Box, wanted: set[str]) -> None:
-        is_followed = keyword.name in ("EQUALS", "ADD", "MULTIPLY", "COPY")
-        for record in keyword.records:
-            box = self._box(record, 3, box) if is_followed else box
-            if (target := target_of(keyword, record)) not in wanted:
-                continue
-            if not is_followed:
-                raise record.error(
-                    f"a multiplier cannot follow {target} through {keyword.name}. "
-                    "Give the array outright, or with EQUALS and COPY."
-                )
-            part = self._array(target)[slices(box)]
-            if keyword.name == "COPY":
-                part[...] = self._array(record.word(1))[slices(box)]
-            elif keyword.name == "EQUALS":
-                part[...] = record.number(2)
-            else:
-                (np.add if keyword.name == "ADD" else np.multiply)(part, record.number(2), out=part)
-
-    def _box(self, record: Record, first: int, default: Box) -> Box:
-        if not any(record.item(first + offset) for offset in range(6)):
-            return default
-        grid = self._grid
-        return tuple(whole_number(record, first + end, 1, grid[end | 1], grid[end]) for end in range(6))
+def _read_through_edits(deck: Deck, name: str) -> NDArray[np.float64]:
+    """An array as BOX, EQUALS, COPY and their like leave it. Cells that the deck does not give are 1."""
+    deck = with_binary_arrays(deck) if deck.find("IMPORT") else deck
+    grid, keywords, wanted = whole_grid(deck), deck.section("GRID", "EDIT", "PROPS", "REGIONS"), {name}
+    for keyword in reversed(keywords):
+        for record in reversed(keyword.records) if keyword.name == "COPY" else ():
+            wanted |= {record.word(1)} if record.word(2) in wanted else set()
+    arrays: dict[str, NDArray[np.float64]] = defaultdict(lambda: np.ones(grid[:0:-2]))
+    edit_arrays(keywords, grid, wanted, arrays.__getitem__)
+    if name not in arrays:
+        raise InputError(f"{deck.name} gives no {name}. Name an array that it has.", "variables")
+    return arrays[name]

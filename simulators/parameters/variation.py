@@ -18,10 +18,11 @@ from simulators.deck.grammar import SECTIONS
 from simulators.deck.keywords import Keyword, make_keyword, texts
 from simulators.deck.records import Record, format_number
 from simulators.errors import InputError, suggestion
+from simulators.grid.boxes import Box, slices, whole_grid
 from simulators.grid.faults import grid_records, names_fault, short_name
 from simulators.grid.keywords import OPERATIONS, target_of
 from simulators.grid.properties import Properties
-from simulators.parameters.cells import Box, active_cells, boxes_of, slices, whole_grid
+from simulators.parameters.cells import active_cells, boxes_of
 from simulators.parameters.template import Template, parameter_values
 from simulators.plan import Multiplier, Plan
 

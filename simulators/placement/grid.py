@@ -10,10 +10,11 @@ from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, NotInstalledError
 from simulators.grid.binary import with_binary_arrays
+from simulators.grid.boxes import whole_grid, with_boxes
 from simulators.grid.geometry import read_geometry
 from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS, target_of
 from simulators.grid.opm_properties import read_properties
-from simulators.grid.properties import PERMEABILITIES, Properties
+from simulators.grid.properties import PERMEABILITIES, Properties, active_cells
 from simulators.placement.solid import Solid
 from simulators.units import UNITS
 
@@ -64,11 +65,7 @@ def read_grid(deck: Deck, properties: Properties | None = None) -> Grid:
         # Those readers advise another simulator, which is of no help here.
         problem = error.message.replace("the builtin simulator does not model", "wells cannot be placed in")
         raise InputError(problem.partition(" Use simulator.kind")[0], error.key) from None
-    least = deck.find("MINPV") or deck.find("MINPORV")
-    volumes = properties["PORV"].reshape(geometry.shape)
-    active = (volumes > 0) & (volumes >= (least.record.number(1, 0.0) if least else 0.0))
-    if not active.any():
-        raise InputError(f"{deck.name} has no active cell. Look at ACTNUM, PORO and MINPV.")
+    active = active_cells(deck, properties).reshape(geometry.shape)
     darcy, length = UNITS[deck.units].darcy, UNITS[deck.units].length
     permeability = np.array([properties[name].reshape(geometry.shape) for name in PERMEABILITIES])
     return Grid(
@@ -79,12 +76,9 @@ def read_grid(deck: Deck, properties: Properties | None = None) -> Grid:
 def _require_supported(deck: Deck) -> None:
     """Refuse what would put a well in other cells than the simulator has there."""
     seen: set[str] = set()
-    box_is_offset = False
-    for keyword in deck.keywords:
+    for keyword, box in with_boxes(deck.keywords, whole_grid(deck)):
         name, what = keyword.name, _UNSUPPORTED.get(keyword.name)
-        if name in ("BOX", "ENDBOX"):
-            box_is_offset = name == "BOX" and any(keyword.record.number(item, 1) != 1 for item in (1, 3, 5))
-        elif name in GEOMETRY and (name in seen or box_is_offset):
+        if name in GEOMETRY and (name in seen or box[::2] != (1, 1, 1)):
             what = f"a grid whose {name} is given in parts"
         elif name in OPERATIONS and (edited := GEOMETRY.intersection(_targets(keyword))):
             what = f"a grid whose {min(edited)} is set by {name}, and not as an array"

@@ -14,6 +14,7 @@ from tests.runner.project import Project
 QUICK_START = (Path(__file__).parents[2] / "jobs" / "quickstart.toml").read_text()
 # The start point of egg.toml in OPM Flow 2022.10, by realization.
 EGG_NPV = {"1": 34_196_068, "2": 34_212_945, "3": 34_202_127}
+EGG_OIL = {"1": 464_631, "2": 468_581, "3": 464_726}
 
 
 @pytest.fixture
@@ -37,6 +38,14 @@ def test_egg_has_its_known_npv_under_mpirun(egg, kind, realizations, tolerance):
         ranks=2,
     )
     assert egg.result["realizations"] == pytest.approx({r: EGG_NPV[r] for r in realizations}, rel=tolerance)
+    # The NPVs are too close to tell the realizations apart, but the oil of the second is 0.8% higher.
+    oil = dict(zip(map(str, egg.column("realization")), egg.column("outputs/FOPT")[:, -1], strict=True))
+    if kind == "flow":
+        assert oil["2"] == pytest.approx(EGG_OIL["2"], rel=0.002)
+    else:
+        assert [oil["2"] / oil[r] for r in "13"] == pytest.approx(
+            [EGG_OIL["2"] / EGG_OIL[r] for r in "13"], abs=0.002
+        )
     assert egg.result["totals"]["FWIT"] == pytest.approx(1_159_200, rel=1e-4)
     assert egg.result["units"] == "METRIC"
     assert list(egg.result["variables"])[4:6] == ["INJECT1.rate[4]", "INJECT2.rate[0]"]

@@ -6,6 +6,7 @@ from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record, as_number
 from simulators.errors import unsupported
+from simulators.grid.boxes import whole_grid, with_boxes
 from simulators.grid.keywords import (
     BOX_OPERATIONS,
     GEOMETRY,
@@ -78,10 +79,8 @@ def require_covered(deck: Deck) -> None:
         raise unsupported(refused[0].place, ", ".join(names))
     if deck.phases != {"OIL", "WATER"}:
         raise unsupported(deck.name, "a deck without both OIL and WATER")
-    in_box = False
-    for keyword in deck.keywords:
-        in_box = keyword.name == "BOX" or (in_box and keyword.name not in ("ENDBOX", keyword.section))
-        if in_box and keyword.name in GEOMETRY:
+    for keyword, box in with_boxes(deck.keywords, grid := whole_grid(deck)):
+        if box != grid and keyword.name in GEOMETRY:
             raise unsupported(keyword.place, f"{keyword.name} within a BOX")
         if keyword.name == "GRIDUNIT" and keyword.record.word(1, "METRES") != UNITS[deck.units].names.grid:
             raise unsupported(keyword.place, "a grid in other units than the deck's")

@@ -21,11 +21,10 @@ from simulators.deck.deck import Deck
 from simulators.errors import InputError
 from simulators.grid.geometry import Geometry, read_geometry
 from simulators.grid.numbers import Shape
-from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, Properties
+from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, Properties, active_cells
 from simulators.units import UNITS, Units
 
 # Flow's defaults, in SI.
-_LEAST_PORE_VOLUME = 1e-6
 _PINCH_THICKNESS = 1e-3
 
 
@@ -111,18 +110,6 @@ def _read_model(deck: Deck, properties: Properties, frame: ModelGeometry) -> Res
     return ReservoirModel(
         units, layout, rock, _faces(connections, layout, units), fluids, pressure, saturation
     )
-
-
-def active_cells(deck: Deck, properties: Properties) -> Flags:
-    keyword = deck.find("MINPV") or deck.find("MINPORV")
-    least = _LEAST_PORE_VOLUME / UNITS[deck.units].volume
-    least = keyword.record.number(1, least) if keyword else least
-    if (properties["PORV"] < 0).any():
-        raise InputError(f"{deck.name}: some cells have a negative pore volume. Look at PORO and NTG.")
-    active: Flags = (properties["PORV"] > 0) & (properties["PORV"] >= least)
-    if not active.any():
-        raise InputError(f"{deck.name} has no active cell. Look at ACTNUM, PORO and MINPV.")
-    return active
 
 
 def _in_solving_order(active: Flags, shape: Shape) -> Integers:

@@ -1,6 +1,6 @@
 """What a deck does to transmissibilities after the geometry has given them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +10,12 @@ from simulators.builtin.reading.transmissibility import NO_AXIS, Connections
 from simulators.deck.deck import Deck
 from simulators.deck.records import Record
 from simulators.errors import suggestion, unsupported
+from simulators.grid.boxes import edit_arrays, read_box, slices, whole_grid
 from simulators.grid.faults import grid_records, names_fault
-from simulators.grid.keywords import BOX_OPERATIONS, TRANSMISSIBILITIES
-from simulators.grid.numbers import Shape, read_array, whole_number
+from simulators.grid.keywords import TRANSMISSIBILITIES
+from simulators.grid.numbers import Shape, whole_number
 from simulators.grid.properties import MULTIPLIERS, Properties
 
-Box = tuple[slice, ...]
 """Indexes an array of the grid's shape."""
 
 _FAULT_FACES = {
@@ -24,13 +24,6 @@ _FAULT_FACES = {
     for sign in ("", "+", "-")
 }
 _REGION_ARRAYS = {"M": "MULTNUM", "F": "FLUXNUM", "O": "OPERNUM"}
-_OPERATORS: dict[str, Callable[[Floats, float], Floats | float]] = {
-    "EQUALS": lambda _, value: value,
-    "ADD": np.add,
-    "MULTIPLY": np.multiply,
-    "MINVALUE": np.maximum,
-    "MAXVALUE": np.minimum,
-}
 
 
 def as_the_deck_has_them(
@@ -53,17 +46,6 @@ def _factor(record: Record, item: int, default: float | None = None) -> float:
     return value
 
 
-def _box(record: Record, first_item: int, shape: Shape, default: Box | None = None) -> Box:
-    """Items i1 i2 j1 j2 k1 k2. With none of them given, the box is `default`."""
-    if default and not any(record.item(first_item + offset) for offset in range(6)):
-        return default
-    ranges = []
-    for item, size in zip(range(first_item, first_item + 6, 2), reversed(shape), strict=True):
-        low = whole_number(record, item, 1, size, 1)
-        ranges.append(slice(low - 1, whole_number(record, item + 1, low, size, size)))
-    return tuple(reversed(ranges))
-
-
 def _are_neighbours(connections: Connections, shape: Shape) -> Flags:
     strides = np.array([1, shape[2], shape[2] * shape[1], 0])
     neighbours: Flags = connections.second - connections.first == strides[connections.axis]
@@ -78,7 +60,9 @@ def _face_multipliers(connections: Connections, deck: Deck, shape: Shape, proper
         if record.word(8) not in _FAULT_FACES:
             raise record.error("item 8 must be a face: X, Y, Z, X-, Y- or Z-.")
         face = MULTIPLIERS.index(_FAULT_FACES[record.word(8)])
-        by_face[face].reshape(shape)[_box(record, 2, shape)] *= factors.get(record.item(1) or "", 1.0)
+        by_face[face].reshape(shape)[slices(read_box(record, 2, whole_grid(deck)))] *= factors.get(
+            record.item(1) or "", 1.0
+        )
     factor: Floats = (
         by_face[connections.axis, connections.first] * by_face[connections.axis + 3, connections.second]
     )
@@ -131,21 +115,7 @@ def _edited(connections: Connections, deck: Deck, shape: Shape) -> Connections:
     values = np.zeros((3, *shape))
     values.reshape(3, -1)[places] = connections.transmissibility[neighbours]
     arrays = dict(zip(TRANSMISSIBILITIES, values, strict=True))
-    whole: Box = (slice(None),) * 3
-    box = whole
-    for keyword in deck.section("EDIT"):
-        if keyword.name in ("BOX", "ENDBOX"):
-            box = _box(keyword.record, 1, shape) if keyword.name == "BOX" else whole
-        elif keyword.name in arrays:
-            part = arrays[keyword.name][box]
-            given = read_array(keyword, part.size).reshape(part.shape)
-            part[...] = np.where(np.isnan(given), part, given)
-        elif keyword.name in BOX_OPERATIONS:
-            current = box
-            for record in keyword.records:
-                current = _box(record, 3, shape, current)
-                if (array := arrays.get(record.word(1))) is not None:
-                    array[current] = _OPERATORS[keyword.name](array[current], record.number(2))
+    edit_arrays(deck.section("EDIT"), whole_grid(deck), arrays, arrays.__getitem__)
     edited = connections.transmissibility.copy()
     edited[neighbours] = values.reshape(3, -1)[places]
     return replace(connections, transmissibility=edited)

@@ -12,6 +12,7 @@ import pytest
 from algorithms.dftr import Dftr
 from algorithms.registry import METHODS
 from runner.store.journal import read_frames, write_frames
+from runner.store.records import Began, is_kind
 from simulators.errors import InputError
 from tests.runner.project import Project, bowl
 
@@ -20,6 +21,11 @@ DETERMINISTIC = ["dftr", "pso"]
 
 def points(project):
     return [(tuple(task.plan.parameters.values()), task.realization) for _, task in project.tasks]
+
+
+def optimizers_made(project):
+    """A replay adds none."""
+    return sum(is_kind(frame.payload, Began) for frame in read_frames(project.folder.journal))
 
 
 def jitter(seed):
@@ -42,7 +48,8 @@ def test_a_journal_cut_anywhere_resumes_and_repeats_nothing_stored(project, meth
         assert project.result["simulations"] == len(project.column("number")) <= 90
         if method in (*DETERMINISTIC, "pso-adaptive"):
             assert project.result["variables"] == whole["variables"]
-    assert "could not be replayed" not in caplog.text
+        if METHODS[method].replayed:
+            assert optimizers_made(project) == 1
     assert "torn record" in caplog.text
 
 
@@ -99,7 +106,9 @@ def test_another_optimizer_starts_warm(project, method, caplog):
     assert project.result["objective"] < before["objective"]
     assert project.result["history"][: len(before["history"])] == before["history"]
     project.run_virtually(f"optimizer.method={method}", "budget.simulations=330")
-    assert "could not be replayed" not in caplog.text
+    if METHODS[method].replayed and not METHODS[method].paced:
+        assert optimizers_made(project) == 2
+    assert project.result["simulations"] == len(set(project.column("number"))) <= 330
 
 
 def test_a_replay_that_goes_another_way_becomes_a_warm_start(project, caplog):

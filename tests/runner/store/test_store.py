@@ -103,7 +103,13 @@ def test_a_campaign_of_format_1_opens_and_goes_on(project):
         for name in kept:
             (project.folder.path / name).write_bytes((Path(__file__).parent / "format_1" / name).read_bytes())
         (project.path / "model.py").write_bytes((Path(__file__).parent / "format_1/model.txt").read_bytes())
+        with h5py.File(project.folder.cases) as file:
+            released = {
+                name: file[name][()] for name in ("variables", "realization", "started", "outputs/value")
+            }
         assert project.run_virtually("budget.simulations=36") == 0
+        for name, column in released.items():
+            assert (len(column), project.column(name)[:30].tolist()) == (30, column.tolist())
         assert len(project.tasks) == 6
         assert project.result["start_objective"] == pytest.approx(5.09 + 0.3 * 1.3**4)
 

@@ -9,8 +9,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from simulators.builtin import models
 from simulators.builtin.reading.model import ReservoirModel
 from simulators.errors import InputError
+from simulators.grid.boxes import slices
 from simulators.interface import Task
-from simulators.parameters.cells import as_boxes, slices
+from simulators.parameters.cells import as_boxes
 from simulators.plan import Multiplier, Plan
 from tests.simulators.builtin.decks import COLUMNS, FAULTED, GRIDS, NX, NY, NZ, YEAR, Deck, array
 from tests.simulators.builtin.running import flow_transmissibilities, simulator
