@@ -28,14 +28,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     launch = launcher.Launch.read(os.environ)
     if launch.rank != 0:
-        return _assist(launch, arguments)
+        return _run_worker_rank(launch, arguments)
     command, values = parse(arguments)
     _log_to_terminal()
     # One thread: rank 0 has one core, and the optimizer's arithmetic must repeat at a restart.
     for name in THREAD_VARIABLES:
         os.environ.setdefault(name, "1")
     if command in _ON_ALL_RANKS:
-        return _exit_status(partial(_lead, launch, command, values))
+        return _exit_status(partial(_run_rank_0, launch, command, values))
     return _exit_status(partial(_call, command, **values))
 
 
@@ -57,7 +57,7 @@ def _exit_status(command: Callable[[], int]) -> int:
         return STOPPED if is_full(error) else FAILED
 
 
-def _assist(launch: launcher.Launch, arguments: Sequence[str]) -> int:
+def _run_worker_rank(launch: launcher.Launch, arguments: Sequence[str]) -> int:
     """A rank other than 0. What goes wrong here goes wrong on rank 0 too, which reports it."""
     for number in (signal.SIGINT, signal.SIGUSR1):  # Launchers pass these to all ranks.
         signal.signal(number, signal.SIG_IGN)
@@ -78,7 +78,7 @@ def _call(command: str, **values: Any) -> int:
     return status
 
 
-def _lead(launch: launcher.Launch, command: str, values: dict[str, Any]) -> int:
+def _run_rank_0(launch: launcher.Launch, command: str, values: dict[str, Any]) -> int:
     from runner.evaluator.stopping import StopRequests
 
     requests, began = StopRequests(), time.monotonic()

@@ -70,6 +70,7 @@ class _Remainder:
         self._tables = tables
         self._positions: dict[str, list[int]] = {}
         """For each array that has lost tables, the positions that the remaining ones have in the file."""
+        self._removed: set[str] = set()
         self._doubtful: set[str] = set()
         """The keys whose errors may have been caused by what was taken out or renamed."""
 
@@ -109,7 +110,9 @@ class _Remainder:
         path = next((key[:length] for length in (2, 1) if ".".join(key[:length]) in _REMOVABLE), None)
         if not path or path[0] in ("variables", "wells", "controls"):
             return False
-        name = ".".join(path)
+        if (name := ".".join(path)) in self._removed:
+            return False
+        self._removed.add(name)
         table = self._tables if len(path) == 1 else self._tables[path[0]]
         before = table.pop(path[-1], None)
         if name in _STAND_INS:

@@ -7,11 +7,11 @@ from simulators.builtin.arrays import RESERVOIR_RATE
 from simulators.builtin.kernels import fluids, wellbores
 from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.operations import OperatingPeriod, Operations
+from simulators.builtin.solver.extrapolation import Extrapolation
 from simulators.builtin.solver.recorder import Recorder
 from simulators.builtin.solver.step import NotConvergedError, State, TimeStepSolver
 from simulators.builtin.solver.timesteps import TimeStep, TimeStepControl
 from simulators.builtin.solver.topology import Topology
-from simulators.builtin.solver.trend import Extrapolation
 from simulators.builtin.solver.well_status import WellStatus
 from simulators.builtin.solver.workspace import new_workspace
 from simulators.builtin.vectors import History
@@ -71,18 +71,20 @@ class _Run:
         self._trend.interrupt()
 
     def _advance(self, time_step: TimeStep) -> None:
-        space, trend = self._space, self._trend
+        space, extrapolation = self._space, self._trend
         self._update_wellbores()
-        memory, lead = trend.memory(time_step), trend.lead(time_step)
-        duration = (1 - memory - lead) * time_step.duration
-        step = TimeStepSolver(space, self._wells, trend.carried_on(memory * time_step.duration), duration)
-        guess = trend.guess((1 - lead) * time_step.duration)
-        passes = step.solve(guess, reorder=trend.steady_steps % _STEPS_PER_ORDERING == 0)
-        if lead:
-            step.prolong(lead * time_step.duration)
+        memory, shift = extrapolation.memory(time_step), extrapolation.flux_shift(time_step)
+        duration = (1 - memory - shift) * time_step.duration
+        step = TimeStepSolver(
+            space, self._wells, extrapolation.carried_on(memory * time_step.duration), duration
+        )
+        guess = extrapolation.guess((1 - shift) * time_step.duration)
+        passes = step.solve(guess, reorder=extrapolation.steady_steps % _STEPS_PER_ORDERING == 0)
+        if shift:
+            step.prolong(shift * time_step.duration)
         if passes <= _EASY_PASSES:
             self._stepping.recover()
-        trend.record(self._snapshot(), time_step)
+        extrapolation.record(self._snapshot(), time_step)
         self.recorder.record(time_step.end, duration, memory, self._uptime, self._is_open)
         if self._status.review(time_step.end, duration, space.bores, space.inflows):
             self._set_wells(time_step.end)

@@ -13,6 +13,7 @@ from runner.job.checking import read_whole
 from runner.job.loading import load_job
 from simulators.errors import InputError
 from simulators.generated import GeneratedModel
+from tests.runner.project import JOB
 
 JOBS = Path(__file__).parents[3] / "jobs"
 EXAMPLES = ["quickstart.toml", "placement.toml", "history-match/job.toml", "welltest/job.toml"]
@@ -120,3 +121,16 @@ def test_a_range_of_realizations_that_is_too_long_gives_one_error(tmp_path):
     (error,) = errors_of(tmp_path / "job.toml")
     assert "002.DATA" in error
     assert error.endswith("The same holds for realizations 3, 4.")
+
+
+def test_an_error_that_outlasts_the_removal_of_its_table_is_not_looked_for_again(tmp_path):
+    readings = []
+
+    def read(job):
+        readings.append(job)
+        raise InputError("the method cannot hold so many variables.", "optimizer.method")
+
+    (path := tmp_path / "job.toml").write_text(JOB)
+    with pytest.raises(InputError, match="cannot hold"):
+        read_whole(path, [], read)
+    assert len(readings) == 2

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from simulators.builtin.solver.extrapolation import Extrapolation
 from simulators.builtin.solver.step import State
 from simulators.builtin.solver.timesteps import TimeStep, TimeStepControl
-from simulators.builtin.solver.trend import Extrapolation
 
 
 def strides(reports):
@@ -62,7 +62,7 @@ def test_the_lead_rises_smoothly_with_the_change_of_saturation_and_stays_below_t
     def lead(change, reports=1, cells=10_000):
         trend = Extrapolation(State(*np.zeros((4, cells))))
         trend.record(State(*np.full((4, cells), change)), TimeStep(0.0, 100.0))
-        return trend.lead(TimeStep(100.0, 200.0, reports))
+        return trend.flux_shift(TimeStep(100.0, 200.0, reports))
 
     leads = np.array([lead(change) for change in np.linspace(0, 0.5, 501)])
     assert leads[50] == 0 == lead(0.5, reports=2) == lead(0.4, cells=200)
