@@ -50,7 +50,7 @@ def build(folder: Path, simulations: int) -> None:
 
     pool, began = VirtualPool(_WORKERS, simulate), time.time()
     settings = ["optimizer.method=pso", "optimizer.swarm=100", f"budget.simulations={simulations}"]
-    with patch("runner.campaign.triage.time", SimpleNamespace(time=lambda: began + pool.now())):
+    with patch("runner.evaluator.failures.time", SimpleNamespace(time=lambda: began + pool.now())):
         run(load_job(_JOB, settings), folder, False, Context(lambda _: pool, deadlines=lambda _: []))
 
 

@@ -39,6 +39,10 @@ class Eigensystem:
 
     @classmethod
     def at(cls, point: Vector, derivatives: Derivatives, lower: Vector, upper: Vector) -> "Eigensystem":
+        """H = V Λ Vᵀ on the variables that no bound holds, with V (n, k) and falling eigenvalues.
+
+        The step along vᵢ is Newton's, -gᵢ / |λᵢ| with gᵢ = vᵢᵀg, cut to a length of at most 1.
+        """
         gradient, hessian = derivatives.gradient, derivatives.hessian
         free = ~(((point <= lower) & (gradient >= 0)) | ((point >= upper) & (gradient <= 0)))
         ascending, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])

@@ -123,6 +123,7 @@ class ExtraPoints:
         """An iterate that has no new speculative step to give."""
 
     def propose(self, iterate: Iterate, running: Matrix) -> Vector:
+        """A speculative step if one is due and new, or else a model-improving point. `running` is (k, n)."""
         region = iterate.region
         self._since_step += 1
         if self._since_step >= SPECULATE_EVERY and iterate is not self._exhausted:

@@ -84,6 +84,7 @@ class SampleCounts:
 
     @classmethod
     def of(cls, variables: int, realizations: int, radius: float) -> "SampleCounts":
+        """For n variables and M realizations, a trial point follows max(M, min(3M, 3n/4)) sample points."""
         simplex = variables + 1
         is_too_large = realizations > 1 and simplex * realizations > MOST_OBSERVATIONS / 2
         if is_too_large and radius < WHOLE_ENSEMBLE_RADIUS:

@@ -81,6 +81,11 @@ class StepSolver:
     def solve(
         self, incumbent: PointResults, region: Region, models: LocalModels | None
     ) -> Pausable[TrialStep]:
+        """Minimize the models in the trust region, starting from the last solution.
+
+        If the step crosses the boundary of the failing region, it is solved again on the safe side. That
+        second step is taken unless it gives up too much of the predicted decrease.
+        """
         if models is None:
             return TrialStep(
                 np.zeros_like(region.centre), incumbent=incumbent, region=region, point=region.centre

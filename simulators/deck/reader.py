@@ -189,7 +189,7 @@ class _Reading:
         section, first = self._section, len(self._keywords)
         self.open_files.append(path.resolve())
         if self.follow(scanner := Scanner(content, str(path), file)):
-            checked = replace(file, plain=file.plain and not scanner.has_mended)
+            checked = replace(file, plain=file.plain and not scanner.has_corrected)
             self._includes.append(Include(checked, tuple(self._keywords[first:])))
             _CACHE.put(self._includes[-1], section)
         self.open_files.pop()

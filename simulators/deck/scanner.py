@@ -40,7 +40,7 @@ class Scanner:
         self._file = file
         self._position = 0
         self._counted, self._line = 0, 1
-        self.has_mended = False
+        self.has_corrected = False
         """Whether the keywords so far say anything more clearly than the file does."""
 
     def next_keyword(self, section: str, most_repeats: int) -> Keyword | None:
@@ -60,7 +60,7 @@ class Scanner:
     def _next_header(self) -> re.Match[bytes] | None:
         while (start := self._skip_filler(self._position)) < len(self._content):
             if _RULED.search(self._content, self._position, start):
-                self.has_mended = True
+                self.has_corrected = True
             if header := _HEADER.match(self._content, start):
                 return header
             if not self._content.startswith(b"/", start):
@@ -69,7 +69,7 @@ class Scanner:
                     f"{self._name}, line {self._line_at(start)}: expected a keyword, but found {found!r}. "
                     "Look for a slash too many above it, or start a comment with --."
                 )
-            self._position, self.has_mended = self._line_end(start), True
+            self._position, self.has_corrected = self._line_end(start), True
         return None
 
     def _source(self, name: str, section: str, start: int, end: int) -> str | Span:
@@ -80,7 +80,7 @@ class Scanner:
         written = decode(self._content[start:end])
         if (text := respelled(written, name, section)) == written:
             return span or written
-        self.has_mended = True
+        self.has_corrected = True
         return text
 
     def _refuse_repeats(self, start: int, end: int, most: int) -> None:

@@ -20,7 +20,7 @@ def test_a_long_fault_name_in_the_edit_section_is_multiplied_once(any_flow):
 
 
 def test_multipliers_act_on_randomly_edited_grids(any_flow):
-    counts = grids.main(0, 11, any_flow)
+    counts = grids.main(0, 15, any_flow)
     assert counts["grids compared"] >= 9
     assert counts["grids with errors"] == 0
 

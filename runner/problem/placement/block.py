@@ -10,13 +10,13 @@ from runner.problem.blocks import Block, JobContext, Outlay, Variable
 from runner.problem.placement.costs import Drilling
 from runner.problem.placement.domain import WellDomain, coordinate_names
 from runner.problem.placement.extent import ReservoirExtent
-from runner.problem.placement.field_map import FieldMap, draw_up
+from runner.problem.placement.field_map import FieldMap, build_field_map
 from runner.problem.placement.layout import Placement, PlacementConstraints
 from runner.problem.placement.resolving import (
     ALL_LAYERS,
     open_cells,
     require_alike,
-    resolve_lot,
+    resolve_domain,
     resolve_well,
 )
 from runner.problem.placement.table import Wells
@@ -103,7 +103,7 @@ def placement_blocks(tables: Sequence[Wells], context: JobContext) -> Iterator[B
     domains = []
     for position, (table, well) in enumerate(zip(tables, wells, strict=True)):
         with _blaming(position):
-            domains.append(resolve_lot(table, well, extent))
+            domains.append(resolve_domain(table, well, extent))
     placed = {well.name for well in wells}
     layout = PlacementConstraints(
         domains, {name: each for name, each in extent.segments.items() if name not in placed}
@@ -116,7 +116,7 @@ def placement_blocks(tables: Sequence[Wells], context: JobContext) -> Iterator[B
         )
     ]
     drillings = [Drilling.of(domain, first, timeline) for domain in domains]
-    yield PlacementBlock(variables, layout, drillings, draw_up(first, domains))
+    yield PlacementBlock(variables, layout, drillings, build_field_map(first, domains))
 
 
 @contextmanager

@@ -55,7 +55,7 @@ def paths(variables: Mapping[str, float]) -> dict[str, Floats]:
     return found
 
 
-def draw_up(survey: Survey, domains: Iterable[WellDomain]) -> FieldMap:
+def build_field_map(survey: Survey, domains: Iterable[WellDomain]) -> FieldMap:
     grid, geometry = survey.grid, survey.grid.active.geometry
     j, i = np.meshgrid(*map(np.arange, geometry.pillars.shape[:2]), indexing="ij")
     corners = geometry.on_pillars(j, i, np.full(j.shape, grid.active.box[:, 2].mean()))

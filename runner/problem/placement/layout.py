@@ -99,7 +99,7 @@ class PlacementConstraints:
             # A move shorter than the tolerance would be rounded away, so later ones aim further.
             margin = tolerance * min(attempt / 4, 2)
             for breach in self._breaches(placement):
-                self._mend(placement, breach, margin + min(attempt * _OVERSHOOT, 1) * breach.shortfall)
+                self._move_inside(placement, breach, margin + min(attempt * _OVERSHOOT, 1) * breach.shortfall)
             for well, domain in enumerate(self.domains):
                 placement[well] = domain.brought_inside(
                     placement[well].clip(domain.lower, domain.upper), margin
@@ -153,7 +153,7 @@ class PlacementConstraints:
             }
             yield _Breach(words, spacing * (1 + _CLEARANCE) - distance, np.inf, gradients)
 
-    def _mend(self, placement: Placement, breach: _Breach, margin: float) -> None:
+    def _move_inside(self, placement: Placement, breach: _Breach, margin: float) -> None:
         """One step of Newton's method, in the coordinates that no bound holds back."""
         gradients = {}
         for well, gradient in breach.gradients.items():

@@ -151,7 +151,7 @@ def _day(moment: datetime | float, timeline: Timeline, origin: datetime) -> floa
     return day
 
 
-def resolve_lot(table: Wells, well: PlacedWell, extent: ReservoirExtent) -> WellDomain:
+def resolve_domain(table: Wells, well: PlacedWell, extent: ReservoirExtent) -> WellDomain:
     solids = extent.solids(table.within) if table.within.names_cells else ()
     axes = 2 if well.layers else 3
     ends = np.array([well.heel[:2]] if well.layers else [well.heel, well.toe])

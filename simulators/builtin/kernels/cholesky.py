@@ -45,6 +45,7 @@ def factorize(factor: Envelope, first: Indices, second: Indices, coupling: Float
 
 @kernel
 def substitute(factor: Envelope, right: Floats, solution: Floats) -> None:
+    """Solve L Lᵀ x = `right` by forward and backward substitution."""
     for row in range(solution.size):
         entries, start = _row(factor, row)
         solution[row] = (right[row] - dot(entries[:-1], solution[start:])) * entries[-1]

@@ -70,6 +70,7 @@ class Graph:
 
 
 def build_hierarchy(finest: Graph) -> Hierarchy:
+    """Aggregate the graph level by level, until a Cholesky factor of the coarsest is cheap."""
     graphs, parents, parent_edges = [finest], [], []
     affordable = max(_FACTOR_ENTRIES_PER_EDGE * finest.first.size, _FEW_FACTOR_ENTRIES)
     while graphs[-1].row_lengths().sum() > affordable:

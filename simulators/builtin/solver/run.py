@@ -48,6 +48,7 @@ class _Run:
         self.recorder = Recorder(self._space, operations.names)
 
     def simulate_period(self, period: OperatingPeriod, end: float) -> None:
+        """Step to `end` under one set of well controls. A step that does not converge is cut."""
         time = period.start
         self._status.begin(period)
         self._set_wells(time)
