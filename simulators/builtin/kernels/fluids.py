@@ -48,7 +48,7 @@ class Curves(NamedTuple):
 def curves_at(
     tables: SaturationTables, region: int, saturation: float, water_fluidity: float, oil_fluidity: float
 ) -> Curves:
-    """Mobilities λ = kr(S) / (μ B) and capillary pressure, linear in S within each row of the table."""
+    """Mobilities λ = kr(S) / μ and capillary pressure, linear in S within each row of the table."""
     bins = tables.first_segment.shape[1]
     segment = tables.first_segment[region, max(0, min(int(saturation * bins), bins - 1))] + 0
     while saturation > tables.segments[segment, 0]:
