@@ -1,13 +1,18 @@
 """The simulators, by the name that a job gives them."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from simulators.errors import InputError
-from simulators.installed import load_offer, offers
+from simulators.errors import InputError, NotInstalledError
 from simulators.interface import Simulator, Site, Table
+
+_GROUP = "wellfleet.simulators"
+_KEY = "simulator.kind"
 
 # Module names rather than classes, so that a worker imports only the simulator that it runs.
 KINDS = {
@@ -18,6 +23,28 @@ KINDS = {
     "welltest": "simulators.welltest.simulator",
     "python": "simulators.function",
 }
+
+
+@cache
+def offers() -> dict[str, list[EntryPoint]]:
+    found = defaultdict(list)
+    for entry in sorted(entry_points(group=_GROUP), key=lambda entry: (entry.name, entry.value)):
+        found[entry.name].append(entry)
+    return dict(found)
+
+
+def load_offer(name: str) -> object:
+    match offers().get(name, []):
+        case []:
+            fault = f"no package on this node offers '{name}'. Install it where every rank finds it."
+        case [first, *_, last] if first.value != last.value:
+            fault = f"'{name}' is offered as both {first.value} and {last.value}. Uninstall one."
+        case [entry, *_]:
+            try:
+                return entry.load()
+            except Exception as error:
+                fault = f"loading {entry.value} raised {type(error).__name__}: {error}"
+    raise NotInstalledError(fault, _KEY)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 A *sample point* is simulated on one realization, to improve the model. A *trial point* is the model's
 minimizer in the trust region. It is simulated on every realization, and so can become the *incumbent*.
+So can a sample point, in the cases where that covers every realization too.
 
 Read `EnsembleTr._iterate` in `optimizer` first. Its steps are in `models` (which conditions the `kernel` on
 `observations` to get a `posterior`), `step` and `sampling`. `control` has the rules for the radius, the

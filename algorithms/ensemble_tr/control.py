@@ -37,22 +37,31 @@ class TrustRadius:
 
     def __init__(self, value: float) -> None:
         self.value = value
-        self.results = 0
+        self.results_since_contraction = 0
         """How many have come in, from within this radius, since it last contracted."""
 
     def update(self, made_with: float, step: float, ratio: float, results_needed: int) -> None:
-        """Act on a step's length in radii, and on its ratio of actual to predicted decrease."""
-        if made_with != self.value:
-            return
-        if ratio >= VERY_SUCCESSFUL and step >= LONG_STEP:
+        """Double the radius after a very successful long step, and contract it after a poor or a short one.
+
+        `step` is the step's length in radii, and `ratio` its actual decrease over the predicted one.
+        """
+        if made_with == self.value and ratio >= VERY_SUCCESSFUL and step >= LONG_STEP:
             self.value = max(self.value, min(2 * self.value, LARGEST_RADIUS))
-        elif (ratio < SUCCESSFUL or step < SHORT_STEP) and self.results >= results_needed:
+        elif ratio < SUCCESSFUL or step < SHORT_STEP:
+            self.contract_if_informed(made_with, step, results_needed)
+
+    def count_result(self, made_with: float) -> None:
+        self.results_since_contraction += int(made_with <= self.value)
+
+    def contract_if_informed(self, made_with: float, step: float, results_needed: int) -> None:
+        """Contract to twice the step, unless there are so few results that the model may just lack data."""
+        if self.results_since_contraction >= results_needed:
             self.contract(made_with, max(min(2 * step, 0.5), STRONGEST_CONTRACTION))
 
     def contract(self, made_with: float, factor: float = 0.5) -> None:
         if made_with == self.value:
             self.value *= factor
-            self.results = 0
+            self.results_since_contraction = 0
 
 
 class SafetyMargin:

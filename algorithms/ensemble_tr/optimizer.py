@@ -81,19 +81,23 @@ class EnsembleTr:
         prior = GradientBelief.prior(search.start, self._fitter.kernel(options.radius))
         self._design = SampleDesign(prior, [], search.linear)
         self._iteration: Pausable[None] | None = None
-        self._untried: TrialStep | None = None
+        self._proposed_step: TrialStep | None = None
         """The last iteration's step, until it is handed out as a trial point."""
         self._found_step = True
         self._new_results = 0
         """How many have arrived since the last iteration began."""
         self._is_outdated = False
-        """Whether a trial has ended, or the incumbent was replaced, since the last iteration began."""
+        """Whether a trial point has ended, or the search has gone back to another, since the last fit."""
         self._numbers = count()
         self._running: dict[int, SamplePoint | TrialPoint] = {}
         self._latest: SamplePoint | TrialPoint | None = None
 
     def _iterate(self, incumbent: PointResults) -> Pausable[None]:
-        """One iteration, up to its trial point. `_accept_or_reject` ends it when the results are in."""
+        """Fit the models again, and replace the proposed step.
+
+        `ponder` and `ask` run this in pieces. `_next_trial` hands out the proposed step when a trial point is
+        due, so several may be under way. Once `tell` has all results of one, it calls `_rate_trial`.
+        """
         new_results, running = self._begin_iteration()
         region = Region(incumbent.point, self._radius.value, self._search.linear)
         margin = self._margin.deviations(is_last=self._schedule.spare <= 0)
@@ -106,7 +110,7 @@ class EnsembleTr:
         # 4. Queue the step's end as the next trial point, or shrink the radius if there is no step.
         self._propose_trial(step)
 
-    def _accept_or_reject(self, trial: TrialPoint, results: PointResults) -> None:
+    def _rate_trial(self, trial: TrialPoint, results: PointResults) -> None:
         """5. Compare the actual decrease with the predicted one, and update the radius and the margin.
 
         The archive has already made the point the incumbent if it lowers the merit function.
@@ -162,18 +166,19 @@ class EnsembleTr:
         # The next ask would end this iteration anyway. Ending it first keeps timing out of a serial run.
         while self._iteration is not None and len(self._running) == 1:
             self.ponder()
-        asked, results = self._running.pop(result.candidate.number), self._archive.add(result)
+        asked = self._running.pop(result.candidate.number)
+        results = self._archive.add(result)  # This replaces the incumbent if the point is better.
         realizations = result.candidate.realizations or self._ensemble
         self._new_results += len(realizations)
         self._schedule.record_result(len(realizations), isinstance(asked, SamplePoint))
         if isinstance(asked, SamplePoint):
-            self._radius.results += asked.radius <= self._radius.value
+            self._radius.count_result(asked.radius)
             return
         self._track_failures(asked, results, realizations)
         if asked.is_open and results.failed:
             self._abandon(asked)
         elif asked.is_open and results.is_complete:
-            self._accept_or_reject(asked, results)
+            self._rate_trial(asked, results)
 
     def ponder(self) -> bool:
         """Do one short piece of the next iteration. Returns False if none is due."""
@@ -237,13 +242,13 @@ class EnsembleTr:
     def _propose_trial(self, step: TrialStep) -> None:
         self._archive.penalty = step.penalty
         self._found_step = length(step.step) >= SHORTEST_STEP
-        self._untried = step if self._found_step else None
+        self._proposed_step = step if self._found_step else None
         if not self._has_answer:
             return
         if not self._found_step:
             if step.models and self._archive.return_to_least_violation():
                 self._is_outdated = True
-            self._radius.update(step.region.radius, 0.0, 0.0, self._counts.per_contraction)
+            self._radius.contract_if_informed(step.region.radius, 0.0, self._counts.per_contraction)
         # A trial point that is still being handed out is dropped if the new model expects it to lose.
         trial = self._latest
         if isinstance(trial, TrialPoint) and trial.waiting and step.predicted_decrease(trial.point) < 0:
@@ -258,7 +263,7 @@ class EnsembleTr:
         return self._next_sample() if self._schedule.may_sample else None
 
     def _next_trial(self) -> TrialPoint | None:
-        step, self._untried = self._untried, None
+        step, self._proposed_step = self._proposed_step, None
         order = deque(self._failures.riskiest_first())
         if not self._has_answer and (step is None or self._failures.keeps_failing):
             start_has_failed = self._schedule.failed_trials or not self._archive.untried(self._search.start)
@@ -266,7 +271,9 @@ class EnsembleTr:
         if step is None:
             return None
         if self._archive.find(step.point):
-            self._radius.update(step.region.radius, length(step.step), 0.0, self._counts.per_contraction)
+            self._radius.contract_if_informed(
+                step.region.radius, length(step.step), self._counts.per_contraction
+            )
             return None
         is_running = any(np.array_equal(step.point, each.point) for each in self._running.values())
         return None if is_running else TrialPoint(step.point, order, step)
@@ -313,7 +320,7 @@ class EnsembleTr:
         trial.is_open, self._is_outdated = False, True
         self._schedule.ended_trials += 1
         if ratio is not None and (step := trial.step) is not None:
-            self._radius.results += 1
+            self._radius.results_since_contraction += 1
             self._radius.update(step.region.radius, length(step.step), ratio, self._counts.per_contraction)
             if ratio < SUCCESSFUL:
                 self._schedule.samples_due += self._counts.per_trial

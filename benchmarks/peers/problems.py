@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
-from runner.campaign.prepared import Prepared
+from runner.job.building import Prepared
 from runner.job.loading import load_job
 from runner.job.tables import Job
 from simulators.interface import Outcome, Task
@@ -35,12 +35,12 @@ class Case:
     @property
     def identity(self) -> str:
         """Changes with the simulator's version, its input, the bounds and the objective."""
-        checked = self.prepared.checked
-        space = checked.problem.space
+        space = self.prepared.problem.space
         bounds = [space.lower.tolist(), space.upper.tolist(), space.start.hex()]
-        objective = checked.problem.objective.model_dump(exclude_defaults=True)
+        objective = self.prepared.problem.objective.model_dump(exclude_defaults=True)
         text = json.dumps(
-            [checked.setup.settings, asdict(checked.setup.model), bounds, objective], sort_keys=True
+            [self.prepared.setup.settings, asdict(self.prepared.setup.model), bounds, objective],
+            sort_keys=True,
         )
         return hashlib.sha256(text.encode()).hexdigest()[:10]
 

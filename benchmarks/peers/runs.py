@@ -54,7 +54,7 @@ class Finish:
 
     def __init__(self, case: Case, goal: float) -> None:
         self.requests = StopRequests()
-        self._problem, self._goal = case.prepared.checked.problem, goal
+        self._problem, self._goal = case.prepared.problem, goal
         self._scores: dict[str, list[float]] = defaultdict(list)
 
     def note(self, task: Task, outcome: Outcome) -> None:
@@ -79,7 +79,7 @@ class Bench:
         )
 
     def _peer(self, wanted: Run) -> Trace:
-        problem = self.case.prepared.checked.problem
+        problem = self.case.prepared.problem
         start = problem.space.encode(problem.space.start)
         ensemble = Ensemble(self._value, start, len(problem.realizations), wanted.budget)
         PEERS[wanted.method].run(ensemble, wanted.seed)
@@ -87,7 +87,7 @@ class Bench:
         return Trace([problem.sign * value for value in values], list(counts), ensemble.simulations)
 
     def _value(self, point: Vector, position: int) -> float:
-        problem = self.case.prepared.checked.problem
+        problem = self.case.prepared.problem
         plan = problem.plan(problem.space.decode(point))
         outcome = self._simulate(problem.task(plan, problem.realizations[position]))
         if isinstance(outcome, Failure):

@@ -60,7 +60,7 @@ def fit_by_campaign(study: Study, case: Case, method: str) -> Fit:
 
 
 def fit_by_peer(study: Study, case: Case, method: str) -> Fit:
-    problem = case.prepared.checked.problem
+    problem = case.prepared.problem
     ensemble = Ensemble(
         lambda unit, _: problem.score(study.outputs(problem, problem.space.decode(unit))),
         problem.space.encode(problem.space.start),
@@ -99,7 +99,7 @@ def main() -> None:
     study = Study(arguments.shared / "data" / "punq_s3", arguments.cache)
     for seed in arguments.noise:
         case = study.with_noise(seed)
-        problem = case.prepared.checked.problem
+        problem = case.prepared.problem
         start, target = (problem.score(study.outputs(problem, at)) for at in (problem.space.start, REFERENCE))
         fits = [
             (fit_by_peer if method in PEERS else fit_by_campaign)(study, case, method)

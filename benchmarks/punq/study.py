@@ -75,7 +75,7 @@ class Study:
         return outcome
 
     def with_noise(self, seed: int) -> Case:
-        problem = self._case.prepared.checked.problem
+        problem = self._case.prepared.problem
         truth, generator = self.outputs(problem, REFERENCE), np.random.default_rng(seed)
         days = problem.objective.times
         rows = []

@@ -8,11 +8,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from runner.campaign.prepared import Prepared
 from runner.evaluator.cache import CaseCache, score_of
 from runner.evaluator.evaluator import Evaluator
 from runner.evaluator.scheduler import RetryPolicy, Scheduler
 from runner.evaluator.stopping import Deadline, Shutdown, StopRequests
+from runner.job.building import Prepared
 from runner.job.loading import blaming
 from runner.store.contents import Contents
 from runner.store.folder import Folder
@@ -32,7 +32,7 @@ class Campaign:
     """An open output folder with workers to fill it. Made by `open_campaign`."""
 
     def __init__(self, prepared: Prepared, contents: Contents, store: Store, pool: Pool) -> None:
-        self.prepared, self.job, self.problem = prepared, prepared.job, prepared.checked.problem
+        self.prepared, self.job, self.problem = prepared, prepared.job, prepared.problem
         self.contents, self.folder = contents, contents.folder
         self.store, self.pool = store, pool
         self.opened = pool.now()
@@ -43,10 +43,11 @@ class Campaign:
         self.deadlines: Sequence[Deadline] = ()
         self.listeners: list[Callable[[], None]] = []
         execution, model = self.job.execution, store.session.setup.current
-        policy = RetryPolicy(execution.retries, execution.retry_delay, prepared.simulator.has_fallback)
+        has_fallback = getattr(prepared.simulator, "has_fallback", False)  # A plug-in may leave it out.
+        policy = RetryPolicy(execution.retries, execution.retry_delay, has_fallback)
         self.scheduler = Scheduler(pool, policy)
         self.cache = CaseCache(self.problem, SEARCH, model)
-        held_out = prepared.checked.validation
+        held_out = prepared.validation
         self.validation = None if held_out is None else CaseCache(held_out, VALIDATION, model)
         self._load()
 
@@ -108,7 +109,7 @@ def open_campaign(
         stack.callback((pool := make_pool(prepared.worker_setup(folder))).close)
         campaign = Campaign(prepared, contents, store, pool)
         campaign.opened, campaign.aside = pool.now() - age(), aside
-        for warning in (*prepared.checked.warnings, *_model_warnings(contents, session)):
+        for warning in (*prepared.warnings, *_model_warnings(contents, session)):
             campaign.warn(warning)
         yield campaign
 

@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import scipy
 
-from runner.campaign.prepared import Prepared
+from runner.job.building import Prepared
 from runner.problem.objectives.misfit import Misfit
 from runner.problem.objectives.npv import NetPresentValue
 from runner.problem.placement.field_map import FieldMap, field_map
@@ -36,7 +36,7 @@ _MOST_COLUMNS = 120
 
 class Outliner:
     def __init__(self, prepared: Prepared, folder: Folder) -> None:
-        self._problem = prepared.checked.problem
+        self._problem = prepared.problem
         self._simulator = prepared.simulator
         self._path = folder.outline
         self._saved: tuple[Point, Point | None, bool] | None = None

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from algorithms.installed import find_method
 from runner.campaign.campaign import can_resume
-from runner.campaign.prepared import Prepared
 from runner.commands.context import output_folder, warn_of_coarse_reports
 from runner.commands.run import require_searchable
 from runner.evaluator.stopping import FAILED, FINISHED
+from runner.job.building import Prepared
 from runner.job.checking import read_whole
 from runner.job.tables import Job
 from runner.problem.constraints.outputs import OutputConstraints
@@ -20,6 +20,7 @@ from runner.problem.problem import Problem
 from runner.problem.space import to_values
 from runner.store.contents import Contents
 from runner.store.folder import Folder
+from runner.store.setup import upgrades
 from runner.studies.method import MethodChoice, method_for, search_of
 from runner.studies.warm_start import check_warm_start
 from runner.watching.status import number
@@ -38,11 +39,11 @@ _STORED_COPIES = 3
 
 def check(path: Path, settings: list[str], output: Path | None, simulate: bool) -> int:
     prepared = read_whole(path, settings, lambda job: _prepare(job, output))
-    job, problem = prepared.job, prepared.checked.problem
+    job, problem = prepared.job, prepared.problem
     strategy = method_for(job, problem) if problem.space.dimension else None
     workers = _useful_workers(problem, strategy)
     warn_of_coarse_reports(prepared, output_folder(job, output).path if strategy else None)
-    for warning in prepared.checked.warnings:
+    for warning in prepared.warnings:
         log.warning("Warning: %s", warning)
     _show("Job", [f"{job.document.name}: no error found"])
     _show("Simulator", [job.execution.kind + (f", {problem.units} units" if problem.units else "")])
@@ -65,7 +66,7 @@ def check(path: Path, settings: list[str], output: Path | None, simulate: bool) 
 
 def _prepare(job: Job, output: Path | None) -> Prepared:
     prepared = Prepared.of(job)
-    if prepared.checked.problem.space.dimension:
+    if prepared.problem.space.dimension:
         require_searchable(prepared)
         check_warm_start(prepared, output_folder(job, output))
     return prepared
@@ -127,15 +128,18 @@ def _output(prepared: Prepared, folder: Folder) -> str:
         return str(folder.path)
     contents = Contents.read(folder)
     try:
-        if can_resume(contents, prepared.session("run")):
-            return f"{folder.path}: a run resumes from its {len(contents.numbers)} simulations"
+        if can_resume(contents, session := prepared.session("run")):
+            found = upgrades(contents.session.setup, session.setup) if contents.session else []
+            return "; ".join(
+                [f"{folder.path}: a run resumes from its {len(contents.numbers)} simulations", *found]
+            )
     except InputError as error:
         return f"a run would stop here, since {error}"
     return f"{folder.path}: a run moves what is there aside"
 
 
 def _try_one(prepared: Prepared, workers: int) -> int:
-    problem, budget = prepared.checked.problem, prepared.job.document.budget.simulations
+    problem, budget = prepared.problem, prepared.job.document.budget.simulations
     title, report = f"Realization {problem.realizations[0]}", _simulate_start(prepared)
     try:
         if isinstance(report.outcome, Failure):
@@ -161,7 +165,7 @@ def _try_one(prepared: Prepared, workers: int) -> int:
 
 
 def _simulate_start(prepared: Prepared) -> Report:
-    problem = prepared.checked.problem
+    problem = prepared.problem
     with tempfile.TemporaryDirectory(prefix="wellfleet-check-") as scratch:
         pool = LocalPool(prepared.worker_setup(Folder(Path(scratch))))
         try:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from runner.campaign.prepared import Prepared
 from runner.evaluator.stopping import FAILED, STOPPED, Deadline, Ending, StopRequests
+from runner.job.building import Prepared
 from runner.job.tables import Job
 from runner.slurm.allocation import allocation_deadlines
 from runner.store.folder import Folder
@@ -35,8 +35,8 @@ def warn_of_coarse_reports(prepared: Prepared, campaign: Path | None) -> None:
 
     That command simulates the start and the best of `campaign`, or with None the start alone.
     """
-    job, checked = prepared.job, prepared.checked
-    if checked.coarse_reports is None:
+    job = prepared.job
+    if prepared.coarse_reports is None:
         return
     settings = [*job.origin.settings, "schedule.report=deck"]
     moving = job.document.schedule is not None and job.document.schedule.variable
@@ -47,8 +47,8 @@ def warn_of_coarse_reports(prepared: Prepared, campaign: Path | None) -> None:
     words = ["wellfleet", "evaluate", str(job.path), *(["--from", str(campaign)] if campaign else [])]
     command = shlex.join([*words, *(word for setting in settings for word in ("--set", setting))])
     what = "the campaign's start and best" if campaign else "the start"
-    checked.warnings.append(
-        f'{checked.coarse_reports} Set schedule.report = "deck", or check {what} on the deck\'s reports '
+    prepared.warnings.append(
+        f'{prepared.coarse_reports} Set schedule.report = "deck", or check {what} on the deck\'s reports '
         f"afterwards with: {command}"
     )
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from runner.campaign.campaign import open_campaign
-from runner.campaign.prepared import Prepared
 from runner.campaign.result import read_best
 from runner.commands.context import Context, announce, output_folder, warn_of_coarse_reports
 from runner.commands.report import leave_report
+from runner.job.building import Prepared
 from runner.job.tables import Job
 from runner.problem.space import Point, Space, to_point
 from runner.store.folder import Folder
@@ -26,8 +26,7 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
     prepared = Prepared.of(job)
     warn_of_coarse_reports(prepared, source)
     # An evaluation with a realization missing is no evaluation.
-    problem = replace(prepared.checked.problem, tolerated_failures=0)
-    prepared = replace(prepared, checked=replace(prepared.checked, problem=problem))
+    prepared = replace(prepared, problem=(problem := replace(prepared.problem, tolerated_failures=0)))
     points = [problem.space.start]
     if earlier is not None:
         points = [_point(earlier[key], problem.space, job) for key in ("start_variables", "variables")]

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from runner.campaign.campaign import Campaign, open_campaign
-from runner.campaign.prepared import Prepared
 from runner.commands.context import Context, announce, output_folder, warn_of_coarse_reports
 from runner.commands.report import leave_report
 from runner.evaluator.stopping import Deadline, Ending
+from runner.job.building import Prepared
 from runner.job.loading import blaming
 from runner.job.tables import Job
 from runner.problem.linear import Margin
@@ -35,7 +35,7 @@ def prepare_search(job: Job) -> Prepared:
 
 
 def require_searchable(prepared: Prepared) -> None:
-    job, problem, budget = prepared.job, prepared.checked.problem, prepared.job.document.budget.simulations
+    job, problem, budget = prepared.job, prepared.problem, prepared.job.document.budget.simulations
     with blaming(job):
         if not problem.space.dimension:
             raise InputError(
@@ -54,7 +54,7 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
     prepared, folder = prepare_search(job), output_folder(job, output)
     check_warm_start(prepared, folder, fresh)
     warn_of_coarse_reports(prepared, folder.path)
-    choice = method_for(job, prepared.checked.problem)
+    choice = method_for(job, prepared.problem)
     with open_campaign(prepared, folder, "run", context.make_pool, fresh, context.age) as campaign:
         _introduce(campaign, choice)
         study = Optimization(campaign, choice)
@@ -77,7 +77,9 @@ def _introduce(campaign: Campaign, choice: MethodChoice) -> None:
         *(job.searching.method, len(campaign.pool.workers)),
     )
     if campaign.cache.cases:
-        log.info("Resuming from %d stored simulations.", campaign.cache.cases)
+        free = campaign.cache.cases - campaign.cache.simulations
+        outside = f" The budget has not counted {free} of them." if free else ""
+        log.info("Resuming from %d stored simulations.%s", campaign.cache.cases, outside)
     if choice.reason:
         log.info("Chose %s: %s.", choice.method, choice.reason.rstrip("."))
 

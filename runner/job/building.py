@@ -1,12 +1,18 @@
 """Joining a job with its decks, and refusing what does not fit before anything is simulated."""
 
+import os
+import pickle
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
+from runner import __version__
 from runner.input.bounds import MOST_VARIABLES
+from runner.job.loading import blaming
 from runner.job.tables import Job
 from runner.problem.blocks import Block, JobContext, filled_plan
 from runner.problem.constraints.outputs import OutputBound, output_bounds
@@ -17,11 +23,15 @@ from runner.problem.placement.block import placement_blocks
 from runner.problem.plans import Plans
 from runner.problem.problem import Problem
 from runner.problem.timeline import build_timeline, coarseness, with_reports
+from runner.store.folder import Folder
+from runner.store.records import Session
 from runner.store.setup import Model, Setup
+from runner.workers.worker import WorkerSetup
 from simulators.errors import InputError, InputErrors
 from simulators.interface import Description, Simulator, Site
 from simulators.placement.placing import CONNECTIONS_VERSION
 from simulators.plan import Plan
+from simulators.registry import load_kind
 
 _MOST_REALIZATION_ERRORS = 10
 # Each kind of variable, by its key in the job. Parameters can shape the grid, and controls name new wells.
@@ -33,9 +43,12 @@ BLOCK_MAKERS: dict[str, Callable[[Any, JobContext], Iterable[Block]]] = {
 
 
 @dataclass(frozen=True)
-class Checked:
-    """A problem whose input has been read, and whose start every realization can run."""
+class Prepared:
+    """A job whose input has been read, and whose start every realization can run. Nothing is written yet."""
 
+    job: Job
+    site: Site
+    simulator: Simulator
     problem: Problem
     validation: Problem | None
     """The same on the validation realizations, any of which may fail."""
@@ -44,10 +57,40 @@ class Checked:
     coarse_reports: str | None = None
     """A sentence on the job's reports, if they are coarser than the deck's."""
 
+    @classmethod
+    def of(cls, job: Job) -> "Prepared":
+        site = Site(job.base, job.document.ensemble.files, job.execution.cores)
+        with blaming(job):
+            simulator = load_kind(job.execution.kind).create(job.simulator_options, site)
+            prepared = build_problem(job, simulator, site)
+        if hasattr(os, "sched_getaffinity") and (cores := len(os.sched_getaffinity(0))) < site.cores:
+            prepared.warnings.append(
+                f"simulator.cores is {site.cores}, but this rank may use {cores}. "
+                "Give srun --cpus-per-task, or Open MPI's mpirun --bind-to none."
+            )
+        return prepared
+
+    def session(self, command: str) -> Session:
+        return Session(
+            command, __version__, to_jsonable_python(self.job.written), self.problem.units, self.setup
+        )
+
+    def worker_setup(self, folder: Folder) -> WorkerSetup:
+        execution = self.job.execution
+        return WorkerSetup(
+            recipe=pickle.dumps((execution.kind, self.job.simulator_options, self.site)),
+            scratch=execution.scratch,
+            base=self.site.base,
+            default_scratch=folder.scratch,
+            failed=folder.failed if execution.keep_failed else None,
+            timeout=execution.timeout,
+            cores=execution.cores,
+        )
+
 
 def build_problem(
     job: Job, simulator: Simulator, site: Site, other_reports: frozenset[float] = frozenset()
-) -> Checked:
+) -> Prepared:
     """`other_reports` are the report times that only later realizations' decks have, once they are known."""
     document, realizations = job.document, job.document.ensemble.members + job.document.ensemble.validation
     options = dict(simulator.identity())
@@ -98,8 +141,15 @@ def build_problem(
             risk=replace(problem.risk, weights=None),
             output_bounds=_output_bounds(job, context, problem.blocks, None),
         )
-    return Checked(
-        problem, validation, Setup(problem.space.names, _settings(problem), [model]), list(warnings), coarse
+    return Prepared(
+        job,
+        site,
+        simulator,
+        problem,
+        validation,
+        Setup(problem.space.names, _settings(problem), [model]),
+        list(warnings),
+        coarse,
     )
 
 

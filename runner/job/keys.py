@@ -165,6 +165,9 @@ def _varied_types(name: str, table: Mapping[str, Any]) -> dict[str, Any]:
     variants = variants_of(name)
     kind = variants.chosen(table)
     own = key_types(variants.model_of(kind)) if kind else _sections()[name]
+    if not kind and name == "simulator" and variants.selector in table:
+        # It may be a plug-in that is not installed, whose keys cannot be known.
+        own = {plain_name(key).strip(): Any for key in table} | own
     return own | key_types(variants.shared)
 
 

@@ -103,6 +103,8 @@ def _validate_varied(table: Mapping[str, Any], key: str, errors: list[InputError
     if kind is None:
         found = f"found '{table[selector]}'" if selector in table else "this key is required"
         advice = suggestion(str(table.get(selector, "")), variants.kinds)
+        if key == "simulator" and selector in table:
+            advice += " If it is a plug-in, install its package for this Python."
         raise InputError(f"{found}. {advice}", f"{key}.{selector}")
     model = variants.model_of(kind)
     types, shared, own = key_types(model), {selector: kind}, {}

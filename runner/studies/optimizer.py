@@ -100,8 +100,9 @@ class RecordedOptimizer:
             return
         signature = self._signature()
         if changed := [name for name in signature if not _agree(began.search.get(name), signature[name])]:
-            names = ", ".join(f"the {name}" for name in changed)
-            log.info("Changed since the last run: %s. Stored simulations are reused.", names)
+            # A new model has had its own warning.
+            if names := ", ".join(f"the {name}" for name in changed if name != "model"):
+                log.info("Changed since the last run: %s. Stored simulations are reused.", names)
             return
         reason = events[-1].reason if events and isinstance(events[-1], Converged) else None
         if self._method.replayed:

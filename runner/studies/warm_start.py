@@ -3,9 +3,9 @@
 import logging
 
 from runner.campaign.campaign import Campaign
-from runner.campaign.prepared import Prepared
 from runner.campaign.result import read_best
 from runner.evaluator.cache import CaseCache, score_of
+from runner.job.building import Prepared
 from runner.job.loading import blaming
 from runner.problem.problem import Problem
 from runner.problem.space import Point
@@ -42,7 +42,7 @@ def carry_over(campaign: Campaign) -> Point | None:
     if campaign.aside and source.path.resolve() == campaign.folder.path.resolve():
         source = Folder(campaign.aside)
     with blaming(campaign.job):
-        offered = _read_source(source, problem, campaign.prepared.checked.setup)
+        offered = _read_source(source, problem, campaign.prepared.setup)
     if not isinstance(offered, Contents):
         return offered
     _import_cases(offered, problem, campaign.store, campaign.cache)

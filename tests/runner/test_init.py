@@ -249,4 +249,4 @@ def test_each_public_deck_gets_a_sound_job(shared, tmp_path, deck, kind, wells):
     job = written(tmp_path)
     assert job["simulator"]["kind"] == kind
     assert sum(len(table["wells"]) for table in job["controls"]) == wells
-    assert prepare_search(load_job(tmp_path / "job.toml")).checked.problem.space.dimension >= 4 * wells
+    assert prepare_search(load_job(tmp_path / "job.toml")).problem.space.dimension >= 4 * wells

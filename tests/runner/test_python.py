@@ -18,12 +18,12 @@ from algorithms import installed as installed_methods
 from runner.job.loading import load_job
 from runner.job.spelling import toml_text
 from simulators import InputError
-from simulators import installed as installed_kinds
+from simulators import registry as installed_kinds
 from tests.runner.project import JOB, MPIRUN
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
 RUNNING, READING, ASKING, PACKAGE = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
-(PYPROJECT,) = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+PYPROJECT, TANK_JOB = re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
 OWN_JOB = JOB.replace('"python"\nfunction = "model.py:simulate"', '"tank"\nvolume = 2').replace(
     '"dftr"', '"random-walk"\nstep = 0.2'
 )
@@ -134,3 +134,13 @@ VALUES = st.recursive(
 @given(st.dictionaries(TEXTS, VALUES, max_size=3))
 def test_settings_and_jobs_are_spelled_as_toml_reads_them(tables):
     assert tomllib.loads(toml_text(tables)) == tables
+
+
+def test_the_manuals_job_runs_with_its_package_and_names_the_kind_without_it(install, tmp_path):
+    (job := tmp_path / "tank.toml").write_text(TANK_JOB.replace('optimizer = { method = "random-walk" }', ""))
+    with pytest.raises(InputError, match=r"^[^\n]*simulator\.kind: .*install its package for this Python\.$"):
+        runner.run_job(job, output=tmp_path / "out")
+    install()
+    job.write_text(TANK_JOB)
+    summary = runner.run_job(job, output=tmp_path / "out").summary
+    assert summary["objective"] < summary["start_objective"] == pytest.approx(2 * 2 * 0.5)

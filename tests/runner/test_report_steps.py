@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner.campaign.prepared import Prepared
 from runner.cli import main
+from runner.job.building import Prepared
 from runner.job.loading import load_job
 from runner.problem.timeline import ScheduleTable, build_timeline, coarseness
 from simulators.generated import GeneratedModel
@@ -83,7 +83,7 @@ def test_a_wrong_report_gets_one_error(job, written, capsys):
 def test_an_ensemble_reports_whenever_one_of_its_decks_does(job, tmp_path):
     (tmp_path / "A1.DATA").write_text(f"{HEAD}TSTEP\n 45 675 /\nEND\n")
     prepared = Prepared.of(load_job(Path(job), ["schedule.report=deck", "ensemble.realizations=0-1"]))
-    assert prepared.checked.problem.timeline.reports == (30, 45, *range(60, 721, 30))
+    assert prepared.problem.timeline.reports == (30, 45, *range(60, 721, 30))
 
 
 @pytest.mark.slow

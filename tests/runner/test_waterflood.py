@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from runner.campaign.prepared import Prepared
 from runner.commands.context import Context
 from runner.commands.run import prepare_search, run
+from runner.job.building import Prepared
 from runner.job.loading import load_job
 
 JOBS = Path(__file__).parents[2] / "jobs" / "waterflood"
@@ -17,7 +17,7 @@ JOBS = Path(__file__).parents[2] / "jobs" / "waterflood"
 def problem_of(name, steps=3):
     # A coarser grid has the same wells, and is read sooner.
     settings = ["simulator.model.cells=[16, 16, 1]"] if name.startswith("twelve") else []
-    return prepare_search(load_job(JOBS / f"{name}.toml", [f"schedule.steps={steps}", *settings])).checked
+    return prepare_search(load_job(JOBS / f"{name}.toml", [f"schedule.steps={steps}", *settings]))
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_flow_and_builtin_agree_on_a_plan_with_moved_times_and_reduced_rates(tmp
     values = []
     for kind in ("builtin", "flow"):
         prepared = Prepared.of(load_job(JOBS / "nfco-vt.toml", [f"simulator.kind={kind}", *rates]))
-        problem = prepared.checked.problem
+        problem = prepared.problem
         unit = problem.space.encode(problem.space.start)
         unit[-2:] = 0.513, 0.707
         task = problem.task(problem.plan(problem.plans.proposal(unit)), 0)

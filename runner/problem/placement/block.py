@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from runner.problem.blocks import Block, JobContext, Outlay, Variable
-from runner.problem.placement.costs import Drilling
 from runner.problem.placement.domain import WellDomain, coordinate_names
 from runner.problem.placement.extent import ReservoirExtent
 from runner.problem.placement.field_map import FieldMap, build_field_map
@@ -20,10 +20,35 @@ from runner.problem.placement.resolving import (
     resolve_well,
 )
 from runner.problem.placement.table import Wells
+from simulators.arrays import Floats
 from simulators.errors import InputError
 from simulators.interface import Task
-from simulators.placement.survey import Surveying
-from simulators.plan import Plan
+from simulators.placement.crossing import cross
+from simulators.placement.survey import DeckWell, Survey, Surveying
+from simulators.plan import Plan, Timeline
+
+
+@dataclass(frozen=True)
+class Drilling:
+    domain: WellDomain
+    day: float
+
+    @classmethod
+    def of(cls, domain: WellDomain, survey: Survey, timeline: Timeline) -> Self:
+        completed = survey.wells.get(domain.well.name, DeckWell()).completed
+        day = max(timeline.start, domain.well.start or 0.0, completed or 0.0)
+        return cls(domain, day)
+
+    def outlay(self, values: Floats) -> Outlay:
+        cost, (heel, toe) = self.domain.table.cost, self.domain.segment(values)
+        length = float(np.linalg.norm(toe - heel))
+        if self.domain.bodies and cost.length:
+            radius = self.domain.well.diameter / 2
+            length *= sum(
+                share * float(cross(body, heel, toe, radius).share.sum())
+                for body, share in self.domain.bodies
+            )
+        return Outlay(self.day, cost.well + cost.length * length)
 
 
 @dataclass(frozen=True)

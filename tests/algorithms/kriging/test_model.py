@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal, qmc
 
 from algorithms.designs import latin_voronoi_design
 from algorithms.gaussian_process import OrdinaryKriging
-from algorithms.kriging.model import correlation, fit
+from algorithms.kriging.surrogate import correlation, fit
 from algorithms.limits import LinearLimits
 from tests.algorithms.limited import slab
 

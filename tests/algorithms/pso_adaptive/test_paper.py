@@ -16,8 +16,7 @@ from algorithms.pso_adaptive.particles import (
     rrr2,
     sub_swarms,
 )
-from algorithms.pso_adaptive.swarm import ScoredPoints, Swarm, minimize_vectorized
-from algorithms.pso_adaptive.termination import measure
+from algorithms.pso_adaptive.swarm import ScoredPoints, Swarm, measure, minimize_vectorized
 from algorithms.pso_adaptive.tolerances import SAMPLES, Tolerances, self_tuned
 from benchmarks.g_problems import PROBLEMS
 

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from runner.campaign.prepared import Prepared
 from runner.cli import main
 from runner.diagnostics.warnings import PlanWarnings
+from runner.job.building import Prepared
 from runner.job.loading import load_job
 from simulators.interface import Failure
 from tests.flow_wheel import with_gas
@@ -118,14 +118,14 @@ def prepare(folder, tables="", settings=(), first="", later="", edit=str):
 
 def warnings_on(prepared, outputs):
     """Of the start, whose results are given by realization."""
-    problem = prepared.checked.problem
+    problem = prepared.problem
     judge = PlanWarnings(problem, prepared.simulator, lambda each: SimpleNamespace(outputs=outputs[each]))
     found = judge.update(problem.space.start, None, lambda _: {each: each for each in outputs}, True)
     return [each.removeprefix("In the start plan, ") for each in found]
 
 
 def simulated(prepared, folder):
-    problem = prepared.checked.problem
+    problem = prepared.problem
     outputs = prepared.simulator.run(problem.task(problem.plan(problem.space.start), 0), folder / "run")
     assert not isinstance(outputs, Failure), outputs
     return outputs
@@ -267,8 +267,8 @@ def test_gas_wells_are_judged_by_their_gas_and_an_older_result_without_it_is_no_
     prepared = prepare(tmp_path, tables, ["simulator.kind=flow", deck, "schedule.length=120"])
     outputs = simulated(prepared, tmp_path)
     older = {name: each for name, each in outputs.items() if not name.startswith("WG")}
-    assert prepared.checked.problem.totals[3:] == ("FGPT", "FGIT")
-    assert not any(name.startswith("WG") for name in prepared.checked.problem.required)
+    assert prepared.problem.totals[3:] == ("FGPT", "FGIT")
+    assert not any(name.startswith("WG") for name in prepared.problem.required)
     for each in (outputs, older):
         found = warnings_on(prepared, {0: each})
         assert [re.search(r"objective\.(\w+)", each)[1] for each in found] == [

@@ -3,8 +3,8 @@ import tomllib
 
 import pytest
 
-from runner.campaign.prepared import Prepared
 from runner.fieldopt import convert_driver
+from runner.job.building import Prepared
 from runner.job.loading import load_job
 from simulators.errors import InputError
 from tests.simulators.deck.small_field import STATIC
@@ -73,7 +73,7 @@ def converted_small(folder, driver, encoding="utf-8"):
 
 def start_outputs(folder, kind):
     prepared = Prepared.of(load_job(folder / "job.toml", [f"simulator.kind={kind}"]))
-    problem = prepared.checked.problem
+    problem = prepared.problem
     return problem, prepared.simulator.run(problem.task(problem.plan(problem.space.start), 0), folder / "run")
 
 

@@ -174,7 +174,7 @@ VALUES = [
 def test_any_value_for_any_key_is_taken_or_refused_in_words(pairs):
     try:
         job = load_job(QUICK_START, ["ensemble.realizations=1", *(f"{key}={value}" for key, value in pairs)])
-        outcome = prepare_search(job).checked.problem.space.names
+        outcome = prepare_search(job).problem.space.names
     except InputError as error:
         outcome = str(error)
     assert outcome

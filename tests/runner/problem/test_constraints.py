@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from runner.campaign.prepared import Prepared
+from runner.job.building import Prepared
 from runner.job.loading import load_job
 from runner.problem.blocks import Variable
 from runner.problem.constraints.outputs import OutputConstraints
@@ -37,7 +37,7 @@ def checked(tmp_path):
     def make(constraints, *settings):
         (tmp_path / "job.toml").write_text(FLOOD)
         job = load_job(tmp_path / "job.toml", [f"constraints=[{constraints}]", *settings])
-        return Prepared.of(job).checked
+        return Prepared.of(job)
 
     return make
 

@@ -207,7 +207,7 @@ def test_a_run_matches_its_own_summary(tmp_path):
 
 def example(folder, *settings):
     shutil.copytree(EXAMPLE, folder, dirs_exist_ok=True)
-    return prepare_search(load_job(folder / "job.toml", settings)).checked
+    return prepare_search(load_job(folder / "job.toml", settings))
 
 
 def test_the_example_matches_flows_results_at_its_true_values(tmp_path):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import lsq_linear
 
-from runner.campaign.prepared import Prepared
+from runner.job.building import Prepared
 from runner.job.loading import load_job
 from runner.problem.placement.field_map import field_map, paths
 from runner.problem.placement.layout import closest_approach
@@ -46,7 +46,7 @@ def prepare(folder, tables, *decks):
         (folder / f"CASE{number}.DATA").write_text(text)
     ensemble = f'[ensemble]\nrealizations = "0-{max(len(decks) - 1, 0)}"\n'
     (folder / "job.toml").write_text(JOB + ensemble + tables)
-    return Prepared.of(load_job(folder / "job.toml")).checked
+    return Prepared.of(load_job(folder / "job.toml"))
 
 
 def ranges(problem):
@@ -265,7 +265,7 @@ def test_the_example_improves_within_its_limits_and_its_coordinator_loads_no_com
     assert 100 <= math.dist(*paths(variables)["P1"]) <= 700
     assert variables["P1.heel.x"] in (round(variables["P1.heel.x"]), 0.1, 1414.3)
     code = (
-        "import sys, pathlib; from runner.campaign.prepared import Prepared;"
+        "import sys, pathlib; from runner.job.building import Prepared;"
         "from runner.job.loading import load_job;"
         f"Prepared.of(load_job(pathlib.Path({str(example)!r}))); sys.exit('numba' in sys.modules)"
     )
