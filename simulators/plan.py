@@ -97,3 +97,5 @@ class Plan:
     wells: tuple[PlacedWell, ...] = ()
     multipliers: tuple[Multiplier, ...] = ()
     """What some of the parameters multiply in a deck."""
+    water_cut_limits: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    """For some wells, the water cut above which they are shut while they produce, in each control step."""

@@ -14,10 +14,11 @@ from runner.evaluator.scheduler import RetryPolicy, Scheduler
 from runner.evaluator.stopping import Deadline, Shutdown, StopRequests
 from runner.job.building import Prepared
 from runner.job.loading import blaming
+from runner.problem.baselines import Baseline
 from runner.store.contents import Contents
 from runner.store.folder import Folder
 from runner.store.lock import Lock
-from runner.store.records import SEARCH, SUCCEEDED, VALIDATION, Session
+from runner.store.records import BASELINE, SEARCH, SUCCEEDED, VALIDATION, Session
 from runner.store.setup import UNKNOWN_MODEL, changes, listed_changes, upgrades
 from runner.store.store import Store
 from runner.workers.pool import Pool
@@ -49,6 +50,11 @@ class Campaign:
         self.cache = CaseCache(self.problem, SEARCH, model)
         held_out = prepared.validation
         self.validation = None if held_out is None else CaseCache(held_out, VALIDATION, model)
+        self.baselines: dict[Baseline, CaseCache] = {}
+        by_key: dict[str, CaseCache] = {}
+        for baseline in prepared.baselines:
+            problem = replace(self.problem, baseline=baseline, tolerated_failures=0)
+            self.baselines[baseline] = by_key.setdefault(baseline.key, CaseCache(problem, BASELINE, model))
         self._load()
 
     @property
@@ -70,8 +76,9 @@ class Campaign:
 
     def _load(self) -> None:
         timeout = self.job.execution.timeout or math.inf
+        caches = {self.cache, *filter(None, [self.validation]), *self.baselines.values()}
         for case, score, offset in self.store.load(partial(score_of, self.problem)):
-            for cache in filter(None, (self.cache, self.validation)):
+            for cache in caches:
                 cache.add(case, score, offset)
                 # The limit has been raised since.
                 if case.status == FailureKind.TIMEOUT and case.seconds < timeout:

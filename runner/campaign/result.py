@@ -33,6 +33,8 @@ def summarize(campaign: Campaign, start: Point, point: Point | None, ending: End
         "start_variables": problem.space.named(start),
         "totals": None if known is None or problem.timeline is None else _totals(cache, store, known),
         "validation": validation and _figures(validation, start, point),
+        "baselines": {each.name: own.objective(each.point) for each, own in campaign.baselines.items()},
+        "baseline_simulations": sum(own.simulations for own in set(campaign.baselines.values())),
         "history": cache.history,
         "name": campaign.job.document.name,
         "simulator": campaign.job.execution.kind,

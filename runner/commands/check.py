@@ -51,6 +51,7 @@ def check(path: Path, settings: list[str], output: Path | None, simulate: bool) 
     _show("Schedule", list(_schedule(problem)))
     _show("Variables", list(_variables(problem)))
     _show("Constraints", list(_constraints(problem)))
+    _show("Baselines", [str(each) for each in prepared.baselines])
     sense = "maximize" if problem.objective.maximized else "minimize"
     goal = f"{sense} {job.scoring.kind}, {job.scoring.risk.kind} of the realizations"
     _show("Objective", [goal, *problem.objective.details])

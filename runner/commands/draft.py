@@ -145,6 +145,8 @@ class Draft:
         )
         job["controls"] = tables
         job["objective"] = self._objective()
+        job["baselines"] = baselines = tomlkit.aot()
+        baselines.extend({"name": kind, "kind": kind} for kind in ("deck", "reactive"))
         job["budget"] = budget = tomlkit.table()
         budget["simulations"] = min(1000, max(100, 10 * (len(self._times) - 1) * len(self.controls)))
         _comment(budget, 'walltime = "12 h"')

@@ -15,7 +15,7 @@ from runner.problem.space import Point, Space, to_point
 from runner.store.folder import Folder
 from runner.studies.study import Evaluation
 from runner.watching.progress import Progress
-from runner.watching.status import gain, number
+from runner.watching.status import against_baselines, gain, number
 from simulators.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -48,6 +48,8 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
         progress.close(ending := study.run())
         leave_report(folder)
         log.info("%s", _table(study.result, earlier))
+        if comparison := against_baselines(study.result, campaign.problem.objective.maximized):
+            log.info("%s", comparison)
         return announce(ending, folder)
 
 

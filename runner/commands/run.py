@@ -17,7 +17,7 @@ from runner.studies.method import MethodChoice, method_for, require_able
 from runner.studies.optimization import Optimization
 from runner.studies.warm_start import check_warm_start
 from runner.watching.progress import Progress
-from runner.watching.status import gain, number
+from runner.watching.status import against_baselines, gain, number
 from simulators.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -66,6 +66,8 @@ def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:
         write_verdict(campaign.folder, ending, progressed=campaign.store.cases > before)
         leave_report(campaign.folder)
         _conclude(study.result)
+        if comparison := against_baselines(study.result, campaign.problem.objective.maximized):
+            log.info("%s", comparison)
         return announce(ending, campaign.folder)
 
 

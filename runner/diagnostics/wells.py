@@ -75,7 +75,10 @@ def compare(plan: Plan, instructions: Instructions, outputs: Mapping[int, Output
             control = controls.get((is_group, name))
             orders = _Orders(results, periods, control, _group_controls(periods, instructions, controls))
             subject = _Subject(name, is_group, orders, results)
-            comparison.findings += subject.findings()
+            may_be_shut = not is_group and name in plan.water_cut_limits
+            comparison.findings += (
+                each for each in subject.findings() if not (may_be_shut and each.cause is Cause.SHUT)
+            )
             if control is not None:
                 comparison.effective_steps[control] = subject.effective_steps()
     return comparison

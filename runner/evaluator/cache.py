@@ -44,7 +44,9 @@ def score_of(problem: Problem, case: Case) -> float:
     """NaN for a failure, and for a result that lacks what the objective now needs."""
     try:
         return (
-            problem.score(case.outputs) + problem.charge(case.point) if case.status == SUCCEEDED else math.nan
+            problem.score(case.outputs) + problem.charge(case.point, case.baseline)
+            if case.status == SUCCEEDED
+            else math.nan
         )
     except ValueError:
         return math.nan
@@ -58,6 +60,7 @@ class CaseCache:
         self.problem = problem
         self.origin = origin
         self.model = model
+        self.baseline = problem.baseline.key if problem.baseline else ""
         self.earlier = None if model is None else CaseCache(problem, origin)
         """The cases of other models, which may guide a search but are never reported."""
         self.constraints = OutputConstraints(problem.output_bounds)
@@ -79,6 +82,8 @@ class CaseCache:
     def add(self, case: Case, score: float, offset: int, excess: Vector | None = None) -> None:
         """`score` is NaN for a failure. `excess` is read from the case if it is not given."""
         self.cases += 1
+        if case.baseline != self.baseline:
+            return
         key, failed = (case.point, case.realization), case.status != SUCCEEDED
         owner, other = (self, self.earlier) if self.model in (None, case.model) else (self.earlier, self)
         assert owner is not None

@@ -86,6 +86,7 @@ class FailureMonitor:
             message=message,
             outputs=outputs,
             model=self._cache.model or 0,
+            baseline=self._cache.baseline,
         )
         return Scored(case, score, excess)
 
@@ -126,7 +127,7 @@ class FailureMonitor:
         return self._failure(reason, [self._read(entry.offset) for entry in failed])
 
     def _score(self, outputs: Series, simulation: Simulation) -> tuple[float, Vector]:
-        score = self._problem.score(outputs) + self._problem.charge(simulation.point)
+        score = self._problem.score(outputs) + self._problem.charge(simulation.point, self._cache.baseline)
         excess = self._cache.constraints.read(outputs)
         self._count_residuals(outputs, simulation.task.realization)
         return score, excess

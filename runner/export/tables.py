@@ -11,11 +11,11 @@ from runner.reading.cases import Column, Rows
 from runner.reading.stored import Stored
 from runner.reading.units import of_output
 from runner.store.disk import replacing
-from runner.store.records import IMPORTED, SEARCH, VALIDATION
+from runner.store.records import BASELINE, IMPORTED, SEARCH, VALIDATION
 
 Table = dict[str, Column]
 
-_ORIGINS = {SEARCH: "search", IMPORTED: "warm-start", VALIDATION: "validation"}
+_ORIGINS = {SEARCH: "search", IMPORTED: "warm-start", VALIDATION: "validation", BASELINE: "baseline"}
 # This many time series are held in memory at once.
 _BLOCK_OUTPUTS = 20_000
 # A formula may also begin after a semicolon or a tab, where spreadsheets in some locales split even a
@@ -41,6 +41,8 @@ def cases_table(stored: Stored) -> Table:
         "started": np.rint(columns["started"] * 1e3).astype("datetime64[ms]"),
         **{name: columns[name] for name in ("seconds", "worker", "attempts", "message")},
     }
+    if (columns["origin"] == BASELINE).any():
+        table["baseline"] = columns["baseline"].astype(str).astype(object)
     if len(stored.session.setup.models) > 1:
         table["model"] = columns["model"]
     for name, column in zip(stored.session.setup.variables, cases.variables.T, strict=True):

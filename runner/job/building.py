@@ -3,7 +3,7 @@
 import os
 import pickle
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
@@ -14,6 +14,7 @@ from runner import __version__
 from runner.input.bounds import MOST_VARIABLES
 from runner.job.loading import blaming
 from runner.job.tables import Job
+from runner.problem.baselines import Baseline, build_baselines
 from runner.problem.blocks import Block, JobContext, filled_plan
 from runner.problem.constraints.outputs import OutputBound, output_bounds
 from runner.problem.constraints.totals import Totals
@@ -27,11 +28,12 @@ from runner.store.folder import Folder
 from runner.store.records import Session
 from runner.store.setup import Model, Setup
 from runner.workers.worker import WorkerSetup
-from simulators.errors import InputError, InputErrors
+from simulators.errors import InputError, InputErrors, suggestion
 from simulators.interface import Description, Simulator, Site
 from simulators.placement.placing import CONNECTIONS_VERSION
 from simulators.plan import Plan
 from simulators.registry import load_kind
+from simulators.source import Instructing
 
 _MOST_REALIZATION_ERRORS = 10
 # Each kind of variable, by its key in the job. Parameters can shape the grid, and controls name new wells.
@@ -56,6 +58,7 @@ class Prepared:
     warnings: list[str]
     coarse_reports: str | None = None
     """A sentence on the job's reports, if they are coarser than the deck's."""
+    baselines: Sequence[Baseline] = ()
 
     @classmethod
     def of(cls, job: Job) -> "Prepared":
@@ -97,6 +100,7 @@ def build_problem(
     first = simulator.describe(realizations[0])
     context = JobContext(site, simulator, realizations, first.reservoir, None, last_day=first.last_day)
     problem, context = _state_problem(job, context, other_reports)
+    baselines = _baselines(job, problem, simulator)
     deck_reports: set[float] = set()
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
@@ -124,6 +128,7 @@ def build_problem(
             coarse = coarseness(problem.timeline, first.reservoir.report_times)
         elif (others := frozenset(deck_reports).difference(first.reservoir.report_times)) != other_reports:
             return build_problem(job, simulator, site, others)
+    warnings |= dict.fromkeys(list(_baseline_warnings(baselines, problem, simulator, warnings)))
     warnings |= dict.fromkeys(_placement_warnings(job, problem, plan))
     if first.reservoir and len(files) > 1 and len({tuple(each.values()) for each in files.values()}) == 1:
         warnings[
@@ -150,7 +155,42 @@ def build_problem(
         Setup(problem.space.names, _settings(problem), [model]),
         list(warnings),
         coarse,
+        baselines,
     )
+
+
+def _baselines(job: Job, problem: Problem, simulator: Simulator) -> list[Baseline]:
+    """This also moves the problem's start to the baseline that `optimizer.start_from` names."""
+    tables, plans, instructions = job.document.baselines, problem.plans, None
+    if tables and isinstance(simulator, Instructing):
+        instructions = simulator.instructions(
+            problem.task(problem.plan(plans.space.start), problem.realizations[0])
+        )
+    baselines = build_baselines(tables, plans, problem.objective, instructions)
+    if (name := job.searching.start_from) is not None:
+        key, named = "optimizer.start_from", {each.name: each for each in baselines}
+        if name not in named:
+            raise InputError(f"there is no baseline '{name}'. {suggestion(name, list(named))}", key)
+        if named[name].kind == "deck":
+            raise InputError(
+                "the deck's schedule gives the variables no values. Set each `start` instead.", key
+            )
+        if not plans.allows(named[name].point):
+            raise InputError(f"'{name}' lies outside the bounds of the variables, or breaks a limit.", key)
+        plans.space = plans.space.starting_at(named[name].point)
+    return baselines
+
+
+def _baseline_warnings(
+    baselines: Sequence[Baseline], problem: Problem, simulator: Simulator, known: Collection[str]
+) -> Iterator[str]:
+    for position, baseline in enumerate(baselines):
+        plan = baseline.adapted(problem.plan(baseline.point))
+        try:
+            found = simulator.check(problem.task(plan, problem.realizations[0]))
+        except InputError as error:
+            raise InputError(error.message, f"baselines[{position}]") from error
+        yield from (f"in the baseline '{baseline.name}', {each}" for each in found if each not in known)
 
 
 def _placement_warnings(job: Job, problem: Problem, plan: Plan) -> Iterator[str]:

@@ -22,11 +22,12 @@ _NO_KEY = "(no key)"
 _OPTIMIZER = (_NO_KEY, "optimizer")
 # What a job can be read without, and the keys whose errors its absence may then cause.
 _REMOVABLE: dict[str, tuple[str, ...]] = {
-    "variables": (*_OPTIMIZER, "simulator", "ensemble", "objective", "wells", "constraints"),
-    "wells": (*_OPTIMIZER, "objective", "controls", "constraints", "schedule.variable"),
-    "controls": (*_OPTIMIZER, "constraints", "schedule.variable"),
+    "variables": (*_OPTIMIZER, "simulator", "ensemble", "objective", "wells", "constraints", "baselines"),
+    "wells": (*_OPTIMIZER, "objective", "controls", "constraints", "baselines", "schedule.variable"),
+    "controls": (*_OPTIMIZER, "constraints", "baselines", "schedule.variable"),
     "constraints": _OPTIMIZER,
-    "objective": (_NO_KEY, "objective", "optimizer", "constraints"),
+    "baselines": ("optimizer.start_from",),
+    "objective": (_NO_KEY, "objective", "optimizer", "constraints", "baselines"),
     "objective.risk": (),
     "optimizer": ("optimizer",),
     "budget": ("optimizer",),

@@ -23,6 +23,7 @@ from runner.input.quantities import (
     Weights,
 )
 from runner.job.source import Origin
+from runner.problem.baselines import Baselines
 from runner.problem.constraints.table import Constraint
 from runner.problem.controls import Controls
 from runner.problem.objectives.interface import Objective
@@ -34,7 +35,7 @@ from simulators.errors import InputError
 from simulators.external.programs import Words
 from simulators.interface import Table
 
-ARRAYS = ("variables", "wells", "controls", "constraints")
+ARRAYS = ("variables", "wells", "controls", "constraints", "baselines")
 """The tables that a job may have many of."""
 
 
@@ -145,6 +146,7 @@ class Searching(Table):
 
     method: str = Field("auto", description="A method, or `auto`, which picks one and says why.")
     warm_start: Line | None = Field(None, description="The output folder of a campaign to start from.")
+    start_from: Line | None = Field(None, description="The name of a baseline whose variables are the start.")
 
 
 class Scoring(Table):
@@ -205,6 +207,7 @@ class Document(Table):
     controls: tuple[Controls, ...] = ()
     variables: tuple[Variables, ...] = ()
     constraints: tuple[Constraint, ...] = ()
+    baselines: tuple[Baselines, ...] = ()
     objective: dict[str, Any]
     optimizer: dict[str, Any] = Field(default_factory=dict)
     budget: Budget = Budget()

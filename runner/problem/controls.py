@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -23,8 +23,9 @@ _SHORTEST_SHARE = 0.1
 class Controls(Bounded):
     wells: Texts = Field((), description='Names or patterns, such as `"INJ*"`.')
     groups: Texts = Field((), description="Names or patterns of groups, in place of `wells`.")
-    mode: Mode = Field(
-        description="What is controlled. `rate` is an injector's own phase, a producer's liquid."
+    mode: Literal[Mode, "water-cut-limit"] = Field(
+        description="What is controlled. `rate` is an injector's own phase, or a producer's liquid. "
+        "`water-cut-limit` is the water cut above which a producer is shut."
     )
     bhp_limit: float | None = Field(None, gt=0, description="An injector's highest BHP, a producer's lowest.")
     rate_limit: float | None = Field(None, ge=0, description="The highest `rate`.")
@@ -35,6 +36,16 @@ class Controls(Bounded):
             raise InputError("give either wells or groups, and name at least one.", "wells")
         if min(self.min) < 0:
             raise InputError(f"found {min(self.min):g}, but rates and pressures are never negative.", "min")
+        if self.mode == "water-cut-limit":
+            if others := [
+                key for key in ("groups", "bhp_limit", "rate_limit") if getattr(self, key) not in ((), None)
+            ]:
+                raise InputError('it does not go with mode = "water-cut-limit". Remove it.', others[0])
+            if min(self.min) <= 0 or max(self.max) > 1:
+                raise InputError(
+                    "a water cut is a share above 0 and up to 1, such as 0.9.",
+                    "max" if max(self.max) > 1 else "min",
+                )
         if self.mode == "bhp" and self.bhp_limit is not None:
             raise InputError('with mode = "bhp", min and max limit the pressure. Remove this.', "bhp_limit")
         return self
@@ -58,20 +69,38 @@ class ControlBlock(Block):
         return {f"controls.{self.control.name}.{name}": f"{limit:.12g}" for name, limit in given.items()}
 
 
+@dataclass(frozen=True)
+class WaterCutBlock(Block):
+    """The water cut above which one producer is shut, in each control step."""
+
+    variables: Sequence[Variable]
+    well: str
+
+    def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
+        return replace(plan, water_cut_limits={**plan.water_cut_limits, self.well: tuple(values)})
+
+
 def control_blocks(tables: Sequence[Controls], context: JobContext) -> Iterator[Block]:
-    owners: dict[tuple[str, bool], str] = {}
+    owners: dict[tuple[str, bool, bool], str] = {}
     for position, table in enumerate(tables):
         key = f"controls[{position}]"
         if context.reservoir is None or context.timeline is None:
             raise InputError("this simulator has no wells. Use [[variables]].", key)
         controlled = _controlled(table, context.reservoir, key)
-        family = (table.mode, position if len(controlled) > 1 else None)
         for name in controlled:
-            if (owner := owners.setdefault((name, bool(table.groups)), key)) != key:
+            # A well may have both a target and a limit on its water cut.
+            subject = (name, bool(table.groups), table.mode == "water-cut-limit")
+            if (owner := owners.setdefault(subject, key)) != key:
                 raise InputError(f"{name} is already controlled by {owner}. Name it in one table only.", key)
             names = [f"{name}.{table.mode}[{step}]" for step in range(len(context.timeline.switches))]
-            control = Control(name, table.mode, (), bool(table.groups), table.bhp_limit, table.rate_limit)
-            yield ControlBlock(bounded_variables(table, names, key), control, family)
+            variables = bounded_variables(table, names, key)
+            if table.mode == "water-cut-limit":
+                yield WaterCutBlock(variables, name)
+            else:
+                control = Control(name, table.mode, (), bool(table.groups), table.bhp_limit, table.rate_limit)
+                yield ControlBlock(
+                    variables, control, (table.mode, position if len(controlled) > 1 else None)
+                )
 
 
 def _controlled(table: Controls, reservoir: Reservoir, key: str) -> list[str]:

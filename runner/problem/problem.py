@@ -12,6 +12,7 @@ import numpy as np
 from algorithms.interface import Search
 from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
+from runner.problem.baselines import Baseline
 from runner.problem.blocks import Block
 from runner.problem.constraints.outputs import OutputBound
 from runner.problem.objectives.interface import Objective
@@ -55,6 +56,8 @@ class Problem:
     inputs: InputWatch = field(default_factory=InputWatch)
     totals: tuple[str, ...] = ("FOPT", "FWPT", "FWIT")
     """The vectors whose final values `result.json` gives for a reservoir job."""
+    baseline: Baseline | None = None
+    """If given, plans are this baseline's version of the job's."""
 
     @property
     def space(self) -> Space:
@@ -117,7 +120,8 @@ class Problem:
         )
 
     def plan(self, point: Point) -> Plan:
-        return self.plans.plan(point)
+        plan = self.plans.plan(point)
+        return self.baseline.adapted(plan) if self.baseline else plan
 
     def task(self, plan: Plan, realization: int) -> Task:
         return Task(plan, realization, self.required)
@@ -132,9 +136,9 @@ class Problem:
             raise ValueError("the objective is NaN or infinite")
         return score
 
-    def charge(self, point: Point) -> float:
-        """What the plan's own costs add to each realization's score."""
-        outlays = self.plans.outlays(point)
+    def charge(self, point: Point, baseline: str = "") -> float:
+        """What the plan's own costs add to each realization's score. The deck's own plan drills nothing."""
+        outlays = [] if baseline == "deck" else self.plans.outlays(point)
         return self.objective.charge(outlays, self.timeline) if outlays else 0.0
 
     def combine(self, scores: Mapping[int, float]) -> float:

@@ -15,6 +15,7 @@ from runner.store.folder import Folder
 from runner.store.journal import read_frames, read_payload
 from runner.store.outline import Outline
 from runner.store.records import (
+    BASELINE,
     EMPTY,
     IMPORTED,
     SEARCH,
@@ -151,6 +152,7 @@ class CaseIndex:
         self.succeeded: NDArray[np.bool_] = cases.columns["status"] == SUCCEEDED
         self.is_own: NDArray[np.bool_] = cases.columns["origin"] != IMPORTED
         """For each row, whether this campaign ran the simulation, and did not import it."""
+        self._is_candidate = cases.columns["origin"] != BASELINE
 
     @cached_property
     def points(self) -> Rows:
@@ -171,7 +173,7 @@ class CaseIndex:
             if origin == SEARCH and (key not in successes or (ok and successes[key] == model)):
                 paid[row] = key not in failures
                 (failures.discard if ok else failures.add)(key)
-            if ok:
+            if ok and origin != BASELINE:
                 successes[key] = model
         return paid.cumsum(), len(failures)
 
@@ -203,7 +205,9 @@ class CaseIndex:
 
     def rows_of(self, values: Vector) -> dict[int, int]:
         """The latest row in which each realization succeeded at a point."""
-        rows = np.flatnonzero((self._cases.variables == values).all(axis=1) & self.succeeded)
+        rows = np.flatnonzero(
+            (self._cases.variables == values).all(axis=1) & self.succeeded & self._is_candidate
+        )
         return dict(zip(self._columns["realization"][rows].tolist(), rows.tolist(), strict=True))
 
     def candidates(self, outline: Outline) -> tuple[Rows, Vector]:
@@ -212,7 +216,7 @@ class CaseIndex:
         Returns the row that completed each, and its objective.
         """
         members, scores = np.array(outline.realizations), self._columns["objective"]
-        is_current = self._columns["model"] == self._cases.session.setup.current
+        is_current = self._is_candidate & (self._columns["model"] == self._cases.session.setup.current)
         rows = np.flatnonzero(
             np.isin(self._columns["realization"], members) & np.isfinite(scores) & is_current
         )

@@ -11,6 +11,7 @@ from runner.reading.stored import Stored
 from runner.report.markup import Section, note, section, table, warning
 from runner.report.traces import Trace, campaign_style, start_and_best
 from runner.report.wording import UNKNOWN, change, counted, duration, figure, percent, rounded
+from runner.watching.status import against_baselines
 
 SPREAD_NOTE = "P10 is the low value: a tenth of the ensemble lies below it, and a tenth above P90."
 _LONGEST_VALUE = 200
@@ -27,6 +28,7 @@ def answer(stored: Stored) -> Section:
         map(warning, warnings_on(stored)),
         h.div(".tiles")[_tiles(stored)],
         _spread(stored),
+        _baselines(stored),
         _validation(stored),
     )
 
@@ -119,6 +121,22 @@ def _spread(stored: Stored) -> Node:
     measure = measure_of(stored)
     heads = [str(stored.objective), measure[0].upper() + measure[1:], "P10", "P50", "P90"]
     return [table(heads, rows, range(1, 5)), note(SPREAD_NOTE)]
+
+
+def _baselines(stored: Stored) -> Node:
+    comparison = against_baselines(stored.result, stored.outline.maximized)
+    if comparison is None:
+        return None
+    rows = [
+        [name, "failed", ""]
+        if value is None
+        else [name, rounded(value), change(stored.result["objective"], value)]
+        for name, value in stored.result["baselines"].items()
+    ]
+    return [
+        h.p[h.b["Baselines: "], comparison],
+        table(["baseline", measure_of(stored), "this plan against it"], rows, (1, 2)),
+    ]
 
 
 def _validation(stored: Stored) -> Node:

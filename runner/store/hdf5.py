@@ -30,6 +30,7 @@ _COLUMNS = {
     "seconds": "f8",
     "status": "S16",
     "model": "u2",
+    "baseline": "S32",
 }
 _TEXTS = ("status", "message")
 _READ = (*_COLUMNS, "objective", "message", "variables")
@@ -211,10 +212,9 @@ def verify(path: Path) -> tuple[Session, set[int]]:
 
 
 def _column(file: h5py.File, name: str) -> Any:
-    """All cases of format 1 are of one model."""
-    return (
-        np.zeros(len(file["number"]), "u2") if name == "model" and file.attrs["format"] == 1 else file[name]
-    )
+    """All cases of format 1 are of one model, and none is a baseline's."""
+    is_absent = name in ("model", "baseline") and file.attrs["format"] == 1
+    return np.zeros(len(file["number"]), _COLUMNS[name]) if is_absent else file[name]
 
 
 def read_session(file: h5py.File) -> Session:
@@ -264,7 +264,7 @@ def read_cases(path: Path) -> Iterator[Case]:
             tables = {_output_name(name): table[rows] for name, table in file["outputs"].items()}
             for row, point in enumerate(points):
                 fields = {name: column[row] for name, column in columns.items()}
-                fields |= {name: fields[name].decode() for name in ("status", "message")}
+                fields |= {name: fields[name].decode() for name in ("status", "message", "baseline")}
                 outputs = {name: _unpadded(table[row]) for name, table in tables.items()}
                 series = Series.pack({name: array for name, array in outputs.items() if array.size})
                 yield Case(**fields, point=point.astype("<f8").tobytes(), outputs=series)

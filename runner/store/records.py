@@ -16,11 +16,12 @@ from runner.store.setup import Model, Setup
 FORMAT = 2
 SUCCEEDED = "ok"
 
-Origin = Literal[0, 1, 2]
+Origin = Literal[0, 1, 2, 3]
 SEARCH: Origin = 0
 IMPORTED: Origin = 1
 """Taken over from another campaign."""
 VALIDATION: Origin = 2
+BASELINE: Origin = 3
 
 
 class Series(Mapping[str, NDArray[np.float64]]):
@@ -85,6 +86,8 @@ class Case(NamedTuple):
     outputs: Series
     model: int = 0
     """Its position in `Setup.models`."""
+    baseline: str = ""
+    """For the simulation of a baseline, the key of the rule that made its plan from `point`."""
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,10 @@ Note = Began | Carried | Clock | Event
 Record = Case | Session | Note
 
 _CASE_TAG, _FORMAT_1_CASE_TAG = b"M", b"C"
-_CASE_HEADS = {_CASE_TAG: struct.Struct("<cqqiiBddIIIIH"), _FORMAT_1_CASE_TAG: struct.Struct("<cqqiiBddIIII")}
+_CASE_HEADS = {
+    _CASE_TAG: struct.Struct("<cqqiiBddIIIIH32s"),
+    _FORMAT_1_CASE_TAG: struct.Struct("<cqqiiBddIIII"),
+}
 _SESSION_COPY_TAG = b"R"
 _TAGS: dict[type, bytes] = {
     Session: b"S",
@@ -170,7 +176,9 @@ def encode(record: Record) -> bytes:
     if isinstance(record, Case):
         message = record.message.encode(errors="replace")
         parts = (record.point, record.status.encode(), message, record.outputs.layout)
-        head = _CASE_HEADS[_CASE_TAG].pack(_CASE_TAG, *record[:7], *map(len, parts), record.model)
+        head = _CASE_HEADS[_CASE_TAG].pack(
+            _CASE_TAG, *record[:7], *map(len, parts), record.model, record.baseline.encode()
+        )
         return b"".join((head, *parts, record.outputs.data))
     fields = asdict(record) if isinstance(record, Session) else vars(record)
     return _TAGS[type(record)] + json.dumps(fields, separators=(",", ":")).encode()
@@ -224,7 +232,10 @@ def decode_case(payload: bytes) -> Case:
     data = layout + head[11]
     point, texts = payload[layout_of_head.size : status], (payload[status:message], payload[message:layout])
     outputs = Series(payload[layout:data], payload[data:])
-    return Case._make((*head[1:8], point, *map(bytes.decode, texts), outputs, head[12] if head[12:] else 0))
+    model, baseline = head[12:] or (0, b"")
+    return Case._make(
+        (*head[1:8], point, *map(bytes.decode, texts), outputs, model, baseline.rstrip(b"\0").decode())
+    )
 
 
 def session_from(fields: dict[str, Any]) -> Session:

@@ -55,7 +55,7 @@ class Study(ABC):
         campaign.listeners.append(self._checkpoint)
         try:
             with campaign.stop_requests.listening():
-                ending = self.simulate()
+                ending = self._simulate_baselines() or self.simulate()
                 if ending.exit_status == FINISHED:
                     ending = self._validate(ending)
         except FolderMovedError:
@@ -64,6 +64,25 @@ class Study(ABC):
             ending = _ending_of(error)
         campaign.pool.close()
         return self._finish(ending)
+
+    def _simulate_baselines(self) -> Ending | None:
+        """Returns the reason if that is interrupted. A baseline that fails ends nothing."""
+        campaign = self.campaign
+        for baseline, cache in campaign.baselines.items():
+            cache.forget_fatal_failures([baseline.point])
+            if not cache.knows(baseline.point, cache.problem.realizations):
+                log.info("Simulating the baseline '%s'.", baseline.name)
+                if interrupted := campaign.evaluator(cache).evaluate([], optional=[baseline.point]):
+                    return interrupted
+            if cache.objective(baseline.point) is None:
+                campaign.warn(
+                    f"the baseline '{baseline.name}' failed on some realizations, so it has no value."
+                )
+            elif cache.violation(baseline.point):
+                campaign.warn(
+                    f"the baseline '{baseline.name}' breaks a constraint that the search must keep."
+                )
+        return None
 
     def _validate(self, ending: Ending) -> Ending:
         campaign, point = self.campaign, self.answer

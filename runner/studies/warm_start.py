@@ -88,7 +88,11 @@ def _import_cases(source: Contents, problem: Problem, store: Store, cache: CaseC
     assert source.session is not None
     members, count, model = set(problem.realizations), 0, source.session.setup.current
     for case in source.cases():
-        wanted = case.status == SUCCEEDED and case.realization in members and case.model == model
+        wanted = (
+            case.status == SUCCEEDED
+            and case.realization in members
+            and (case.model, case.baseline) == (model, "")
+        )
         if wanted and case.realization not in cache.entries(case.point):
             copy, score = case._replace(origin=IMPORTED, model=cache.model or 0), score_of(problem, case)
             cache.add(copy, score, store.add(copy, score))

@@ -1,11 +1,12 @@
 """A campaign at one moment, and `status.json`, in which a run leaves that for others to see."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 QUEUED = "queued"
 RUNNING = "running"
@@ -19,6 +20,19 @@ def number(value: float) -> str:
 
 def gain(value: float, start: float | None) -> str:
     return f"{(value - start) / abs(start):+.2%}" if start else ""
+
+
+def against_baselines(result: Mapping[str, Any], maximized: bool) -> str | None:
+    """A sentence that compares a result's objective with the best of its baselines, if it has any."""
+    known = {name: value for name, value in (result.get("baselines") or {}).items() if value is not None}
+    if not known or (objective := result["objective"]) is None:
+        return None
+    name = (max if maximized else min)(known, key=known.__getitem__)
+    best = f"the best baseline, '{name}' ({number(known[name])})"
+    change = gain(objective, known[name]) or f"{objective:+g}"
+    if objective != known[name] and (objective > known[name]) == maximized:
+        return f"This plan beats {best}, by {change.lstrip('+-')}."
+    return f"This plan does not beat {best}. It differs from it by {change}."
 
 
 def clock(seconds: float) -> str:

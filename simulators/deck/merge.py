@@ -10,6 +10,7 @@ from simulators.deck.group_controls import GroupControls, choose_sides
 from simulators.deck.keywords import Keyword
 from simulators.deck.schedule import Schedule, Step
 from simulators.deck.settings import require_sense
+from simulators.deck.water_cut import with_water_cut_limits
 from simulators.deck.well_controls import Entry, WellControls, as_keywords
 from simulators.errors import InputError, suggestion
 from simulators.plan import Plan, Timeline
@@ -24,6 +25,8 @@ def merge(schedule: Schedule, plan: Plan) -> Schedule:
     if plan.timeline is None:
         return schedule
     timed = _retimed(schedule, plan.timeline)
+    if plan.water_cut_limits:
+        timed = with_water_cut_limits(timed, plan)
     if not plan.controls:
         return timed
     _require_known(schedule, plan)

@@ -43,12 +43,16 @@ def _listed(names: list[str]) -> str:
 
 
 def _findings(schedule: Schedule, plan: Plan) -> Iterator[Finding]:
-    if plan.timeline is None or not plan.controls:
+    if plan.timeline is None or not (plan.controls or plan.water_cut_limits):
         return
     roles: dict[str, set[bool]] = {control.name: set() for control in plan.controls if not control.group}
     for step, field in follow(schedule):
         if step.time < plan.timeline.start:
             continue
+        for name in plan.water_cut_limits:
+            setting = field.wells[name].setting if name in field.wells and name not in roles else None
+            if setting and setting.keyword == "WCONHIST" and step.time < plan.timeline.end:
+                yield "{}: a limit on water cut has no effect while the deck has the well on WCONHIST.", name
         for control in plan.controls:
             if control.group:
                 yield from _group_findings(control, field)

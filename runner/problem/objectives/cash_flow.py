@@ -62,6 +62,10 @@ class CashFlow:
         self._invested = self.present_value(investments)
         self._weighed: tuple[Timeline, list[Vector], float] | None = None
 
+    def first_price(self, vector: str) -> float:
+        """What one unit of a vector earns on the first day. A cost is negative."""
+        return sum(float(each.price.integral(np.ones(1))[0]) for each in self.terms if each.vector == vector)
+
     def present_value(self, payments: Sequence[tuple[float, float]]) -> float:
         """Discount and add up pairs of a day and an amount. A payment before the start counts in full."""
         days, amounts = np.array(payments, np.float64).reshape(-1, 2).T

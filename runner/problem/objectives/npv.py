@@ -115,6 +115,11 @@ class NetPresentValue(Objective):
     def _cash_flow(self) -> CashFlow:
         return self._bound or _cash_flow_of(self._figures(""), _NO_DECK)
 
+    def break_even_water_cut(self) -> float | None:
+        """The water cut f at which (1 - f) x oil price = f x cost of produced water, on the first day."""
+        oil, water = (self._cash_flow.first_price(vector) for vector in ("FOPT", "FWPT"))
+        return oil / (oil - water) if oil > 0 > water else None
+
     @property
     def currency(self) -> str:
         """The currency, such as `USD` or `$`. It is empty if no amount names one."""

@@ -34,11 +34,12 @@ CASES = st.builds(
     message=st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=20),
     outputs=st.dictionaries(NAMES, st.lists(NUMBERS, min_size=1, max_size=4).map(np.array)).map(Series.pack),
     model=st.integers(0, 3),
+    baseline=st.sampled_from(["", "deck", "reactive:0.868965517241"]),
 )
 
 
 def plain(case):
-    return (*case[:-2], case.model, {name: array.tolist() for name, array in case.outputs.items()})
+    return (*case[:-3], *case[-2:], {name: array.tolist() for name, array in case.outputs.items()})
 
 
 @settings(max_examples=20)
