@@ -144,7 +144,8 @@ class Draft:
             tables[-1], "", "A limit of the facilities:", "[[constraints]]", 'output = "FWPR"', "max = 5000"
         )
         job["controls"] = tables
-        job["objective"] = self._objective()
+        job["objective"] = objective = self._objective()
+        _comment(objective, "", "The result is compared with the deck's own plan, and with reactive control.")
         job["baselines"] = baselines = tomlkit.aot()
         baselines.extend({"name": kind, "kind": kind} for kind in ("deck", "reactive"))
         job["budget"] = budget = tomlkit.table()
