@@ -8,6 +8,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from algorithms.domains import Discrete
 from algorithms.limits import SLACK, LinearLimits, OutputLimit
 from algorithms.risk import Risk
 
@@ -38,6 +39,8 @@ class Search:
     """Whether each value is the sum of the squares of `Evaluated.residuals`."""
     families: tuple[int, ...] = ()
     """For each of `series`, a number that it shares with those that act alike. If empty, all act alike."""
+    discrete: Discrete | None = None
+    """The caller rounds what a method proposes on these axes, if it ignores them."""
 
     @cached_property
     def limits(self) -> LinearLimits:

@@ -1,10 +1,11 @@
 """What a simulator and its caller exchange."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal, Protocol, get_args, get_origin, runtime_checkable
 
@@ -79,6 +80,23 @@ class Site:
     files: Mapping[str, str] = field(default_factory=dict)
     """`ensemble.files`: a file's name in the input, to the path that replaces it."""
     cores: int = 1
+    choices: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each variable whose placeholder stands in a path of `files`, its texts."""
+
+    def chosen_files(self, chosen: Mapping[str, object]) -> dict[str, str]:
+        """`files` with the texts of these variables in the paths. Other variables take their first."""
+        files = dict(self.files)
+        for variable, texts in self.choices.items():
+            text = str(chosen.get(variable, texts[0]))
+            files = {name: path.replace(f"{{{variable}}}", text) for name, path in files.items()}
+        return files
+
+    def alternatives(self) -> Iterator[dict[str, str]]:
+        """Enough values of the variables in `choices` to name every file that some plan could use."""
+        for path in self.files.values():
+            if names := [name for name in self.choices if f"{{{name}}}" in path]:
+                for texts in product(*(self.choices[name] for name in names)):
+                    yield dict(zip(names, texts, strict=True))
 
     def path(self, template: str, realization: int) -> Path:
         """The file that a path in the job names for one realization."""

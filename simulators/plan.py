@@ -1,10 +1,17 @@
 """What to simulate, in the deck's units. Times are days since the deck's START."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from itertools import groupby
+from typing import Literal, NamedTuple
 
-Mode = Literal["bhp", "rate", "oil-rate", "water-rate", "gas-rate", "liquid-rate", "reservoir-rate"]
+Mode = Literal[
+    "bhp", "rate", "oil-rate", "water-rate", "gas-rate", "liquid-rate", "reservoir-rate", "thp",
+    "gas-lift", "valve",
+]  # fmt: skip
+EQUIPMENT_MODES = ("gas-lift", "valve")
+"""These set no target, so a well may have them besides one."""
 Role = Literal["producer", "injector", "gas-injector"]
 Location = tuple[float, float, float]
 """x, y and depth, in the grid's own coordinates."""
@@ -51,6 +58,15 @@ class Timeline:
         """The times of a run's results: the reports, after the start if history precedes it."""
         return (self.start, *self.reports) if self.start > 0 else self.reports
 
+    @property
+    def steps(self) -> list[tuple[float, float]]:
+        """The first and last day of each control step."""
+        return list(zip(self.switches, (*self.switches[1:], self.end), strict=True))
+
+    def step_at(self, day: float) -> int:
+        """The control step that holds from a day on, or -1 before the start. Simulators count in seconds."""
+        return bisect_right(self.switches, day + 0.5 / 86400) - 1
+
 
 @dataclass(frozen=True)
 class Control:
@@ -63,6 +79,39 @@ class Control:
     bhp_limit: float | None = None
     rate_limit: float | None = None
     """On an injector's own phase or a producer's liquid."""
+    layers: tuple[int, ...] = ()
+    """Those that a valve opens and closes together, counted from 1."""
+    segments: tuple[int, ...] = ()
+
+    @property
+    def label(self) -> str:
+        """The name, and for a valve its place, as in `P1.layer1-3`."""
+        if not (numbers := sorted(self.layers or self.segments)):
+            return self.name
+        runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda at: at[1] - at[0])]
+        ranges = "+".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+        return f"{self.name}.{'layer' if self.layers else 'segment'}{ranges}"
+
+
+class Slug(NamedTuple):
+    """What a well injects from a day on, until its next slug."""
+
+    day: float
+    phase: str
+    """WATER or GAS."""
+    rate: float
+
+
+@dataclass(frozen=True)
+class Injection:
+    """From its first slug on, a well injects these, whatever the deck and the controls say."""
+
+    well: str
+    slugs: tuple[Slug, ...]
+    bhp_limit: float | None = None
+    """None keeps the limit that the deck gives an injector."""
+    converts: bool = False
+    """Whether the well is a producer until then."""
 
 
 @dataclass(frozen=True)
@@ -99,3 +148,22 @@ class Plan:
     """What some of the parameters multiply in a deck."""
     water_cut_limits: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """For some wells, the water cut above which they are shut while they produce, in each control step."""
+    equipment: tuple[Control, ...] = ()
+    """The rates of lift gas and the openings of valves."""
+    injections: tuple[Injection, ...] = ()
+    shut: Mapping[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
+    """For some wells, the first and last day of each period in which they are kept shut."""
+    drilled: Mapping[str, float] = field(default_factory=dict)
+    """For each well that the job may drill, the day on which that begins, or infinity."""
+    discrete: Mapping[str, str | float] = field(default_factory=dict)
+    """What a placeholder gets of each discrete parameter: an int, a float, or the text that it indexes."""
+
+    def of_deck(self) -> "Plan":
+        """Without all that the job changes in the deck's wells."""
+        return Plan(
+            self.timeline, parameters=self.parameters, multipliers=self.multipliers, discrete=self.discrete
+        )
+
+    def is_shut(self, well: str, first: float, last: float) -> bool:
+        """Whether the plan keeps a well shut all the time between two days."""
+        return any(start <= first and last <= end for start, end in self.shut.get(well, ()))

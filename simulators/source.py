@@ -16,6 +16,7 @@ from simulators.deck.merge import merge
 from simulators.deck.overrides import control_warnings
 from simulators.deck.reader import parse_deck, read_deck
 from simulators.deck.schedule import Schedule, read_schedule
+from simulators.deck.shut_in import ready_at, shut_in_warnings
 from simulators.deck.vectors import default_vectors, diagnostic_vectors, require_vector
 from simulators.deck.writer import assemble, write_deck
 from simulators.errors import InputError
@@ -27,12 +28,14 @@ from simulators.parameters.variation import Editor, Variation
 from simulators.placement.grid import Grid, read_grid
 from simulators.placement.placing import place_wells
 from simulators.placement.survey import Survey, require_settled, survey
-from simulators.plan import Multiplier
+from simulators.plan import Multiplier, Plan
 
 # A deck on disk holds little but its schedule, and reading one again takes milliseconds.
 _CACHED_DECKS = 16
 # The grid of a realization of the Egg model takes 2.5 MB.
 _KEPT_GRID_BYTES = 128 * 2**20
+
+_Files = tuple[tuple[str, str], ...]
 
 
 class SourceOptions(Table):
@@ -87,9 +90,9 @@ class DeckSource:
         self._options = options
         self._skip_mode = skip_mode
         self._site = site
-        self.load = lru_cache(maxsize=_CACHED_DECKS)(self._load)
+        self._load = lru_cache(maxsize=_CACHED_DECKS)(lambda *source: _case_of(self._read(*source)))
         self._editor = lru_cache(maxsize=_CACHED_DECKS)(Editor)
-        self._variation = lru_cache(maxsize=1)(self._vary)
+        self._variation: tuple[object, Variation] | None = None
         self._grids = MemoryCache(_KEPT_GRID_BYTES)
         self._checked: object = None
         self._active_multipliers: set[Multiplier] = set()
@@ -98,11 +101,12 @@ class DeckSource:
         self._instructions: dict[int, Instructions] = {}
         self._last_instructions: tuple[object, Instructions] | None = None
 
-    def _load(self, realization: int) -> DeckCase:
-        return _case_of(self._read(realization))
+    def load(self, realization: int, plan: Plan | None = None) -> DeckCase:
+        """The realization's own case, with the files that the plan chooses."""
+        return self._load(realization, tuple(self._site.chosen_files(plan.discrete if plan else {}).items()))
 
-    def _read(self, realization: int) -> Deck:
-        replacements = {name: self._site.path(path, realization) for name, path in self._site.files.items()}
+    def _read(self, realization: int, files: _Files) -> Deck:
+        replacements = {name: self._site.path(path, realization) for name, path in files}
         if self._options.model is not None:
             return parse_deck(self._options.model.deck_text(realization), replacements=replacements)
         path = self._site.path(self._options.deck or "", realization)
@@ -123,7 +127,15 @@ class DeckSource:
             groups=tuple(case.field.parents),
             phases=case.deck.phases,
         )
-        return Description(case.deck.digests, reservoir, case.deck.paths)
+        digests, paths = dict(case.deck.digests), dict.fromkeys(case.deck.paths)
+        for chosen in self._site.alternatives():
+            deck = self.load(realization, Plan(discrete=chosen)).deck
+            if (deck.units, deck.start) != (reservoir.units, reservoir.start):
+                raise InputError("the files to choose from differ in their units or START.", "ensemble.files")
+            others = deck.digests.items() - case.deck.digests.items()
+            digests |= {f"{name} ({', '.join(chosen.values())})": digest for name, digest in sorted(others)}
+            paths |= dict.fromkeys(deck.paths)
+        return Description(digests, reservoir, tuple(paths))
 
     def case(self, task: Task) -> DeckCase:
         """What a task runs: the realization's case with all that the plan changes in it."""
@@ -132,26 +144,28 @@ class DeckSource:
 
     def _edited(self, task: Task) -> DeckCase:
         """The case as a user would have written it for this plan, before its controls and times go in."""
-        case = self._unplaced(task)
+        case, plan = self._unplaced(task), task.plan
+        if plan.drilled and plan.timeline:
+            case = replace(case, schedule=ready_at(case.schedule, plan.drilled, plan.timeline.start))
         if not task.plan.wells:
             return case
         return DeckCase(*place_wells(case.deck, case.schedule, case.field, self._grid(task, case), task.plan))
 
     def _unplaced(self, task: Task) -> DeckCase:
-        case, variation = self.load(task.realization), self.variation(task)
+        case, variation = self.load(task.realization, task.plan), self.variation(task)
         if any(keyword.section == "SCHEDULE" for keyword in variation.filled):
             return _case_of(variation.deck)
         return replace(case, deck=variation.deck)
 
     def variation(self, task: Task) -> Variation:
         """The realization's deck with the task's variables in it."""
-        deck, plan = self.load(task.realization).deck, task.plan
-        return self._variation(deck, tuple(plan.parameters.items()), plan.multipliers)
-
-    def _vary(
-        self, deck: Deck, parameters: tuple[tuple[str, float], ...], multipliers: tuple[Multiplier, ...]
-    ) -> Variation:
-        return self._editor(deck).variation(dict(parameters), multipliers)
+        plan = task.plan
+        deck = self.load(task.realization, plan).deck
+        source = deck, plan.parameters, plan.discrete, plan.multipliers
+        if self._variation is None or self._variation[0] != source:
+            files = repr([plan.discrete.get(name) for name in self._site.choices]).encode()
+            self._variation = source, replace(self._editor(deck).variation(plan), files=files)
+        return self._variation[1]
 
     def generated_properties(self, task: Task) -> Properties | None:
         """Those of a generated model, which are known without reading its deck."""
@@ -172,14 +186,16 @@ class DeckSource:
         )
 
     def instructions(self, task: Task) -> Instructions:
-        """The same for all plans of a job, unless its variables stand in the deck's SCHEDULE section."""
+        """Before `Instructions.under`, and so the same for all plans of a job, unless its variables stand in
+        the deck's SCHEDULE section."""
         if known := self._instructions.get(task.realization):
             return known
         # Placed wells differ between realizations only in their connections, which are of no concern here.
         wording = self._unplaced(task).schedule.wording()
         if self._last_instructions is None or self._last_instructions[0] != wording:
             self._last_instructions = wording, read_instructions(self._edited(task).schedule, task.plan)
-        if not any(keyword.section == "SCHEDULE" for keyword in self.variation(task).filled):
+        filled = self.variation(task).filled
+        if not self._site.choices and not any(keyword.section == "SCHEDULE" for keyword in filled):
             self._instructions[task.realization] = self._last_instructions[1]
         return self._last_instructions[1]
 
@@ -189,8 +205,8 @@ class DeckSource:
         `used_elsewhere` are the variables that need no place in the deck.
         """
         case = self._edited(task)
-        editor = self._editor(self.load(task.realization).deck)
-        undone = editor.check(task.plan, used_elsewhere)
+        editor = self._editor(self.load(task.realization, task.plan).deck)
+        undone = editor.check(task.plan, [*used_elsewhere, *self._site.choices])
         for multiplier in set(task.plan.multipliers) - self._active_multipliers:
             if not editor.is_active(multiplier):
                 raise InputError(
@@ -204,7 +220,12 @@ class DeckSource:
         # Realizations mostly share their schedule, and going through a long one takes seconds.
         checked = (task.plan, case.schedule.wording())
         if checked != self._checked:
-            self._warnings = control_warnings(self.case(task).schedule, task.plan)
+            if task.plan.shut or task.plan.injections:
+                merge(case.schedule, task.plan)
+            # The targets are judged apart from the days on which this one plan drills or converts wells.
+            targets = replace(task.plan, shut={}, injections=())
+            self._warnings = control_warnings(merge(case.schedule, targets), targets)
+            self._warnings += shut_in_warnings(case.schedule, task.plan)
             self._checked = checked
         if task.plan.timeline is not None:
             self.instructions(task)  # While the deck is in memory, so that a campaign need not read it again.

@@ -88,7 +88,9 @@ class Outliner:
         return PlanOutline(
             digest=digest_of(point),
             steps=() if plan.timeline is None else (*plan.timeline.switches, plan.timeline.end),
-            controls=tuple(Targets(each.name, each.mode, each.targets) for each in plan.controls),
+            controls=tuple(
+                Targets(each.label, each.mode, each.targets) for each in (*plan.controls, *plan.equipment)
+            ),
         )
 
 

@@ -9,13 +9,14 @@ from typing import Any
 from runner.campaign.campaign import Campaign
 from runner.evaluator.cache import CaseCache
 from runner.evaluator.stopping import Ending
+from runner.problem.plans import Plans
 from runner.problem.space import Point
 from runner.store.disk import replacing
 from runner.store.store import Store
 from simulators.errors import InputError
+from simulators.plan import Plan
 
 RESULT_FORMAT = 1
-_TOTALS = ("FOPT", "FWPT", "FWIT")
 
 
 def summarize(campaign: Campaign, start: Point, point: Point | None, ending: Ending | None) -> dict[str, Any]:
@@ -30,8 +31,10 @@ def summarize(campaign: Campaign, start: Point, point: Point | None, ending: End
         "reason": ending and ending.reason,
         **figures,
         "variables": None if point is None else problem.space.named(point),
+        "choices": None if point is None else _texts(problem.plan(point)),
         "start_variables": problem.space.named(start),
         "totals": None if known is None or problem.timeline is None else _totals(cache, store, known),
+        "drilling": _drilling(problem.plans, point) if point and problem.plans.drills else None,
         "validation": validation and _figures(validation, start, point),
         "baselines": {each.name: own.objective(each.point) for each, own in campaign.baselines.items()},
         "baseline_simulations": sum(own.simulations for own in set(campaign.baselines.values())),
@@ -62,6 +65,19 @@ def _figures(cache: CaseCache, start: Point, point: Point | None) -> dict[str, A
     }
 
 
+def _texts(plan: Plan) -> dict[str, str]:
+    return {name: each for name, each in plan.discrete.items() if isinstance(each, str)}
+
+
+def _drilling(plans: Plans, point: Point) -> list[dict[str, Any]]:
+    """With days since the schedule's start, and a slot only where there are slots."""
+    first = plans.timeline.start if plans.timeline else 0.0
+    wells = (
+        each._replace(start=each.start - first, open=each.open - first) for each in plans.drilling(point)
+    )
+    return [{key: value for key, value in each._asdict().items() if value != ""} for each in wells]
+
+
 def _is_feasible(cache: CaseCache, point: Point) -> bool:
     return not cache.violation(point) and cache.problem.plans.allows(point)
 
@@ -69,7 +85,8 @@ def _is_feasible(cache: CaseCache, point: Point) -> bool:
 def _totals(cache: CaseCache, store: Store, point: Point) -> dict[str, float]:
     entries = cache.entries(point)
     outputs = [store.read(entries[realization].offset).outputs for realization in cache.problem.realizations]
-    return {name: fmean([each[name][-1] for each in outputs], cache.problem.risk.weights) for name in _TOTALS}
+    names = (name for name in cache.problem.totals if all(name in each for each in outputs))
+    return {name: fmean([each[name][-1] for each in outputs], cache.problem.risk.weights) for name in names}
 
 
 def write_result(path: Path, result: dict[str, Any]) -> None:

@@ -67,7 +67,7 @@ class Comparison:
 def compare(plan: Plan, instructions: Instructions, outputs: Mapping[int, Outputs]) -> Comparison:
     """`outputs` are the plan's simulations, by realization. They must share the `instructions`."""
     assert plan.timeline is not None
-    comparison = Comparison()
+    comparison, instructions = Comparison(), instructions.under(plan)
     results = _Results(plan.timeline, outputs, instructions.phases)
     controls = {(each.group, each.name): each for each in plan.controls}
     for is_group, subjects in ((False, instructions.wells), (True, instructions.groups)):
@@ -209,7 +209,7 @@ class _Subject:
         orders = self._orders
         rates: dict[tuple[str, str], Floats] = {}
         for each, pieces in orders.pieces.items():
-            if each.quantity not in ("", "BHP"):
+            if each.quantity not in ("", "BHP", "THP"):
                 key = each.phase, each.quantity
                 rates[key] = np.where(pieces, each.efficiency * orders.targets, rates.get(key, 0.0))
         for key, rate in rates.items():
@@ -230,9 +230,10 @@ class _Subject:
             off |= (asked > 0) & (abs(flowed - asked) > _RATE_TOLERANCE * asked + uncertainty)
             far_off |= flowed < _FAR_SHORT * asked
         for each, pieces in orders.pieces.items():
-            if each.quantity == "BHP":
+            if each.quantity in ("BHP", "THP"):
                 target = orders.at_reports(pieces * orders.targets)
-                off |= (target > 0) & (abs(self._pressure - target) > _PRESSURE_TOLERANCE * target)
+                pressure = self._results.at_edges(f"W{each.quantity}:{self._name}")[:, 1:]
+                off |= (target > 0) & (abs(pressure - target) > _PRESSURE_TOLERANCE * target)
         for (quantity, _), at in self._limits():
             far_off |= at & (quantity != "BHP")
         return off, far_off

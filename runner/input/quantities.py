@@ -124,6 +124,7 @@ Moment = Annotated[datetime | float, BeforeValidator(_moment)]
 Megabytes = Annotated[int, BeforeValidator(_megabytes)]
 Realizations = Annotated[tuple[int, ...], BeforeValidator(partial(_numbers, what="realization"))]
 Layers = Annotated[tuple[int, ...], BeforeValidator(partial(_numbers, what="layer"))]
+Segments = Annotated[tuple[int, ...], BeforeValidator(partial(_numbers, what="segment"))]
 Regions = Annotated[tuple[int, ...], BeforeValidator(partial(_numbers, what="region"))]
 Numbers = Annotated[tuple[float, ...], Field(fail_fast=True), BeforeValidator(_listed), Field(min_length=1)]
 """One number, or a list."""

@@ -19,7 +19,9 @@ from runner.problem.blocks import Block, JobContext, filled_plan
 from runner.problem.constraints.outputs import OutputBound, output_bounds
 from runner.problem.constraints.totals import Totals
 from runner.problem.controls import SwitchBlock, control_blocks, switch_block
-from runner.problem.parameters import parameter_blocks
+from runner.problem.drilling.resolving import drilling_blocks
+from runner.problem.injection import conversion_blocks, wag_blocks
+from runner.problem.parameters import file_choices, parameter_blocks
 from runner.problem.placement.block import placement_blocks
 from runner.problem.plans import Plans
 from runner.problem.problem import Problem
@@ -40,7 +42,10 @@ _MOST_REALIZATION_ERRORS = 10
 BLOCK_MAKERS: dict[str, Callable[[Any, JobContext], Iterable[Block]]] = {
     "variables": parameter_blocks,
     "wells": placement_blocks,
+    "drilling": drilling_blocks,
     "controls": control_blocks,
+    "wag": wag_blocks,
+    "conversions": conversion_blocks,
 }
 
 
@@ -62,7 +67,10 @@ class Prepared:
 
     @classmethod
     def of(cls, job: Job) -> "Prepared":
-        site = Site(job.base, job.document.ensemble.files, job.execution.cores)
+        files = job.document.ensemble.files
+        site = Site(
+            job.base, files, job.execution.cores, file_choices(job.document.variables, files.values())
+        )
         with blaming(job):
             simulator = load_kind(job.execution.kind).create(job.simulator_options, site)
             prepared = build_problem(job, simulator, site)
@@ -200,6 +208,7 @@ def _placement_warnings(job: Job, problem: Problem, plan: Plan) -> Iterator[str]
         name.rpartition(".")[0]
         for limit in problem.plans.limits
         for name in (*limit.terms, *(limit.per or ()))
+        if name.endswith("]") and ".open[" not in name
     }
     for well in plan.wells:
         if plan.timeline and (well.start or 0.0) > plan.timeline.start and well.name in summed:
@@ -207,6 +216,13 @@ def _placement_warnings(job: Job, problem: Problem, plan: Plan) -> Iterator[str]
                 f"constraints count {well.name}'s targets even before it is drilled. "
                 "Give it min and max of 0 in those steps."
             )
+    targets = {control.name for control in (*plan.controls, *plan.equipment)} & summed
+    converted = (each.well for each in plan.injections)
+    if wells := [well for well in dict.fromkeys([*plan.shut, *converted]) if well in targets]:
+        yield (
+            f"constraints count the targets of {', '.join(wells)} also while a well is undrilled, shut or "
+            'converted. To limit what really flows, limit an output, such as "FWIR".'
+        )
 
 
 def _joined(errors: Mapping[int, InputError], realizations: Sequence[int]) -> Iterator[InputError]:
@@ -285,6 +301,10 @@ def _blocks(job: Job, context: JobContext) -> tuple[list[Block], JobContext]:
     if (schedule := job.document.schedule) and schedule.variable and context.timeline:
         if not made["controls"]:
             raise InputError("there are no [[controls]] whose steps could move.", "schedule.variable")
+        if job.document.drilling and job.document.drilling.most_open:
+            raise InputError(
+                "wells are swapped at fixed times. Remove this, or drilling.most_open.", "schedule.variable"
+            )
         blocks.append(switch_block(context.timeline, schedule.shortest))
         _require_few_variables(count + len(blocks[-1].variables), "schedule.variable")
     return blocks, context

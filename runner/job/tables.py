@@ -26,6 +26,8 @@ from runner.job.source import Origin
 from runner.problem.baselines import Baselines
 from runner.problem.constraints.table import Constraint
 from runner.problem.controls import Controls
+from runner.problem.drilling.table import Drilling
+from runner.problem.injection import Conversions, Wag
 from runner.problem.objectives.interface import Objective
 from runner.problem.parameters import Variables
 from runner.problem.placement.table import Wells
@@ -35,7 +37,7 @@ from simulators.errors import InputError
 from simulators.external.programs import Words
 from simulators.interface import Table
 
-ARRAYS = ("variables", "wells", "controls", "constraints", "baselines")
+ARRAYS = ("variables", "wells", "controls", "wag", "conversions", "constraints", "baselines")
 """The tables that a job may have many of."""
 
 
@@ -204,7 +206,10 @@ class Document(Table):
     ensemble: Ensemble = Ensemble()
     schedule: ScheduleTable | None = None
     wells: tuple[Wells, ...] = ()
+    drilling: Drilling | None = None
     controls: tuple[Controls, ...] = ()
+    wag: tuple[Wag, ...] = ()
+    conversions: tuple[Conversions, ...] = ()
     variables: tuple[Variables, ...] = ()
     constraints: tuple[Constraint, ...] = ()
     baselines: tuple[Baselines, ...] = ()

@@ -16,7 +16,7 @@ from runner.problem.space import Point, to_point
 from simulators.deck.instructions import Instructions, Period
 from simulators.errors import InputError, suggestion
 from simulators.interface import Table
-from simulators.plan import Plan
+from simulators.plan import EQUIPMENT_MODES, Plan
 
 
 class Baselines(Table):
@@ -69,7 +69,7 @@ class Baseline:
     def adapted(self, plan: Plan) -> Plan:
         """The baseline's plan, given the job's plan for `point`."""
         if self.kind == "deck":
-            return replace(plan, controls=(), wells=(), water_cut_limits={})
+            return plan.of_deck()
         if self.kind == "reactive" and plan.timeline:
             limits = (self.water_cut,) * len(plan.timeline.switches)
             return replace(plan, water_cut_limits=dict.fromkeys(self.producers, limits))
@@ -105,7 +105,10 @@ def _fixed_point(table: Baselines, plans: Plans, key: str) -> Point:
         if not (names := matching(pattern, list(values))):
             raise InputError(f"there is no variable '{pattern}'. {suggestion(pattern, list(values))}", key)
         values |= dict.fromkeys(names, value)
-    return to_point(list(values.values()))
+    point = to_point(list(values.values()))
+    if broken := plans.discrete_violations(point):
+        raise InputError(broken[0], key)
+    return point
 
 
 def _break_even(objective: Objective, key: str) -> float:
@@ -123,7 +126,7 @@ def _reactive(name: str, water_cut: float, plans: Plans, instructions: Instructi
     for block in plans.blocks:
         if isinstance(block, WaterCutBlock):
             values |= {each.name: water_cut for each in block.variables}
-        elif isinstance(block, ControlBlock):
+        elif isinstance(block, ControlBlock) and block.control.mode not in EQUIPMENT_MODES:
             subjects = instructions.groups if block.control.group else instructions.wells
             if _phases(subjects.get(block.control.name, ())) - {""}:
                 values |= {each.name: each.upper for each in block.variables}

@@ -2,12 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import NamedTuple
 
+from algorithms.domains import Domain
 from runner.input.bounds import Bounded, spread
 from runner.problem.linear import InputLimit
+from simulators.deck.dates import days_between
 from simulators.errors import InputError
 from simulators.interface import Reservoir, Simulator, Site
 from simulators.plan import Plan, Timeline
@@ -27,6 +30,14 @@ class JobContext:
     last_day: float | None = None
     """When a run ends, for a simulator without a deck that knows it beforehand."""
 
+    def day(self, moment: datetime | float) -> float:
+        """Days since the deck's START, from a date or from a time since the schedule's start."""
+        assert self.reservoir is not None
+        assert self.timeline is not None
+        if isinstance(moment, datetime):
+            return days_between(self.reservoir.start, moment)
+        return self.timeline.start + moment
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -44,6 +55,10 @@ class Outlay(NamedTuple):
     day: float
     """Since the deck's START."""
     amount: float
+
+
+Axes = Callable[[Iterable[str]], tuple[int, ...]]
+"""From the names of variables to the axes, in the optimizer's box, of those that are free."""
 
 
 class Block(ABC):
@@ -86,8 +101,25 @@ class Block(ABC):
         """
         return values
 
-    def outlays(self, values: Sequence[float]) -> Sequence[Outlay]:
+    def outlays(self, values: Sequence[float], drilled: Mapping[str, float]) -> Sequence[Outlay]:
+        """`drilled` is that of the plan."""
         return ()
+
+    def rules(self) -> str:
+        """What else than the bounds decides which plans are allowed, and what they cost."""
+        return ""
+
+    def without_effect(self, plan: Plan) -> Iterable[str]:
+        """The variables that change nothing, since the plan keeps their well shut."""
+        return ()
+
+    def domains(self, axes: Axes) -> Iterable[Domain]:
+        """Of its discrete variables."""
+        return ()
+
+    def features(self, values: Sequence[float]) -> Mapping[str, Sequence[float]]:
+        """The `Features.groups` of its discrete variables. Groups of one name are joined."""
+        return {}
 
 
 def filled_plan(plan: Plan, parts: Iterable[tuple[Block, Sequence[float]]]) -> Plan:

@@ -8,16 +8,16 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from runner.input.bounds import Bounded
-from runner.input.quantities import Texts
+from runner.input.quantities import Layers, Segments, Texts
 from runner.problem.blocks import Block, JobContext, Variable, bounded_variables
 from runner.problem.linear import InputLimit
-from runner.problem.names import matching
-from simulators.errors import InputError, suggestion
-from simulators.interface import Reservoir
-from simulators.plan import Control, Mode, Plan, Timeline
+from runner.problem.names import named
+from simulators.errors import InputError
+from simulators.plan import EQUIPMENT_MODES, Control, Mode, Plan, Timeline
 
 # The default of `schedule.shortest`, as a share of an equal step.
 _SHORTEST_SHARE = 0.1
+_WITHOUT_TARGET = (*EQUIPMENT_MODES, "water-cut-limit")
 
 
 class Controls(Bounded):
@@ -25,8 +25,11 @@ class Controls(Bounded):
     groups: Texts = Field((), description="Names or patterns of groups, in place of `wells`.")
     mode: Literal[Mode, "water-cut-limit"] = Field(
         description="What is controlled. `rate` is an injector's own phase, or a producer's liquid. "
-        "`water-cut-limit` is the water cut above which a producer is shut."
+        "`gas-lift` is a rate of lift gas, `valve` an opening from 0 to 1, and "
+        "`water-cut-limit` the water cut above which a producer is shut."
     )
+    layers: Layers = Field((), description='The layers that one `valve` serves: `"1-3, 5"` or a list.')
+    segments: Segments = Field((), description="In place of `layers`: segments that have a WSEGVALV record.")
     bhp_limit: float | None = Field(None, gt=0, description="An injector's highest BHP, a producer's lowest.")
     rate_limit: float | None = Field(None, ge=0, description="The highest `rate`.")
 
@@ -36,16 +39,24 @@ class Controls(Bounded):
             raise InputError("give either wells or groups, and name at least one.", "wells")
         if min(self.min) < 0:
             raise InputError(f"found {min(self.min):g}, but rates and pressures are never negative.", "min")
-        if self.mode == "water-cut-limit":
-            if others := [
-                key for key in ("groups", "bhp_limit", "rate_limit") if getattr(self, key) not in ((), None)
-            ]:
-                raise InputError('it does not go with mode = "water-cut-limit". Remove it.', others[0])
-            if min(self.min) <= 0 or max(self.max) > 1:
+        foreign = ["groups", "bhp_limit", "rate_limit"] if self.mode in _WITHOUT_TARGET else []
+        foreign += ["groups"] * (self.mode == "thp") + ["layers", "segments"] * (self.mode != "valve")
+        if others := [key for key in foreign if getattr(self, key) not in ((), None)]:
+            raise InputError(f'it does not go with mode = "{self.mode}". Remove it.', others[0])
+        if self.mode == "water-cut-limit" and (min(self.min) <= 0 or max(self.max) > 1):
+            raise InputError(
+                "a water cut is a share above 0 and up to 1, such as 0.9.",
+                "max" if max(self.max) > 1 else "min",
+            )
+        if self.mode == "valve":
+            if bool(self.layers) == bool(self.segments):
+                raise InputError("a valve needs either layers or segments.", "layers")
+            if 0 in (*self.layers, *self.segments):
                 raise InputError(
-                    "a water cut is a share above 0 and up to 1, such as 0.9.",
-                    "max" if max(self.max) > 1 else "min",
+                    "found 0, but they are counted from 1.", "layers" if self.layers else "segments"
                 )
+            if max(self.max) > 1:
+                raise InputError(f"found {max(self.max):g}, but an opening is a share from 0 to 1.", "max")
         if self.mode == "bhp" and self.bhp_limit is not None:
             raise InputError('with mode = "bhp", min and max limit the pressure. Remove this.', "bhp_limit")
         return self
@@ -53,7 +64,7 @@ class Controls(Bounded):
 
 @dataclass(frozen=True)
 class ControlBlock(Block):
-    """One well's or group's target in each control step."""
+    """One well's or group's target, or the setting of one piece of its equipment, in each control step."""
 
     variables: Sequence[Variable]
     control: Control
@@ -61,7 +72,14 @@ class ControlBlock(Block):
     """Shared by those that act alike: the wells of one table, or the tables of one well each in one mode."""
 
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
-        return replace(plan, controls=(*plan.controls, replace(self.control, targets=tuple(values))))
+        control = replace(self.control, targets=tuple(values))
+        if control.mode in EQUIPMENT_MODES:
+            return replace(plan, equipment=(*plan.equipment, control))
+        return replace(plan, controls=(*plan.controls, control))
+
+    def without_effect(self, plan: Plan) -> Iterator[str]:
+        if not self.control.group:
+            yield from _while_shut(self.variables, self.control.name, plan)
 
     def settings(self) -> dict[str, str]:
         limits = {"bhp_limit": self.control.bhp_limit, "rate_limit": self.control.rate_limit}
@@ -79,40 +97,50 @@ class WaterCutBlock(Block):
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
         return replace(plan, water_cut_limits={**plan.water_cut_limits, self.well: tuple(values)})
 
+    def without_effect(self, plan: Plan) -> Iterator[str]:
+        return _while_shut(self.variables, self.well, plan)
+
+
+def _while_shut(variables: Sequence[Variable], well: str, plan: Plan) -> Iterator[str]:
+    if plan.timeline and well in plan.shut:
+        steps = zip(variables, plan.timeline.steps, strict=True)
+        yield from (variable.name for variable, step in steps if plan.is_shut(well, *step))
+
 
 def control_blocks(tables: Sequence[Controls], context: JobContext) -> Iterator[Block]:
-    owners: dict[tuple[str, bool, bool], str] = {}
+    owners: dict[tuple[str, bool, object], str] = {}
     for position, table in enumerate(tables):
         key = f"controls[{position}]"
         if context.reservoir is None or context.timeline is None:
             raise InputError("this simulator has no wells. Use [[variables]].", key)
-        controlled = _controlled(table, context.reservoir, key)
+        what, known = (
+            ("group", context.reservoir.groups) if table.groups else ("well", context.reservoir.wells)
+        )
+        controlled = named(table.groups or table.wells, known, f"the deck has no {what}", f"{key}.{what}s")
+        steps = range(len(context.timeline.switches))
         for name in controlled:
-            # A well may have both a target and a limit on its water cut.
-            subject = (name, bool(table.groups), table.mode == "water-cut-limit")
-            if (owner := owners.setdefault(subject, key)) != key:
-                raise InputError(f"{name} is already controlled by {owner}. Name it in one table only.", key)
-            names = [f"{name}.{table.mode}[{step}]" for step in range(len(context.timeline.switches))]
-            variables = bounded_variables(table, names, key)
+            for subject in _subjects(table):
+                if (owner := owners.setdefault((name, bool(table.groups), subject), key)) != key:
+                    raise InputError(
+                        f"{subject}{name} is already controlled by {owner}. Name it in one table only.", key
+                    )
             if table.mode == "water-cut-limit":
-                yield WaterCutBlock(variables, name)
-            else:
-                control = Control(name, table.mode, (), bool(table.groups), table.bhp_limit, table.rate_limit)
-                yield ControlBlock(
-                    variables, control, (table.mode, position if len(controlled) > 1 else None)
-                )
+                names = [f"{name}.{table.mode}[{step}]" for step in steps]
+                yield WaterCutBlock(bounded_variables(table, names, key), name)
+                continue
+            limits = table.bhp_limit, table.rate_limit
+            control = Control(name, table.mode, (), bool(table.groups), *limits, table.layers, table.segments)
+            variables = bounded_variables(table, [f"{control.label}.{table.mode}[{at}]" for at in steps], key)
+            yield ControlBlock(variables, control, (table.mode, position if len(controlled) > 1 else None))
 
 
-def _controlled(table: Controls, reservoir: Reservoir, key: str) -> list[str]:
-    what, known = ("group", reservoir.groups) if table.groups else ("well", reservoir.wells)
-    names = []
-    for pattern in table.groups or table.wells:
-        if not (found := matching(pattern, known)):
-            raise InputError(
-                f"the deck has no {what} '{pattern}'. {suggestion(pattern, known)}", f"{key}.{what}s"
-            )
-        names += found
-    return list(dict.fromkeys(names))
+def _subjects(table: Controls) -> list[str]:
+    """What a table sets in each of its wells, as words to put before the well's name."""
+    places = [
+        *(f"layer {each} of " for each in table.layers),
+        *(f"segment {each} of " for each in table.segments),
+    ]
+    return places or [f"the {table.mode} of " if table.mode in _WITHOUT_TARGET else ""]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from simulators.deck.vectors import split_vector
+from simulators.errors import InputError, suggestion
 from simulators.interface import Reservoir
 
 
@@ -15,6 +16,16 @@ def matching(pattern: str, known: Sequence[str]) -> list[str]:
         or [name for name in known if fnmatchcase(name, pattern)]
         or [name for name in known if name.upper() == loose or fnmatchcase(name.upper(), loose)]
     )
+
+
+def named(patterns: Sequence[str], known: Sequence[str], lack: str, key: str) -> list[str]:
+    """All that the patterns match, each once. `lack` begins the message for one that matches nothing."""
+    names = []
+    for pattern in patterns:
+        if not (found := matching(pattern, known)):
+            raise InputError(f"{lack} '{pattern}'. {suggestion(pattern, known)}", key)
+        names += found
+    return list(dict.fromkeys(names))
 
 
 def vector_name(written: str, reservoir: Reservoir | None = None) -> str:

@@ -1,25 +1,52 @@
 """`[[variables]]`: numbers that go to the simulator by name, or multiply a part of a deck's grid."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveInt, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveInt,
+    StrictFloat,
+    StrictInt,
+    field_validator,
+    model_validator,
+)
 
+from algorithms.domains import Choice, Domain, Integer
 from runner.input.bounds import MOST_VARIABLES, Bounded
-from runner.input.quantities import Layers, Lines, Regions
-from runner.problem.blocks import Block, JobContext, Variable, bounded_variables
+from runner.input.quantities import Layers, Line, Lines, Numbers, Regions
+from runner.problem.blocks import Axes, Block, JobContext, Variable, bounded_variables
 from simulators.errors import InputError
 from simulators.plan import Multiplier, Plan, Quantity
 
 _PLACES = ("directions", "layers", "box", "regions", "region_array", "faults")
+_MOST_CHOICES = 1000
+_LARGEST_INTEGER = 10**12 - 1
 _LISTS = ("layers", "regions", "faults")
 _Upper = Annotated[str, BeforeValidator(lambda text: text.upper() if isinstance(text, str) else text)]
 
 
+_Choices = Annotated[
+    tuple[StrictInt | StrictFloat | Line, ...], Field(min_length=1, max_length=_MOST_CHOICES)
+]
+
+
 class Variables(Bounded):
     name: str = Field(description="Letters, digits and underscores.")
+    min: Numbers = Field((), description="The lower bound: one number, or one for each element.")
+    max: Numbers = Field(
+        (), description="The upper bound, likewise. Where it equals `min`, the value is fixed."
+    )
+    type: Literal["continuous", "integer"] = Field(
+        "continuous", description="`integer` allows whole numbers only."
+    )
+    choices: _Choices | None = Field(
+        None,
+        description="Numbers or texts, in place of `min` and `max`. `start` is the first by default.",
+    )
     size: int | None = Field(None, ge=1, le=MOST_VARIABLES, description="Makes `name[0]`, `name[1]`, ...")
     scale: Literal["linear", "log"] = Field("linear", description="`log` searches by factors.")
     multiplies: Quantity | None = Field(
@@ -33,6 +60,51 @@ class Variables(Bounded):
     regions: Regions = Field((), description="Numbers in `region_array`, written like `layers`.")
     region_array: _Upper = Field("FIPNUM", description="The deck's array of region numbers.")
     faults: Lines = Field((), description="Names or patterns of the deck's FAULTS.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_start_as_index(cls, written: Any) -> Any:
+        """The value of a choice among texts is the index of the text."""
+        choices = written.get("choices") if isinstance(written, dict) else None
+        if not isinstance(choices, list | tuple) or "start" not in written:
+            return written
+        starts = written["start"] if isinstance(written["start"], list | tuple) else [written["start"]]
+        if strangers := [each for each in starts if each not in choices]:
+            raise InputError(f"found {strangers[0]!r}, which is not one of the choices.", "start")
+        return {
+            **written,
+            "start": [choices.index(each) if isinstance(each, str) else each for each in starts],
+        }
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(each for each in self.choices or () if isinstance(each, str))
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        """The values that the choices stand for."""
+        return tuple(at if isinstance(each, str) else each for at, each in enumerate(self.choices or ()))
+
+    @model_validator(mode="after")
+    def _has_a_domain(self) -> Self:
+        if self.choices is None:
+            if missing := [key for key in ("min", "max") if not getattr(self, key)]:
+                raise InputError("this is required. Add it.", missing[0])
+        elif others := sorted(self.model_fields_set & {"min", "max", "type", "scale"}):
+            raise InputError("it does not go with `choices`. Remove it.", others[0])
+        elif 0 < len(self.texts) < len(self.choices) or len(set(self.choices)) < len(self.choices):
+            raise InputError("give either numbers or texts, and each of them once.", "choices")
+        elif self.texts and self.multiplies:
+            raise InputError("a text multiplies nothing. Give numbers.", "choices")
+        if self.type == "integer":
+            if self.scale == "log":
+                raise InputError("whole numbers are searched at every scale already. Remove it.", "scale")
+            for key in ("min", "max", "start"):
+                if broken := [
+                    each for each in getattr(self, key) or () if each % 1 or abs(each) > _LARGEST_INTEGER
+                ]:
+                    raise InputError(f"found {broken[0]:g}. Write a whole number of up to 12 digits.", key)
+        return self
 
     @field_validator("directions")
     @classmethod
@@ -80,7 +152,7 @@ class Variables(Bounded):
 
     @model_validator(mode="after")
     def _multiplies_by_something(self) -> Self:
-        least, may_seal = min(self.min), self.multiplies == "transmissibility"
+        least, may_seal = min(self.levels or self.min), self.multiplies == "transmissibility"
         if self.multiplies and (least < 0 or (least == 0 and not may_seal)):
             allowed = "0 or more" if may_seal else "above 0"
             raise InputError(f"found {least:g}, but a multiplier of {self.multiplies} is {allowed}.", "min")
@@ -102,6 +174,77 @@ class ParameterBlock(Block):
         return {f"variables.{each.variable}.multiplies": _described(each) for each in self.multipliers}
 
 
+@dataclass(frozen=True)
+class DiscreteBlock(ParameterBlock):
+    """Whole numbers, or else choices."""
+
+    levels: tuple[float, ...] = ()
+    texts: tuple[str, ...] = ()
+
+    def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
+        written = {
+            each.name: self._written(value) for each, value in zip(self.variables, values, strict=True)
+        }
+        return replace(super().fill(plan, values), discrete={**plan.discrete, **written})
+
+    def _written(self, value: float) -> str | float:
+        if self.texts:
+            return self.texts[int(self._nearest(value))]
+        return next((level for level in self.levels if level == value), value if value % 1 else int(value))
+
+    def _nearest(self, value: float) -> float:
+        return min(self.levels, key=lambda level: abs(level - value)) if self.levels else round(value)
+
+    def repair(self, values: Sequence[float]) -> list[float]:
+        return [self._nearest(value) for value in values]
+
+    def violations(self, values: Sequence[float]) -> list[str]:
+        what = "one of its choices" if self.levels else "a whole number"
+        pairs = zip(self.variables, values, strict=True)
+        return [
+            f"{each.name} is {value:g}, which is not {what}."
+            for each, value in pairs
+            if value != self._nearest(value)
+        ]
+
+    def settings(self) -> Mapping[str, str]:
+        texts = {f"variables.{self.variables[0].name}.choices": repr(self.texts)} if self.texts else {}
+        return {**super().settings(), **texts}
+
+    def rules(self) -> str:
+        return repr(self.levels)
+
+    def domains(self, axes: Axes) -> Iterator[Domain]:
+        for each in self.variables:
+            for axis in axes([each.name]):
+                width = each.upper - each.lower
+                shares = tuple((level - each.lower) / width for level in self.levels)
+                yield Choice((axis,), shares) if shares else Integer((axis,), round(width) + 1)
+
+    def features(self, values: Sequence[float]) -> dict[str, list[float]]:
+        """A text is as far from any other as the ends of a range are from each other."""
+        if self.texts:
+            return {"texts": [0.5**0.5 * (value == level) for value in values for level in self.levels]}
+        if self.levels:
+            return {
+                "numbers": [
+                    sorted(self.levels).index(value) / max(len(self.levels) - 1, 1) for value in values
+                ]
+            }
+        pairs = zip(self.variables, values, strict=True)
+        return {"numbers": [(value - each.lower) / (each.upper - each.lower or 1) for each, value in pairs]}
+
+
+def file_choices(tables: Sequence[Variables], paths: Collection[str]) -> dict[str, list[str]]:
+    """The choices, as texts, of the variables whose placeholder stands in one of the paths."""
+    used = (table for table in tables if any(f"{{{table.name}}}" in path for path in paths))
+    return {
+        table.name: [str(each) for each in table.choices]
+        for table in used
+        if table.choices and not table.size
+    }
+
+
 def parameter_blocks(tables: Sequence[Variables], context: JobContext) -> Iterator[Block]:
     positions: dict[str, int] = {}
     for position, table in enumerate(tables):
@@ -111,11 +254,20 @@ def parameter_blocks(tables: Sequence[Variables], context: JobContext) -> Iterat
         if table.multiplies and context.reservoir is None:
             raise InputError("this simulator runs no deck. Remove the key.", f"{key}.multiplies")
         names = [table.name] if table.size is None else [f"{table.name}[{i}]" for i in range(table.size)]
-        variables = bounded_variables(table, names, key, table.scale == "log")
+        bounds: Bounded = table
+        if levels := table.levels:
+            bounds = Bounded(min=(min(levels),), max=(max(levels),), start=table.start or levels[:1])
+        variables = bounded_variables(bounds, names, key, table.scale == "log")
         if table.multiplies and table.start is None:
             # From the deck as it is.
             variables = [replace(v, start=1.0) if v.lower <= 1 <= v.upper else v for v in variables]
-        yield ParameterBlock(variables, tuple(_multipliers(table, names, key)))
+        multipliers = tuple(_multipliers(table, names, key))
+        if not levels and table.type == "continuous":
+            yield ParameterBlock(variables, multipliers)
+            continue
+        block = DiscreteBlock(variables, multipliers, levels, table.texts)
+        starts = zip(variables, block.repair([each.start for each in variables]), strict=True)
+        yield replace(block, variables=[replace(each, start=start) for each, start in starts])
 
 
 def _multipliers(table: Variables, names: Sequence[str], key: str) -> Iterator[Multiplier]:

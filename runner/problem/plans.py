@@ -4,12 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from algorithms.domains import Discrete, Features
 from algorithms.interface import Vector
 from algorithms.limits import SLACK
 from runner.problem.blocks import Block, Outlay, filled_plan
 from runner.problem.constraints.reduction import reduce
 from runner.problem.controls import ControlBlock
+from runner.problem.drilling.block import DrillingBlock
+from runner.problem.drilling.rigs import Drilled
 from runner.problem.linear import InputLimit, Margin
+from runner.problem.parameters import DiscreteBlock
 from runner.problem.space import Point, to_point, to_values
 from simulators.errors import InputError
 from simulators.plan import Plan, Timeline
@@ -28,6 +32,7 @@ class Plans:
         self.blocks = blocks
         self.limits = [*(limit for block in blocks for limit in block.limits()), *limits]
         self.timeline = timeline
+        self.drills = any(isinstance(block, DrillingBlock) for block in blocks)
         variables = [variable for block in blocks for variable in block.variables]
         self._written = to_point([variable.start for variable in variables])
         self.space, self.linear = reduce(variables, self.limits)
@@ -70,7 +75,51 @@ class Plans:
         return filled_plan(Plan(self.timeline), self._parts(point))
 
     def outlays(self, point: Point) -> list[Outlay]:
-        return [outlay for block, values in self._parts(point) for outlay in block.outlays(values)]
+        drilling = (part for part in self._parts(point) if isinstance(part[0], DrillingBlock))
+        drilled = filled_plan(Plan(), drilling).drilled if self.drills else {}
+        return [outlay for block, values in self._parts(point) for outlay in block.outlays(values, drilled)]
+
+    def drilling(self, point: Point) -> list[Drilled]:
+        parts = self._parts(point)
+        return [
+            each
+            for block, values in parts
+            if isinstance(block, DrillingBlock)
+            for each in block.schedule(values)
+        ]
+
+    def discrete_violations(self, point: Point) -> list[str]:
+        """Those that leave a point without a plan, such as half a well."""
+        parts = (part for part in self._parts(point) if isinstance(part[0], DrillingBlock | DiscreteBlock))
+        return [violation for block, values in parts for violation in block.violations(values)]
+
+    def discrete(self) -> Discrete | None:
+        domains = {
+            id(block): found for block in self.blocks if (found := list(block.domains(self.space.axes)))
+        }
+        if not domains:
+            return None
+
+        def features(unit: Vector) -> Features | None:
+            mixed = self.space.encode(self.space.start)
+            mixed[discrete.axes] = unit[discrete.axes]
+            groups: dict[str, list[float]] = {}
+            parts = []
+            for block, values in self._parts(self.space.decode(mixed)):
+                if id(block) in domains:
+                    if (kept := block.repair(values)) is None:
+                        return None
+                    parts.append((block, kept))
+                    for name, group in block.features(kept).items():
+                        groups.setdefault(name, []).extend(group)
+            effective = np.ones(self.space.dimension, bool)
+            effective[
+                list(self.space.axes(self._without_effect(filled_plan(Plan(self.timeline), parts))))
+            ] = False
+            return Features(tuple(np.array(group) for group in groups.values() if group), effective)
+
+        discrete = Discrete(tuple(domain for found in domains.values() for domain in found), features)
+        return discrete
 
     def proposal(self, unit: Vector) -> Point | None:
         """What to simulate for an optimizer's point; None if it breaks a limit and cannot be repaired."""
@@ -133,4 +182,17 @@ class Plans:
             if (kept := block.repair(values)) is None:
                 return None
             repaired += kept
-        return to_point(repaired)
+        return self._canonical(to_point(repaired)) if self.drills else to_point(repaired)
+
+    def _without_effect(self, plan: Plan) -> set[str]:
+        return {name for block in self.blocks for name in block.without_effect(plan)}
+
+    def _canonical(self, point: Point) -> Point:
+        """Variables without effect get their start, or else their lower bound, if the limits allow that."""
+        names = self._without_effect(self.plan(point))
+        unused = np.array([name in names for name in self.space.names])
+        for values in (to_values(self._written), self.space.lower) if names else ():
+            other = to_point(np.where(unused, values, to_values(point)))
+            if self.allows(other) and self.violation(other) <= self.violation(point):
+                return other
+        return point

@@ -106,6 +106,7 @@ class Problem:
             linear=self.plans.linear,
             outputs=outputs,
             least_squares=self.least_squares,
+            discrete=self.plans.discrete(),
         )
 
     def limits_signature(self) -> str | None:
@@ -114,7 +115,8 @@ class Problem:
             (each.output, each.at, each.kind, each.bounds.tolist(), each.tolerance, each.risk)
             for each in self.output_bounds
         ]
-        inputs = [(limit.row(), limit.kind, limit.relaxable) for limit in self.plans.limits]
+        inputs: list[object] = [(limit.row(), limit.kind, limit.relaxable) for limit in self.plans.limits]
+        inputs += filter(None, (block.rules() for block in self.blocks))
         return (
             hashlib.sha256(repr((inputs, outputs)).encode()).hexdigest()[:16] if inputs or outputs else None
         )

@@ -20,7 +20,14 @@ UNKNOWN_UNIT = "simulator's units"
 _PHASES = {"O": "oil", "W": "water", "G": "gas", "L": "liquid", "V": "reservoir volume"}
 _FLOW = re.compile(r"[FGWCR]([OWGLV])([PI])([RT])H?")
 _PRESSURES = {"PR": "Pressure", "BHP": "Bottom-hole pressure", "THP": "Tubing-head pressure"}
-_MODES = {"oil-rate": "O", "water-rate": "W", "gas-rate": "G", "liquid-rate": "L", "reservoir-rate": "V"}
+_MODES = {
+    "oil-rate": "O",
+    "water-rate": "W",
+    "gas-rate": "G",
+    "liquid-rate": "L",
+    "reservoir-rate": "V",
+    "gas-lift": "G",
+}
 
 
 def of_output(name: str, units: str | None) -> Quantity:
@@ -51,8 +58,10 @@ def of_output(name: str, units: str | None) -> Quantity:
 def of_control(mode: str, units: str | None, may_be_gas: bool = False) -> Quantity:
     """The mode `rate` is a producer's liquid, or an injector's own phase."""
     system = UNITS[units or "METRIC"].names
-    if mode == "bhp":
-        return Quantity("BHP", system.pressure)
+    if mode in ("bhp", "thp"):
+        return Quantity(mode.upper(), system.pressure)
+    if mode in ("valve", "water-cut-limit"):
+        return Quantity("Valve opening" if mode == "valve" else "Water-cut limit", "fraction")
     unit = f"{_volume(_MODES.get(mode, 'L'), system)}/{system.time}"
     if mode == "rate" and may_be_gas and system.gas != system.liquid:
         unit += f"; gas in {system.gas}/{system.time}"

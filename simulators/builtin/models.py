@@ -52,11 +52,11 @@ class Models:
                 self._source.generated_properties(Task(Plan(), task.realization))
                 or _properties(with_binary_arrays(variation.unscaled))
             ),
-            fingerprint(filter(is_evaluated, variation.filled)),
+            fingerprint(filter(is_evaluated, variation.filled)) + variation.files,
         )
         properties = variation.scaled(unscaled)
         version = (
-            fingerprint(filter(_may_shape_cells, variation.filled)),
+            fingerprint(filter(_may_shape_cells, variation.filled)) + variation.files,
             np.packbits([properties["PORV"] > 0, active_cells(deck, properties)]).tobytes(),
         )
         frame = self._store.get(("frame", task.realization), lambda: read_frame(deck, properties), version)

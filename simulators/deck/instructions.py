@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from simulators.deck.field import Field, follow, with_conditions
@@ -11,7 +11,7 @@ from simulators.deck.group_controls import choose_sides
 from simulators.deck.records import as_number
 from simulators.deck.schedule import Schedule, Step
 from simulators.deck.settings import RATES, Setting, controlled
-from simulators.plan import Control, Plan
+from simulators.plan import Control, Injection, Plan
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,25 @@ class Instructions:
     groups: Mapping[str, Sequence[Period]]
     phases: frozenset[str]
 
+    def under(self, plan: Plan) -> "Instructions":
+        """With the slugs of a plan, and without the periods in which it keeps wells shut."""
+        wells = dict(self.wells)
+        for injection in plan.injections:
+            wells[injection.well] = list(_injecting(wells.get(injection.well, ()), injection))
+        for name, periods in plan.shut.items():
+            for first, last in periods:
+                own = wells.get(name, ())
+                wells[name] = [*_until(first, own), *_from(last, own)]
+        return replace(self, wells=wells)
+
+
+def _injecting(periods: Sequence[Period], injection: Injection) -> Iterator[Period]:
+    days = [*(slug.day for slug in injection.slugs), math.inf]
+    yield from _until(days[0], periods)
+    for slug, end in zip(injection.slugs, days[1:], strict=True):
+        for each in _until(end, _from(slug.day, periods)) if slug.rate else ():
+            yield each._replace(instruction=Instruction(slug.phase, each.instruction.groups))
+
 
 def read_instructions(schedule: Schedule, plan: Plan) -> Instructions:
     """`schedule` has the plan's placed wells in it, but not its controls."""
@@ -74,6 +93,10 @@ def read_instructions(schedule: Schedule, plan: Plan) -> Instructions:
 
 def _from(day: float, periods: Sequence[Period]) -> list[Period]:
     return [each._replace(start=max(each.start, day)) for each in periods if each.end > day]
+
+
+def _until(day: float, periods: Sequence[Period]) -> list[Period]:
+    return [each._replace(end=min(each.end, day)) for each in periods if each.start < day]
 
 
 class _Reader:

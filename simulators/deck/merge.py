@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from simulators.deck.dates import SECOND
+from simulators.deck.equipment import with_equipment
 from simulators.deck.field import Field, declared_field, final_field, steps_of, with_conditions
 from simulators.deck.group_controls import GroupControls, choose_sides
+from simulators.deck.injection import with_injections
 from simulators.deck.keywords import Keyword
 from simulators.deck.schedule import Schedule, Step
 from simulators.deck.settings import require_sense
+from simulators.deck.shut_in import with_shut_periods
 from simulators.deck.water_cut import with_water_cut_limits
 from simulators.deck.well_controls import Entry, WellControls, as_keywords
 from simulators.errors import InputError, suggestion
@@ -24,12 +27,26 @@ def merge(schedule: Schedule, plan: Plan) -> Schedule:
     with the plan's controls from its start on. The deck's own wells, events and history stay."""
     if plan.timeline is None:
         return schedule
-    timed = _retimed(schedule, plan.timeline)
+    if plan.controls or plan.equipment:
+        _require_known(schedule, plan)
+    merged = _retimed(schedule, plan.timeline)
     if plan.water_cut_limits:
-        timed = with_water_cut_limits(timed, plan)
-    if not plan.controls:
-        return timed
-    _require_known(schedule, plan)
+        merged = with_water_cut_limits(merged, plan)
+    if plan.controls:
+        merged = _with_controls(merged, plan, schedule)
+    # Each of these overrides those before it.
+    for part, put_in in (
+        (plan.injections, with_injections),
+        (plan.equipment, with_equipment),
+        (plan.shut, with_shut_periods),
+    ):
+        if part:
+            merged = put_in(merged, plan)
+    return merged
+
+
+def _with_controls(timed: Schedule, plan: Plan, whole: Schedule) -> Schedule:
+    assert plan.timeline is not None
     field = Field()
     sides = choose_sides((each for each in plan.controls if each.group), timed, plan.timeline.start)
     start = next(step.time for step in timed.steps if step.time > plan.timeline.start - _SAME_TIME)
@@ -37,7 +54,7 @@ def merge(schedule: Schedule, plan: Plan) -> Schedule:
     merger = _Merger(plan.timeline, field, (wells, GroupControls(sides, field)))
     steps = tuple(merger.merged(step) for step in steps_of(timed, field))
     if _without_role(plan, field):
-        _require_roles(plan, final_field(schedule))
+        _require_roles(plan, final_field(whole))
     return replace(timed, steps=steps)
 
 
@@ -73,7 +90,7 @@ def _snapped(time: float, times: list[float]) -> float:
 
 def _require_known(schedule: Schedule, plan: Plan) -> None:
     field = declared_field(schedule)
-    for control in plan.controls:
+    for control in (*plan.controls, *plan.equipment):
         kind, known = ("group", list(field.parents)) if control.group else ("well", list(field.wells))
         if control.name not in known:
             advice = suggestion(control.name, known)

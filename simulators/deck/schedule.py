@@ -1,5 +1,6 @@
 """The SCHEDULE section as keywords grouped by time, in days since the deck's START."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -56,6 +57,15 @@ class Schedule:
         steps = {time: Step(time) for time in times if time < self.steps[-1].time}
         steps |= {step.time: step for step in self.steps}
         return replace(self, steps=tuple(steps[time] for time in sorted(steps)))
+
+    def with_steps(self, days: Iterable[float]) -> "Schedule":
+        """With a step at each of the days before the end, unless there is one within a second of it."""
+        times = [step.time for step in self.steps]
+        for day in days:
+            at = bisect_left(times, day)
+            if all(abs(time - day) >= SECOND for time in times[max(at - 1, 0) : at + 1]):
+                times.insert(at, day)
+        return self.with_reports(times)
 
     def keywords(self) -> Iterator[Keyword]:
         """The section as a deck has it, without its heading."""

@@ -7,7 +7,7 @@ from math import isclose
 
 from simulators.deck.records import Item, Record, as_number, format_number
 from simulators.errors import InputError
-from simulators.plan import Control
+from simulators.plan import EQUIPMENT_MODES, Control
 
 RATES = frozenset({"ORAT", "WRAT", "GRAT", "LRAT", "CRAT", "RESV", "RATE", "REIN", "VREP"})
 RATE_OF_PHASE = {"OIL": "ORAT", "WATER": "WRAT", "GAS": "GRAT"}
@@ -18,6 +18,7 @@ _USER_QUANTITY = re.compile(r"[FGW]U", re.IGNORECASE)
 
 _PRODUCED = {
     "bhp": "BHP",
+    "thp": "THP",
     "rate": "LRAT",
     "oil-rate": "ORAT",
     "water-rate": "WRAT",
@@ -123,7 +124,7 @@ def read_setting(keyword: str, record: Record) -> Setting:
 def target_quantity(control: Control, phase: str) -> str | None:
     """The quantity that a control sets where `phase` is injected (none: production), if it has one."""
     produced = _PRODUCED[control.mode]
-    if not phase or produced in ("BHP", "RESV"):
+    if not phase or produced in ("BHP", "THP", "RESV"):
         return produced
     return "RATE" if control.mode == "rate" or produced == RATE_OF_PHASE.get(phase) else None
 
@@ -175,6 +176,15 @@ def controlled(setting: Setting, control: Control, step: int) -> Setting:
     return replace(setting, mode=next(iter(values)), values=kept | values)
 
 
+def require_lift_table(control: Control, setting: Setting) -> None:
+    if not as_number(setting.values.get("VFP")):
+        raise InputError(
+            f"mode '{control.mode}' needs a lift table for {control.name}. Give its number in item "
+            f"{LAYOUTS[setting.keyword].values['VFP']} of {setting.keyword}.",
+            "controls",
+        )
+
+
 def require_sense(control: Control, phases: frozenset[str]) -> None:
     """Refuse a control that fits no well or group of a deck with these phases."""
     phase = control.mode.removesuffix("-rate").upper()
@@ -184,6 +194,8 @@ def require_sense(control: Control, phases: frozenset[str]) -> None:
         problem = (
             "is a group, which has no bottom-hole pressure. Use a rate, and limit the wells in the deck."
         )
+    elif control.group and control.mode in ("thp", *EQUIPMENT_MODES):
+        problem = f"is a group, but mode '{control.mode}' is for wells."
     elif min(*control.targets, control.bhp_limit or 0, control.rate_limit or 0) < 0:
         problem = "has a negative target or limit. Rates are positive for producers and injectors alike."
     else:

@@ -69,6 +69,7 @@ def diagnostic_vectors(
     """
     names = [f"{vector}:{well}" for well in wells for vector in ("WGPT", "WGIT") if "GAS" in phases]
     for control in controls:
+        names += [f"WTHP:{control.name}"] if control.mode == "thp" else []
         flows = [("", ""), ("WATER", ""), ("GAS", "")] if control.group else []
         flows += [("", "RESV"), ("WATER", "RESV")] if control.mode == "reservoir-rate" else []
         for flow in flows:

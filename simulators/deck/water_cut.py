@@ -1,9 +1,7 @@
 """Puts the job's limits on water cut into a schedule, as WECON records."""
 
-from bisect import bisect_right
 from dataclasses import replace
 
-from simulators.deck.dates import SECOND
 from simulators.deck.field import Field, steps_of, with_conditions
 from simulators.deck.keywords import make_keyword
 from simulators.deck.records import Item, format_number
@@ -32,7 +30,7 @@ def with_water_cut_limits(schedule: Schedule, plan: Plan) -> Schedule:
                 for name in field.match_wells(record.item(1)):
                     of_deck[name] = list(record.items)
                     in_force.pop(name, None)
-        control_step = bisect_right(plan.timeline.switches, step.time + SECOND / 2) - 1
+        control_step = plan.timeline.step_at(step.time)
         records = []
         for name, limits in plan.water_cut_limits.items() if control_step >= 0 else ():
             well, limit = field.wells.get(name), limits[control_step]

@@ -10,7 +10,7 @@ So a full record is written only where the deck has one, or where the well's sta
 change is a WELTARG, and the injector's last WCONINJE is restated beforehand in a form that accepts it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 
@@ -19,7 +19,14 @@ from simulators.deck.closures import (
     wells_with_closed_connections,
     wells_with_economic_limits,
 )
-from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field, Well, steps_of, with_conditions
+from simulators.deck.field import (
+    WELL_CONTROLS,
+    WELL_SETTINGS,
+    Field,
+    Well,
+    steps_of,
+    with_conditions,
+)
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.deck.records import Item, Record, as_number
 from simulators.deck.schedule import Schedule
@@ -30,11 +37,10 @@ from simulators.deck.settings import (
     controlled,
     dropped_quantities,
     job_values,
+    require_lift_table,
     target_quantity,
 )
 from simulators.plan import Control
-
-_CONTROLS = (*WELL_SETTINGS, *WELL_ADJUSTMENTS)
 
 Entry = tuple[str, list[Item]]
 """A keyword's name and one record for it."""
@@ -48,16 +54,16 @@ def as_keywords(entries: Iterable[Entry]) -> Iterator[Keyword]:
 class WellControls:
     """Writes the records for the job's wells, while the caller applies the deck's keywords to `field`."""
 
-    keywords = _CONTROLS
+    keywords = WELL_CONTROLS
 
     def __init__(self, controls: Iterable[Control], field: Field, schedule: Schedule, start: float) -> None:
         """`start` is the time of the step in which the job takes over."""
         self._controls = {control.name: control for control in controls}
         self._field = field
         self._targets: dict[str, float] = {}
-        self._unknown_target = wells_in_actions(schedule, _CONTROLS, start)
+        self._unknown_target = wells_in_actions(schedule, WELL_CONTROLS, start)
         self._unknown_status = self._controls.keys() & (
-            wells_in_actions(schedule, (*_CONTROLS, "WELOPEN", "COMPDAT"), start)
+            wells_in_actions(schedule, (*WELL_CONTROLS, "WELOPEN", "COMPDAT"), start)
             | wells_with_economic_limits(schedule, start)
             | wells_with_closed_connections(schedule, start)
         )
@@ -97,7 +103,7 @@ class WellControls:
             if well.setting:
                 unlimited = dict.fromkeys(self._ignored_rates(name, well.setting), NO_LIMIT)
                 setting = replace(well.setting, values=unlimited | dict(well.setting.values))
-                yield from _full_record(name, replace(well, setting=setting))
+                yield from full_record(name, replace(well, setting=setting))
 
     def concerns(self, record: Record) -> bool:
         return any(name in self._controls for name in self._field.match_wells(record.item(1)))
@@ -134,6 +140,8 @@ class WellControls:
             well = self._field.wells.get(name)
             if well is None or well.setting is None:
                 continue
+            if control.mode == "thp":
+                require_lift_table(control, well.setting)
             if name not in self._targets:
                 yield from self._take_over(name, well.setting, step)
             elif self._needs_opening(name, well):
@@ -163,9 +171,27 @@ class WellControls:
     def _controlled_record(self, name: str, setting: Setting, step: int) -> list[Entry]:
         control = self._controls[name]
         self._targets[name], self._statuses[name] = control.targets[step], self._field.wells[name].status
-        return _full_record(
-            name, replace(self._field.wells[name], setting=controlled(setting, control, step))
-        )
+        return full_record(name, replace(self._field.wells[name], setting=controlled(setting, control, step)))
+
+
+def without_wells(keyword: Keyword, wells: Collection[str], field: Field) -> list[Keyword]:
+    """What a keyword says of other wells. A pattern that takes in one of `wells` is written out."""
+    records: list[list[Item]] = []
+    for record in keyword.records:
+        names = field.match_wells(record.item(1))
+        if any(name in wells for name in names):
+            records += [[name, *record.items[1:]] for name in names if name not in wells]
+        else:
+            records.append(list(record.items))
+    if records == [list(record.items) for record in keyword.records]:
+        return [keyword]
+    return (
+        [replace(keyword, source=make_keyword(keyword.name, "SCHEDULE", records).source)] if records else []
+    )
+
+
+def named_wells(keyword: Keyword, field: Field) -> set[str]:
+    return {name for record in keyword.records for name in field.match_wells(record.item(1))}
 
 
 def _declared_injectors(schedule: Schedule, start: float) -> dict[str, tuple[float, Setting, Setting]]:
@@ -198,7 +224,7 @@ def _zero_rates(setting: Setting) -> list[str]:
     return [rate for rate in ("RATE", "RESV") if setting.phase and as_number(setting.values.get(rate)) == 0]
 
 
-def _full_record(name: str, well: Well) -> list[Entry]:
+def full_record(name: str, well: Well) -> list[Entry]:
     """An injector's rate of zero is written as 1 and then set by WELTARG, which Flow can undo later."""
     assert well.setting
     zeros = _zero_rates(well.setting)

@@ -3,7 +3,7 @@
 import json
 import shlex
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import Annotated, Any
 
@@ -66,7 +66,10 @@ class Command:
         return identity | ({"prepare": shlex.join(self._options.prepare)} if self._options.prepare else {})
 
     def describe(self, realization: int) -> Description:
-        inputs = self._templates(realization) | self._copies(realization)
+        inputs = self._templates(realization) | self._copies(realization, {})
+        for chosen in self._site.alternatives():
+            copies = self._copies(realization, chosen).items() - inputs.items()
+            inputs |= {f"{name} ({', '.join(chosen.values())})": path for name, path in sorted(copies)}
         for words in (self._options.prepare, self._options.command):
             inputs |= self._commands.inputs(words, realization, self._local_names())
         return Description(
@@ -78,7 +81,11 @@ class Command:
             raise InputError(
                 f"'{taken[0]}' is a placeholder already. Give the variable another name.", "variables"
             )
-        inputs = [_PARAMETERS, *self._templates(task.realization), *self._copies(task.realization)]
+        inputs = [
+            _PARAMETERS,
+            *self._templates(task.realization),
+            *self._copies(task.realization, task.plan.discrete),
+        ]
         names = [*inputs, self._options.output]
         if twice := [name for name in names if names.count(name) > 1]:
             raise InputError(
@@ -112,7 +119,7 @@ class Command:
             return diagnose(ended, folder, str(problem), report)
 
     def _values(self, task: Task) -> dict[str, Value]:
-        return parameter_values(task.plan.parameters) | {
+        return parameter_values(task.plan) | {
             "realization": task.realization,
             "cores": self._site.cores,
         }
@@ -133,9 +140,9 @@ class Command:
         templates = self._options.templates.items()
         return {name: self._existing(path, realization, "simulator.templates") for name, path in templates}
 
-    def _copies(self, realization: int) -> dict[str, Path]:
+    def _copies(self, realization: int, chosen: Mapping[str, object]) -> dict[str, Path]:
         try:
-            files = {_inside_run_folder(name): path for name, path in self._site.files.items()}
+            files = {_inside_run_folder(name): path for name, path in self._site.chosen_files(chosen).items()}
         except ValueError as error:
             raise InputError(f"{error}.", "ensemble.files") from None
         return {name: self._existing(path, realization, "ensemble.files") for name, path in files.items()}
@@ -161,7 +168,7 @@ class Command:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
         # Copies, not links: a program may well rewrite its input.
-        for name, path in self._copies(task.realization).items():
+        for name, path in self._copies(task.realization, task.plan.discrete).items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, folder / name)
 

@@ -125,7 +125,7 @@ class DeckProgram(ABC):
     def _preparation(self, task: Task) -> list[str]:
         deck = self._deck_name(task.realization)
         values: dict[str, Value] = {"realization": task.realization, "deck": deck}
-        return self._commands.preparation(parameter_values(task.plan.parameters) | values, [deck])
+        return self._commands.preparation(parameter_values(task.plan) | values, [deck])
 
     def _prepare(self, task: Task, folder: Path) -> Failure | None:
         if command := self._preparation(task):

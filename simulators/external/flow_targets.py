@@ -14,7 +14,7 @@ from dataclasses import replace
 
 from simulators.deck.closures import wells_in_actions, wells_with_economic_limits
 from simulators.deck.dates import SECOND
-from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field, follow, with_conditions
+from simulators.deck.field import WELL_CONTROLS, Field, follow, with_conditions
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.deck.records import Item, Record, as_number, format_number
 from simulators.deck.schedule import Schedule, Step
@@ -22,7 +22,6 @@ from simulators.deck.settings import NO_LIMIT, Setting
 from simulators.units import Units
 
 _WELTARG_KEEPS_WELLS_CLOSED = "2024.04"
-_CONTROLS = (*WELL_SETTINGS, *WELL_ADJUSTMENTS)
 # In days: a quarter of an hour, in which a well produces next to nothing.
 _SHORT_STEP = 0.01
 # The items of WTEST after the well: interval, reason (physical) and number of tests. Recent releases
@@ -44,7 +43,7 @@ def for_release(schedule: Schedule, start: float, release: str, units: Units) ->
     if not limited:
         return schedule
     # An action that sets a well's controls would cut the tie between its target and the quantity.
-    tied = limited - wells_in_actions(schedule, _CONTROLS)
+    tied = limited - wells_in_actions(schedule, WELL_CONTROLS)
     quantities = _Quantities(schedule, start, tied, units)
     # Where WELTARG had to stay, it reopens the well, and Flow applies the limit again after one time step.
     reopenings = [time for time, wells in changes.items() if (limited - tied).intersection(wells)]
@@ -141,6 +140,8 @@ class _Quantities:
         return _assign(name, record.number(3))
 
     def _default(self, setting: Setting, word: str) -> str:
+        if word == "LIFT" or (word == "THP" and not setting.phase):
+            return "0"
         if word != "BHP":
             return NO_LIMIT
         highest = _DEFAULT_INJECTION_PRESSURE / self._units.pressure
@@ -154,7 +155,7 @@ def _wells_set(schedule: Schedule, step: Step, start: float, field: Field) -> se
     return {
         well
         for keyword, conditional in with_conditions(step.keywords)
-        if keyword.name in _CONTROLS and not conditional and not _is_job_target(keyword, step, start)
+        if keyword.name in WELL_CONTROLS and not conditional and not _is_job_target(keyword, step, start)
         for record in keyword.records
         for well in field.match_wells(record.item(1))
     }

@@ -9,8 +9,9 @@ from simulators.deck.deck import Deck
 from simulators.deck.files import TextFile
 from simulators.deck.keywords import Keyword, Span, texts
 from simulators.errors import InputError, suggestion
+from simulators.plan import Plan
 
-Value = str | int | float | tuple[float, ...]
+Value = str | int | float | tuple[str | float, ...]
 
 _FIELD = r"[^\W\d][\w.-]*(?:\[[0-9]+\])?(?::[-+]?[0-9]{0,2}(?:\.[0-9]{1,2})?[deEfgG])?"
 _PLACEHOLDER = re.compile(rf"\{{(\{{{_FIELD}\}})\}}|(?<!\$)\{{({_FIELD})\}}")
@@ -25,13 +26,13 @@ _TEXT_IN_FORMULAS = re.compile(rf"({_QUOTED}|--.*)")
 _WORD = re.compile(rf"(?:{_QUOTED}|\S)+")
 
 
-def parameter_values(parameters: Mapping[str, float]) -> dict[str, Value]:
+def parameter_values(plan: Plan) -> dict[str, Value]:
     """Each parameter under its name, and `x[0]`, `x[1]`, ... also together as `x`."""
-    arrays: dict[str, list[float]] = {}
-    for name, value in parameters.items():
+    single = {name: plan.discrete.get(name, float(value)) for name, value in plan.parameters.items()}
+    arrays: dict[str, list[str | float]] = {}
+    for name, value in single.items():
         if name.endswith("]"):
-            arrays.setdefault(name.partition("[")[0], []).append(float(value))
-    single = {name: float(value) for name, value in parameters.items()}
+            arrays.setdefault(name.partition("[")[0], []).append(value)
     return {**{name: tuple(values) for name, values in arrays.items()}, **single}
 
 

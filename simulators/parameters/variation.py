@@ -47,11 +47,14 @@ class Variation:
     """The keywords that the multipliers became."""
     scalings: tuple[Scaling, ...] = ()
     """What those do to arrays."""
+    files: bytes = b""
+    """Names the files that the plan's choices put into the deck."""
 
     @cached_property
     def version(self) -> bytes:
         """Equal for those variations of a deck that differ in nothing but their schedule."""
-        return fingerprint(each for each in (*self.filled, *self.added) if each.section != "SCHEDULE")
+        changed = (each for each in (*self.filled, *self.added) if each.section != "SCHEDULE")
+        return fingerprint(changed) + self.files
 
     def scaled(self, properties: Properties) -> Properties:
         """The properties of `deck`, from those of `unscaled`."""
@@ -77,9 +80,9 @@ class Editor:
         self._template = Template(deck)
         self._boxes = cache(partial(boxes_of, deck=deck))
 
-    def variation(self, parameters: Mapping[str, float], multipliers: Sequence[Multiplier]) -> Variation:
-        deck = self._deck
-        if filled := self._template.filled(parameter_values(parameters)):
+    def variation(self, plan: Plan) -> Variation:
+        deck, parameters, multipliers = self._deck, plan.parameters, plan.multipliers
+        if filled := self._template.filled(parameter_values(plan)):
             deck = replace(deck, keywords=tuple(filled.get(keyword, keyword) for keyword in deck.keywords))
         scalings = tuple(
             Scaling(section, array, parameters[multiplier.variable], self._boxes(multiplier))

@@ -13,6 +13,7 @@ from runner.problem.controls import ControlBlock
 from runner.problem.linear import InputLimit, Side
 from runner.problem.names import matching
 from simulators.errors import InputError, suggestion
+from simulators.plan import EQUIPMENT_MODES, Control
 
 Written = Sequence[str] | Mapping[str, float]
 
@@ -43,9 +44,12 @@ class Totals:
         }
         self._stems = {name: name.partition("[")[0] for name in self._variables}
         # Many tables name the same wells, and a table of factors names each variable.
-        self._controls_matching = cache(
-            partial(matching, known=[block.control.name for block in self._controls])
-        )
+        self._names = [_name_of(block.control) for block in self._controls]
+        targets = [
+            block.control.name for block in self._controls if block.control.mode not in EQUIPMENT_MODES
+        ]
+        self._targets_matching = cache(partial(matching, known=targets))
+        self._equipment = sorted(set(self._names) - set(targets))
 
     def limits(self, tables: Sequence[Constraint]) -> list[InputLimit]:
         """Stops at the first limit too many, since one table can give millions."""
@@ -91,7 +95,7 @@ class Totals:
             if not pairs:
                 raise InputError("there is one control step, so nothing changes. Set schedule.steps.", key)
             for step, bound in enumerate(spread(most, len(pairs), f"{key}.max")):
-                where = f"{block.control.name}, steps {step} and {step + 1}"
+                where = f"{_name_of(block.control)}, steps {step} and {step + 1}"
                 for one, other in (pairs[step], pairs[step][::-1]):
                     terms = {one: 1.0, other: -1.0}
                     yield InputLimit(f"{key}: change of {name}", where, "max", bound, terms, None, relaxable)
@@ -126,9 +130,9 @@ class Totals:
         modes = {block.control.mode: block.control.name for block, _ in total.controls}
         if isinstance(written, Mapping):
             return total
-        if "bhp" in modes:
+        if well := modes.get("bhp") or modes.get("thp"):
             raise InputError(
-                f"{modes['bhp']} is controlled by pressure, so its rate is known only from a simulation. "
+                f"{well} is controlled by pressure, so its rate is known only from a simulation. "
                 'Limit an output, such as output = "FLPR". To add up pressures, give each name a factor.',
                 key,
             )
@@ -138,8 +142,8 @@ class Totals:
         return total
 
     def _matching_controls(self, pattern: str, key: str) -> list[int]:
-        names = set(self._controls_matching(pattern))
-        found = [position for position, block in enumerate(self._controls) if block.control.name in names]
+        names = set(self._targets_matching(pattern) or matching(pattern, self._equipment))
+        found = [position for position, name in enumerate(self._names) if name in names]
         if len({self._controls[position].control.group for position in found}) > 1:
             raise InputError(f"'{pattern}' matches both wells and groups. Name them one by one.", key)
         return found
@@ -152,7 +156,7 @@ class Totals:
             names = [name for name in stems if stems[name] in matched]
             names = names or [name for name in stems if name.upper() == pattern.strip().upper()]
         if not names:
-            known = [*(block.control.name for block in self._controls), *dict.fromkeys(stems.values())]
+            known = [*self._names, *dict.fromkeys(stems.values())]
             raise InputError(
                 f"'{pattern}' is no controlled well or group, and no variable. {suggestion(pattern, known)}",
                 key,
@@ -166,6 +170,11 @@ class Totals:
         if sum(min(factor * each.lower, factor * each.upper) for factor, each in ends) < 0:
             raise InputError("this total can be negative, so a ratio to it is no linear limit.", key)
         return terms
+
+
+def _name_of(control: Control) -> str:
+    """A well's name stands for its target. Its equipment is named like `P1.gas-lift`."""
+    return f"{control.label}.{control.mode}" if control.mode in EQUIPMENT_MODES else control.name
 
 
 def _band(side: Side, bound: float, tolerance: float | None) -> list[tuple[Side, float]]:

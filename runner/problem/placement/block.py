@@ -1,5 +1,6 @@
 """All placed wells as one block of variables, since each limits where the others may go."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -29,7 +30,7 @@ from simulators.plan import Plan, Timeline
 
 
 @dataclass(frozen=True)
-class Drilling:
+class WellCost:
     domain: WellDomain
     day: float
 
@@ -55,7 +56,7 @@ class Drilling:
 class PlacementBlock(Block):
     variables: Sequence[Variable]
     layout: PlacementConstraints
-    drillings: Sequence[Drilling]
+    costs: Sequence[WellCost]
     map: FieldMap
 
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
@@ -80,9 +81,15 @@ class PlacementBlock(Block):
         repaired = self.layout.repair(self._placement(values))
         return None if repaired is None else [float(value) for value in np.concatenate(repaired)]
 
-    def outlays(self, values: Sequence[float]) -> Sequence[Outlay]:
-        outlays = map(Drilling.outlay, self.drillings, self._placement(values))
-        return [outlay for outlay in outlays if outlay.amount]
+    def outlays(self, values: Sequence[float], drilled: Mapping[str, float]) -> Sequence[Outlay]:
+        costs = (replace(each, day=drilled.get(each.domain.well.name, each.day)) for each in self.costs)
+        outlays = map(WellCost.outlay, costs, self._placement(values))
+        return [outlay for outlay in outlays if outlay.amount and outlay.day < math.inf]
+
+    def without_effect(self, plan: Plan) -> Iterator[str]:
+        owners = (domain.well.name for domain in self.layout.domains for _ in domain.start)
+        pairs = zip(self.variables, owners, strict=True)
+        return (variable.name for variable, well in pairs if plan.drilled.get(well) == math.inf)
 
     def _placement(self, values: Sequence[float]) -> Placement:
         ends = np.cumsum([domain.start.size for domain in self.layout.domains])
@@ -140,8 +147,8 @@ def placement_blocks(tables: Sequence[Wells], context: JobContext) -> Iterator[B
             coordinate_names(domain.is_vertical), domain.lower, domain.upper, domain.start, strict=True
         )
     ]
-    drillings = [Drilling.of(domain, first, timeline) for domain in domains]
-    yield PlacementBlock(variables, layout, drillings, build_field_map(first, domains))
+    costs = [WellCost.of(domain, first, timeline) for domain in domains]
+    yield PlacementBlock(variables, layout, costs, build_field_map(first, domains))
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""`[drilling]`: which wells are drilled, in what order, by which rig and when."""
