@@ -12,6 +12,7 @@ from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Optimizer, Search
 from algorithms.kriging import Kriging, KrigingOptions
+from algorithms.mixed_tr import MixedTrOptions, create_mixed_tr
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
 from algorithms.pso_adaptive import PsoAdaptive, PsoAdaptiveOptions
@@ -148,6 +149,15 @@ METHODS: dict[str, Method] = {
         most_variables=200,
         check_options=_check_batch,
     ),
+    "mixed-tr": Method(
+        MixedTrOptions,
+        create_mixed_tr,
+        replayed=False,
+        linear=True,
+        outputs=True,
+        workers=_trial_and_samples,
+        most_variables=_MOST_DENSE_VARIABLES,
+    ),
     "pso": Method(PsoOptions, Pso, linear=True, outputs=True, workers=_swarm, check_options=_check_swarm),
     "pso-adaptive": Method(
         PsoAdaptiveOptions,
@@ -164,9 +174,18 @@ METHODS: dict[str, Method] = {
 
 
 def choose_method(
-    variables: int, realizations: int, least_squares: bool = False, rough: bool = False
+    variables: int,
+    realizations: int,
+    least_squares: bool = False,
+    rough: bool = False,
+    discrete: bool = False,
 ) -> tuple[str, str]:
     """The method for a problem of this size, and the reason. docs/choosing.md has the evidence."""
+    if discrete:
+        return (
+            "mixed-tr",
+            "it moves between orders, selections and whole numbers, which the others only round",
+        )
     if least_squares:
         return "dftr", "it models each residual, so a few simulations for each variable fit them"
     if realizations > 1:

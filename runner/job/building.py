@@ -19,6 +19,7 @@ from runner.problem.blocks import Block, JobContext, filled_plan
 from runner.problem.constraints.outputs import OutputBound, output_bounds
 from runner.problem.constraints.totals import Totals
 from runner.problem.controls import SwitchBlock, control_blocks, switch_block
+from runner.problem.drilling.block import DrillingBlock
 from runner.problem.drilling.resolving import drilling_blocks
 from runner.problem.injection import conversion_blocks, wag_blocks
 from runner.problem.parameters import file_choices, parameter_blocks
@@ -299,12 +300,11 @@ def _blocks(job: Job, context: JobContext) -> tuple[list[Block], JobContext]:
             )
     blocks = [block for key in job.written for block in made.get(key, ())]
     if (schedule := job.document.schedule) and schedule.variable and context.timeline:
-        if not made["controls"]:
+        if not made["controls"] and not (job.document.drilling and job.document.drilling.most_open):
             raise InputError("there are no [[controls]] whose steps could move.", "schedule.variable")
-        if job.document.drilling and job.document.drilling.most_open:
-            raise InputError(
-                "wells are swapped at fixed times. Remove this, or drilling.most_open.", "schedule.variable"
-            )
+        blocks = [
+            replace(each, steps_move=True) if isinstance(each, DrillingBlock) else each for each in blocks
+        ]
         blocks.append(switch_block(context.timeline, schedule.shortest))
         _require_few_variables(count + len(blocks[-1].variables), "schedule.variable")
     return blocks, context

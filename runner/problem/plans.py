@@ -9,7 +9,7 @@ from algorithms.interface import Vector
 from algorithms.limits import SLACK
 from runner.problem.blocks import Block, Outlay, filled_plan
 from runner.problem.constraints.reduction import reduce
-from runner.problem.controls import ControlBlock
+from runner.problem.controls import ControlBlock, SwitchBlock
 from runner.problem.drilling.block import DrillingBlock
 from runner.problem.drilling.rigs import Drilled
 from runner.problem.linear import InputLimit, Margin
@@ -72,7 +72,9 @@ class Plans:
         ]
 
     def plan(self, point: Point) -> Plan:
-        return filled_plan(Plan(self.timeline), self._parts(point))
+        # The other blocks need to know when the steps begin.
+        parts = sorted(self._parts(point), key=lambda part: not isinstance(part[0], SwitchBlock))
+        return filled_plan(Plan(self.timeline), parts)
 
     def outlays(self, point: Point) -> list[Outlay]:
         drilling = (part for part in self._parts(point) if isinstance(part[0], DrillingBlock))

@@ -27,7 +27,11 @@ def method_for(job: Job, problem: Problem) -> MethodChoice:
     if method == "auto":
         rough = any(block.is_rough for block in problem.blocks)
         method, reason = choose_method(
-            problem.space.dimension, len(problem.realizations), problem.least_squares, rough
+            problem.space.dimension,
+            len(problem.realizations),
+            problem.least_squares,
+            rough,
+            problem.plans.discrete() is not None,
         )
         options = METHODS[method].options()
     return MethodChoice(method, options, job.document.seed, job.document.budget.simulations, reason)

@@ -26,6 +26,7 @@ class DrillingBlock(Block):
     most: int
     most_open: int | None
     existing: tuple[str, ...]
+    steps_move: bool = False
 
     @cached_property
     def _names(self) -> list[str]:
@@ -62,10 +63,9 @@ class DrillingBlock(Block):
         named, schedule = self._named(values), self.schedule(values)
         opens = dict.fromkeys(self.wells, math.inf) | {each.well: each.open for each in schedule}
         shut = {well: [(self.timeline.start, day)] for well, day in opens.items()}
+        steps = (plan.timeline or self.timeline).steps
         for well in self._swapped:
-            closed = (
-                days for at, days in enumerate(self.timeline.steps) if named[f"{well}.open[{at}]"] < 0.5
-            )
+            closed = (days for at, days in enumerate(steps) if named[f"{well}.open[{at}]"] < 0.5)
             shut.setdefault(well, []).extend(closed)
         return replace(
             plan,
@@ -130,7 +130,10 @@ class DrillingBlock(Block):
         opens = dict.fromkeys(self.existing, -math.inf) | self._opening_days(order, delays)
         for step, (_, last) in enumerate(self.timeline.steps) if self.most_open else ():
             wanted = {
-                name: named[name] for well in opens if opens[well] < last for name in [f"{well}.open[{step}]"]
+                name: named[name]
+                for well in opens
+                if opens[well] < last or self.steps_move
+                for name in [f"{well}.open[{step}]"]
             }
             chosen = sorted(wanted, key=lambda name: -wanted[name])[: self.most_open]
             kept |= {name: wanted[name] >= 0.5 for name in chosen}

@@ -1,0 +1,77 @@
+"""The plans that were asked for, under the coordinates by which the model knows them."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from algorithms.domains import Discrete, Features
+from algorithms.interface import Evaluated, Result, Search, Vector
+
+_KEPT_FEATURES = 20_000
+
+
+@dataclass(eq=False)
+class Record:
+    point: Vector
+    coordinates: Vector
+    """The features of the discrete variables, then the continuous variables."""
+    asked: set[int] = field(default_factory=set)
+    """Realizations."""
+    results: dict[int, Vector] = field(default_factory=dict)
+    """For each realization that succeeded, the value and then the excesses."""
+
+
+class Archive:
+    """Points that give the same plan share one record."""
+
+    def __init__(self, search: Search, discrete: Discrete) -> None:
+        self.search, self.discrete = search, discrete
+        self.continuous = np.setdiff1d(np.arange(search.start.size), discrete.axes)
+        self._features = lru_cache(maxsize=_KEPT_FEATURES)(self._read_features)
+        features = discrete.features(search.start)
+        assert features is not None
+        self.group_sizes = [group.size for group in features.groups]
+        self.records: dict[bytes, Record] = {}
+        self.incumbent: Record | None = None
+        self.merit = (np.inf, np.inf)
+        """The incumbent's violation and value."""
+
+    def _read_features(self, values: bytes) -> Features | None:
+        point = self.search.start.copy()
+        point[self.discrete.axes] = np.frombuffer(values)
+        return self.discrete.features(point)
+
+    def features(self, point: Vector) -> Features | None:
+        return self._features(point[self.discrete.axes].tobytes())
+
+    def record(self, point: Vector) -> Record | None:
+        """The point's record, or a new one that is not kept yet. None if the point is no plan."""
+        if (features := self.features(point)) is None:
+            return None
+        continuous = np.where(features.effective, point, self.search.start)[self.continuous]
+        coordinates = np.concatenate([*features.groups, continuous])
+        return self.records.get(coordinates.tobytes()) or Record(point, coordinates)
+
+    def keep(self, record: Record) -> Record:
+        return self.records.setdefault(record.coordinates.tobytes(), record)
+
+    def add(self, result: Result) -> bool:
+        """Returns whether the point has become the incumbent."""
+        search, candidate = self.search, result.candidate
+        if (record := self.record(candidate.point)) is None:
+            return False
+        record, asked = self.keep(record), candidate.realizations or range(search.realizations)
+        record.asked.update(asked)
+        if not isinstance(result, Evaluated):
+            return False
+        for realization, value in (result.values or dict.fromkeys(asked, result.value)).items():
+            record.results[realization] = np.r_[value, result.excesses.get(realization, result.excess)]
+        if len(record.results) < search.realizations:
+            return False
+        table = np.array([record.results[each] for each in range(search.realizations)]).T
+        excess = np.array([limit.combine(row) for limit, row in zip(search.outputs, table[1:], strict=True)])
+        merit = search.violation(Evaluated(candidate, 0.0, excess=excess)), float(search.risk(table[0]))
+        if is_better := merit < self.merit:
+            self.incumbent, self.merit = record, merit
+        return is_better
