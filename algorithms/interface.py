@@ -41,6 +41,8 @@ class Search:
     """For each of `series`, a number that it shares with those that act alike. If empty, all act alike."""
     discrete: Discrete | None = None
     """The caller rounds what a method proposes on these axes, if it ignores them."""
+    objectives: tuple[Risk, ...] = ()
+    """The risk measures of further objectives. Only `algorithms.front` is given any."""
 
     @cached_property
     def limits(self) -> LinearLimits:
@@ -95,6 +97,8 @@ class Evaluated:
     gradient: Vector | None = None
     """The gradient of `value` in the unit box, if the simulator gives it."""
     hessian: Matrix | None = None
+    objectives: Mapping[int, Vector] = field(default_factory=dict)
+    """The values of `Search.objectives` on each realization that succeeded."""
 
 
 @dataclass(frozen=True, eq=False)

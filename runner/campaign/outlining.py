@@ -17,6 +17,7 @@ from runner.problem.placement.field_map import FieldMap, field_map
 from runner.problem.space import Point, digest_of
 from runner.store.folder import Folder
 from runner.store.outline import (
+    Drilling,
     Limit,
     MapOutline,
     Measured,
@@ -37,7 +38,7 @@ _MOST_COLUMNS = 120
 class Outliner:
     def __init__(self, prepared: Prepared, folder: Folder) -> None:
         self._problem = prepared.problem
-        self._simulator = prepared.simulator
+        self._prepared = prepared
         self._path = folder.outline
         self._saved: tuple[Point, Point | None, bool] | None = None
         self.has_input = False
@@ -61,7 +62,7 @@ class Outliner:
     @cached_property
     def _fixed(self) -> Outline:
         problem = self._problem
-        reservoir = self._simulator.describe(problem.realizations[0]).reservoir
+        objectives = (problem.objective, *(each.objective for each in problem.criteria))
         variables = (variable for block in problem.blocks for variable in block.variables)
         bounds = {each.name: Range(each.lower, each.upper, each.logarithmic) for each in variables}
         libraries = {library.__name__: library.__version__ for library in (np, scipy, h5py)}
@@ -70,7 +71,8 @@ class Outliner:
             risk=problem.risk,
             realizations=problem.realizations,
             bounds=bounds,
-            start_date=reservoir.start if reservoir else None,
+            start_date=self._prepared.start_date,
+            job_file=str(self._prepared.job.path.absolute()),
             measured=tuple(
                 Measured(each.name, each.days.tolist(), each.values.tolist(), each.errors.tolist())
                 for each in (problem.objective.series if isinstance(problem.objective, Misfit) else ())
@@ -79,14 +81,19 @@ class Outliner:
                 Limit(each.name, each.output, each.at, each.bounds.tolist()) for each in problem.output_bounds
             ),
             map_outline=None if (field := field_map(problem)) is None else _map_outline(field, bounds),
-            currency=problem.objective.currency if isinstance(problem.objective, NetPresentValue) else "",
+            currency=next((each.currency for each in objectives if isinstance(each, NetPresentValue)), ""),
             versions={"Python": platform.python_version(), **libraries},
         )
 
     def _plan_outline(self, point: Point) -> PlanOutline:
         plan = self._problem.plan(point)
+        end = plan.timeline.end if plan.timeline else 0.0
         return PlanOutline(
             digest=digest_of(point),
+            drilling=tuple(Drilling(*each) for each in self._problem.plans.drilling(point)),
+            shut={
+                well: [(a, min(b, end)) for a, b in periods if a < end] for well, periods in plan.shut.items()
+            },
             steps=() if plan.timeline is None else (*plan.timeline.switches, plan.timeline.end),
             controls=tuple(
                 Targets(each.label, each.mode, each.targets) for each in (*plan.controls, *plan.equipment)

@@ -1,19 +1,28 @@
 """`result.json`."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
+from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from runner.campaign.campaign import Campaign
 from runner.evaluator.cache import CaseCache
 from runner.evaluator.stopping import Ending
+from runner.problem.objectives.co2 import emitted
+from runner.problem.objectives.npv import NetPresentValue
 from runner.problem.plans import Plans
+from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.store.disk import replacing
 from runner.store.store import Store
+from simulators.deck.dates import SECOND, days_between
 from simulators.errors import InputError
+from simulators.interface import Outputs
 from simulators.plan import Plan
 
 RESULT_FORMAT = 1
@@ -24,6 +33,7 @@ def summarize(campaign: Campaign, start: Point, point: Point | None, ending: End
     cache, validation, store = campaign.cache, campaign.validation, campaign.store
     problem, figures = cache.problem, _figures(cache, start, point)
     known = point if figures["objective"] is not None else None
+    outputs = _outputs(cache, store, known) if known is not None and problem.timeline else []
     return {
         "format": RESULT_FORMAT,
         "units": problem.units,
@@ -33,10 +43,18 @@ def summarize(campaign: Campaign, start: Point, point: Point | None, ending: End
         "variables": None if point is None else problem.space.named(point),
         "choices": None if point is None else _texts(problem.plan(point)),
         "start_variables": problem.space.named(start),
-        "totals": None if known is None or problem.timeline is None else _totals(cache, store, known),
+        "totals": _totals(problem, outputs) if outputs else None,
+        "emissions": _emissions(problem, outputs),
+        "cash_flow": _cash_flow(campaign, known, outputs) if known is not None and outputs else None,
+        "front": _front(cache) if problem.criteria else None,
         "drilling": _drilling(problem.plans, point) if point and problem.plans.drills else None,
         "validation": validation and _figures(validation, start, point),
         "baselines": {each.name: own.objective(each.point) for each, own in campaign.baselines.items()},
+        "baseline_objectives": {
+            each.name: values
+            for each, own in campaign.baselines.items()
+            if (values := _objectives(own, each.point))
+        },
         "baseline_simulations": sum(own.simulations for own in set(campaign.baselines.values())),
         "history": cache.history,
         "name": campaign.job.document.name,
@@ -54,6 +72,8 @@ def _figures(cache: CaseCache, start: Point, point: Point | None) -> dict[str, A
     return {
         "objective": objective,
         "start_objective": cache.objective(start),
+        "objectives": _objectives(cache, point),
+        "start_objectives": _objectives(cache, start),
         "realizations": None if point is None else by_realization(point),
         "start_realizations": by_realization(start),
         "feasible": None if known is None else _is_feasible(cache, known),
@@ -82,11 +102,63 @@ def _is_feasible(cache: CaseCache, point: Point) -> bool:
     return not cache.violation(point) and cache.problem.plans.allows(point)
 
 
-def _totals(cache: CaseCache, store: Store, point: Point) -> dict[str, float]:
+def _objectives(cache: CaseCache, point: Point | None) -> dict[str, float] | None:
+    """Where there are several."""
+    if point is None or not cache.problem.criteria or cache.objective(point) is None:
+        return None
+    return dict(
+        zip((each.name for each in cache.problem.criteria), cache.objectives(point).tolist(), strict=True)
+    )
+
+
+def _front(cache: CaseCache) -> list[dict[str, Any]]:
+    """From the best in the first objective to the worst."""
+    points = sorted(cache.front, key=lambda point: cache.problem.sign * cache.front[point][0])
+    return [
+        {"objectives": _objectives(cache, each), "variables": cache.problem.space.named(each)}
+        for each in points
+    ]
+
+
+def _outputs(cache: CaseCache, store: Store, point: Point) -> list[Outputs]:
     entries = cache.entries(point)
-    outputs = [store.read(entries[realization].offset).outputs for realization in cache.problem.realizations]
-    names = (name for name in cache.problem.totals if all(name in each for each in outputs))
-    return {name: fmean([each[name][-1] for each in outputs], cache.problem.risk.weights) for name in names}
+    return [store.read(entries[realization].offset).outputs for realization in cache.problem.realizations]
+
+
+def _totals(problem: Problem, outputs: Sequence[Outputs]) -> dict[str, float]:
+    names = (name for name in problem.totals if all(name in each for each in outputs))
+    return {name: fmean([each[name][-1] for each in outputs], problem.risk.weights) for name in names}
+
+
+def _emissions(problem: Problem, outputs: Sequence[Outputs]) -> dict[str, float] | None:
+    """The ensemble's mean, in MWh and tonnes."""
+    emissions, timeline = problem.emissions, problem.timeline
+    if not (
+        emissions
+        and timeline
+        and outputs
+        and all(emissions.tonnes().keys() <= each.keys() for each in outputs)
+    ):
+        return None
+    tonnes = fmean([emitted(emissions, each, timeline) for each in outputs], problem.risk.weights)
+    return {"energy": tonnes / emissions.intensity, "co2": tonnes}
+
+
+def _cash_flow(campaign: Campaign, point: Point, outputs: Sequence[Outputs]) -> list[dict[str, float]] | None:
+    """The ensemble's mean in each calendar year."""
+    problem, origin = campaign.problem, campaign.prepared.start_date
+    objectives = (problem.objective, *(each.objective for each in problem.criteria))
+    npv = next((each for each in objectives if isinstance(each, NetPresentValue)), None)
+    if npv is None or (timeline := problem.timeline) is None or origin is None:
+        return None
+    first, last = (origin + timedelta(days=day) for day in (timeline.start, timeline.end - SECOND))
+    years = range(first.year, last.year + 1)
+    days = np.array([days_between(first, datetime(year, 1, 1)) for year in years[1:]])
+    outlays = problem.plans.outlays(point)
+    statements = [npv.statement(each, outlays, timeline, days) for each in outputs]
+    rows = np.average(statements, axis=0, weights=problem.risk.weights).T.tolist()
+    keys = ("year", "income", "operating_costs", "investments", "present_value")
+    return [dict(zip(keys, (year, *row), strict=True)) for year, row in zip(years, rows, strict=True)]
 
 
 def write_result(path: Path, result: dict[str, Any]) -> None:

@@ -16,7 +16,7 @@ from runner.job.building import Prepared
 from runner.job.checking import read_whole
 from runner.job.tables import Job
 from runner.problem.constraints.outputs import OutputConstraints
-from runner.problem.problem import Problem
+from runner.problem.problem import Criterion, Problem
 from runner.problem.space import to_values
 from runner.store.contents import Contents
 from runner.store.folder import Folder
@@ -31,6 +31,7 @@ from simulators.interface import Failure
 log = logging.getLogger(__name__)
 
 _LINES_SHOWN = 30
+_NAMES_SHOWN = 2
 # A search that has fewer rounds than this spends its budget before it has learned from it.
 _FEWEST_ROUNDS = 10
 # The journal, cases.h5, and the copy of it that is being added to.
@@ -51,10 +52,9 @@ def check(path: Path, settings: list[str], output: Path | None, simulate: bool) 
     _show("Schedule", list(_schedule(problem)))
     _show("Variables", list(_variables(problem)))
     _show("Constraints", list(_constraints(problem)))
+    _show("Drilling", list(_drilling(problem)))
     _show("Baselines", [str(each) for each in prepared.baselines])
-    sense = "maximize" if problem.objective.maximized else "minimize"
-    goal = f"{sense} {job.scoring.kind}, {job.scoring.risk.kind} of the realizations"
-    _show("Objective", [goal, *problem.objective.details])
+    _show("Objective", list(_objectives(job, problem)))
     if strategy is None:
         _show("Method", ["none: there is nothing to optimize, but `evaluate` simulates the job"])
     else:
@@ -93,15 +93,38 @@ def _schedule(problem: Problem) -> Iterator[str]:
 
 
 def _variables(problem: Problem) -> Iterator[str]:
-    """Neighbours with the same bounds and start share a line."""
-    space = problem.space
+    """The free ones come first. Neighbours with the same bounds and start share a line."""
+    space, discrete = problem.space, problem.plans.discrete()
     idle = len(space.names) - space.dimension
-    yield f"{space.dimension}" + (f", and {idle} that are fixed or follow from others" if idle else "")
-    rows = zip(space.names, space.lower, space.upper, to_values(space.start), strict=True)
-    for (low, high, start), alike in groupby(rows, key=lambda row: row[1:]):
+    kinds = f", of which {len(discrete.axes)} discrete" if discrete else ""
+    yield f"{space.dimension}{kinds}" + (f", and {idle} that are fixed or follow from others" if idle else "")
+    is_free = [bool(space.axes([name])) for name in space.names]
+    rows = zip(space.names, is_free, space.lower, space.upper, to_values(space.start), strict=True)
+    for (free, low, high, start), alike in groupby(
+        sorted(rows, key=lambda row: not row[1]), key=lambda row: row[1:]
+    ):
         names = [row[0] for row in alike]
-        which = names[0] if len(names) == 1 else f"{names[0]} ... {names[-1]} ({len(names)})"
-        yield f"{which}: " + (f"{low:g} to {high:g}, from {start:g}" if low < high else f"{low:g}")
+        which = (
+            ", ".join(names) if len(names) <= _NAMES_SHOWN else f"{names[0]} ... {names[-1]} ({len(names)})"
+        )
+        state = "fixed at" if low == high else "follows from others, at first"
+        yield f"{which}: " + (f"{low:g} to {high:g}, from {start:g}" if free else f"{state} {start:g}")
+
+
+def _drilling(problem: Problem) -> Iterator[str]:
+    """At the start."""
+    for each in problem.plans.drilling(problem.space.start):
+        slot = f" from {each.slot}" if each.slot else ""
+        yield f"{each.well}: day {each.start:g} to {each.open:g}, by {each.rig}{slot}"
+
+
+def _objectives(job: Job, problem: Problem) -> Iterator[str]:
+    scorings = [job.scoring, *(scoring for scoring, _ in job.objectives[1:])]
+    criteria = problem.criteria or [Criterion("", problem.objective, problem.risk)]
+    for scoring, each in zip(scorings, criteria, strict=True):
+        name, sense = each.name and f"{each.name}: ", "maximize" if each.objective.maximized else "minimize"
+        yield f"{name}{sense} {scoring.kind}, {scoring.risk.kind} of the realizations"
+        yield from each.objective.details
 
 
 def _constraints(problem: Problem) -> Iterator[str]:

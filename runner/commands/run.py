@@ -122,6 +122,19 @@ def _conclude(result: dict[str, Any]) -> None:
             for limit in figures["constraints"]:
                 if limit["margin"] < 0 and not figures["feasible"]:
                     log.info("  It breaks %s.", Margin(**limit))
+    if result["drilling"]:
+        log.info("Drilling order: %s.", ", ".join(each["well"] for each in result["drilling"]))
+    if emissions := result["emissions"]:
+        log.info(
+            "Emissions: %s tonnes of CO2, from %s MWh.", number(emissions["co2"]), number(emissions["energy"])
+        )
+    if front := result["front"]:
+        log.info(
+            "The front has %d plans; `wellfleet export DIR --point N` writes the decks of one.", len(front)
+        )
+        for name in front[0]["objectives"]:
+            values = [each["objectives"][name] for each in front]
+            log.info("  %s: %s to %s", name, number(min(values)), number(max(values)))
     for name, finding in (result["optimizer"] or {}).items():
         for label, value in finding.items() if isinstance(finding, dict) else [(name, finding)]:
             if isinstance(value, int | float | str):

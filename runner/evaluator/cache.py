@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class Entry(NamedTuple):
     """Among the journal's cases."""
     excess: Vector
     """Beyond each limit on the outputs."""
+    further: tuple[float, ...] = ()
+    """The scores of the objectives after the first."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,8 @@ class CaseCache:
         self.cases = 0
         self.simulations = 0
         self.best: Best | None = None
+        self.front: dict[Point, Vector] = {}
+        """With several objectives: the feasible points that none beats in all, and their `objectives`."""
         self.history: list[tuple[int, float]] = []
 
     @property
@@ -107,7 +112,8 @@ class CaseCache:
         except ValueError:  # It was stored before a limit needed this output.
             return
         entries = self._entries.setdefault(case.point, {})
-        entries[case.realization] = Entry(None if failed else score, offset, self.cases - 1, excess)
+        further = () if failed else self.problem.further_scores(case.outputs, case.point, case.baseline)
+        entries[case.realization] = Entry(None if failed else score, offset, self.cases - 1, excess, further)
         if case.status in MACHINE_FAILURES:
             self.failing_points.setdefault(case.point, []).append(case.realization)
         if not failed:
@@ -133,6 +139,17 @@ class CaseCache:
         """Known only when every realization has succeeded."""
         scores = self.scores(point)
         return self.problem.combine(scores) if len(scores) == len(self._members) else None
+
+    def objectives(self, point: Point) -> Vector:
+        """Of a point whose objective is known: the value of each of several objectives."""
+        entries, problem = self.entries(point), self.problem
+        table = np.array([(entries[each].score, *entries[each].further) for each in problem.realizations])
+        return np.array(
+            [
+                0.0 + each.sign * each.risk(each.sign * table[:, at])
+                for at, each in enumerate(problem.criteria)
+            ]
+        )
 
     def excess(self, point: Point, realizations: Sequence[int]) -> Vector:
         """Beyond each limit on the outputs, combined over realizations that succeeded."""
@@ -222,8 +239,17 @@ class CaseCache:
         if objective is None or not self.problem.space.contains(point):
             return
         best, violation = self.best, self.violation(point)
+        if self.problem.criteria and not violation and self.problem.plans.allows(point):
+            self._extend_front(point)
         better = best is None or (violation, sign * objective) < (best.violation, sign * best.objective)
         if better and self.problem.plans.allows(point):
             self.best = Best(point, objective, violation)
             if not violation:
                 self.history.append((self.simulations, objective))
+
+    def _extend_front(self, point: Point) -> None:
+        values, signs = self.objectives(point), [each.sign for each in self.problem.criteria]
+        worse = (values - np.array(list(self.front.values())).reshape(-1, values.size)) * signs
+        if not (worse >= 0).all(axis=1).any():
+            kept = compress(self.front.items(), (worse > 0).any(axis=1))
+            self.front = {**dict(kept), point: values}

@@ -5,6 +5,7 @@ import pickle
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from itertools import groupby
 from typing import Any
 
@@ -25,7 +26,7 @@ from runner.problem.injection import conversion_blocks, wag_blocks
 from runner.problem.parameters import file_choices, parameter_blocks
 from runner.problem.placement.block import placement_blocks
 from runner.problem.plans import Plans
-from runner.problem.problem import Problem
+from runner.problem.problem import Criterion, Problem
 from runner.problem.timeline import build_timeline, coarseness, with_reports
 from runner.store.folder import Folder
 from runner.store.records import Session
@@ -65,6 +66,8 @@ class Prepared:
     coarse_reports: str | None = None
     """A sentence on the job's reports, if they are coarser than the deck's."""
     baselines: Sequence[Baseline] = ()
+    start_date: datetime | None = None
+    """The deck's START."""
 
     @classmethod
     def of(cls, job: Job) -> "Prepared":
@@ -107,13 +110,30 @@ def build_problem(
     document, realizations = job.document, job.document.ensemble.members + job.document.ensemble.validation
     options = dict(simulator.identity())
     first = simulator.describe(realizations[0])
-    context = JobContext(site, simulator, realizations, first.reservoir, None, last_day=first.last_day)
+    context = JobContext(
+        site,
+        simulator,
+        realizations,
+        first.reservoir,
+        None,
+        last_day=first.last_day,
+        emissions=document.emissions,
+    )
     problem, context = _state_problem(job, context, other_reports)
     baselines = _baselines(job, problem, simulator)
     deck_reports: set[float] = set()
     plan = problem.plan(problem.space.start)
     files: dict[str, dict[str, str]] = {}
-    warnings = dict.fromkeys(filter(None, [*problem.objective.warnings, problem.plans.start_repair()]))
+    warnings = dict.fromkeys(
+        filter(
+            None,
+            [
+                *problem.objective.warnings,
+                *(text for each in problem.criteria for text in each.objective.warnings),
+                problem.plans.start_repair(),
+            ],
+        )
+    )
     errors: dict[int, InputError] = {}
     for realization in realizations:
         try:
@@ -153,6 +173,7 @@ def build_problem(
             realizations=held_out,
             tolerated_failures=len(held_out),
             risk=replace(problem.risk, weights=None),
+            criteria=tuple(replace(each, risk=replace(each.risk, weights=None)) for each in problem.criteria),
             output_bounds=_output_bounds(job, context, problem.blocks, None),
         )
     return Prepared(
@@ -165,6 +186,7 @@ def build_problem(
         list(warnings),
         coarse,
         baselines,
+        first.reservoir.start if first.reservoir else None,
     )
 
 
@@ -203,7 +225,8 @@ def _baseline_warnings(
 
 
 def _placement_warnings(job: Job, problem: Problem, plan: Plan) -> Iterator[str]:
-    if any(each.amount for each in problem.plans.outlays(problem.space.start)) and job.scoring.kind != "npv":
+    kinds = {job.scoring.kind, *(scoring.kind for scoring, _ in job.objectives)}
+    if any(each.amount for each in problem.plans.outlays(problem.space.start)) and "npv" not in kinds:
         yield f'only "npv" counts the wells\' costs; "{job.scoring.kind}" leaves them out.'
     summed = {
         name.rpartition(".")[0]
@@ -260,8 +283,13 @@ def _state_problem(
     # The objective may name a well that is yet to be placed.
     wells = (*(reservoir.wells if reservoir else ()), *(table.name for table in document.wells))
     drilled = reservoir and replace(reservoir, wells=tuple(dict.fromkeys(wells)))
-    objective = job.objective.bind(replace(context, reservoir=drilled, timeline=timeline))
-    timeline = timeline and with_reports(timeline, objective.times)
+    if reservoir is None and document.emissions:
+        raise InputError("this simulator runs no deck. Remove the table.", "emissions")
+    scored = replace(context, reservoir=drilled, timeline=timeline)
+    criteria = tuple(_criteria(job, scored))
+    objective = criteria[0].objective if criteria else job.objective.bind(scored)
+    times = [*objective.times, *(time for each in criteria for time in each.objective.times)]
+    timeline = timeline and with_reports(timeline, times)
     blocks, context = _blocks(job, replace(context, timeline=timeline))
     risk = job.scoring.risk.measure(objective.maximized, ensemble.member_weights)
     units = reservoir.units if reservoir else None
@@ -270,9 +298,22 @@ def _state_problem(
     bounds = _output_bounds(job, context, blocks, ensemble.member_weights)
     plans = Plans(blocks, limits, timeline)
     problem = Problem(plans, objective, ensemble.members, ensemble.tolerated_failures, units, risk, bounds)
+    problem = replace(problem, criteria=criteria, emissions=document.emissions)
     if reservoir and "GAS" in reservoir.phases:
         problem = replace(problem, totals=(*problem.totals, "FGPT", "FGIT"))
     return problem, context
+
+
+def _criteria(job: Job, context: JobContext) -> Iterator[Criterion]:
+    for position, (scoring, objective) in enumerate(job.objectives):
+        try:
+            bound = objective.bind(context)
+        except InputError as error:
+            key = re.sub(r"^objective\b", f"objectives[{position}]", error.key or "objective")
+            raise InputError(error.message, key) from error
+        yield Criterion(
+            scoring.name, bound, scoring.risk.measure(bound.maximized, job.document.ensemble.member_weights)
+        )
 
 
 def _output_bounds(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, get_args, get_origin
 from algorithms.installed import find_method, method_names
 from algorithms.options import Options
 from runner.job.source import plain_name
-from runner.job.tables import ARRAYS, Document, Execution, Scoring, Searching
+from runner.job.tables import ARRAYS, Document, Execution, NamedScoring, Scoring, Searching
 from runner.problem.objectives.registry import OBJECTIVES
 from simulators.errors import InputError, NotInstalledError, suggestion
 from simulators.interface import Table, as_spelled
@@ -43,8 +43,10 @@ class Variants(NamedTuple):
 def variants_of(table: str) -> Variants:
     if table == "simulator":
         return Variants(Execution, "kind", kind_names(), lambda kind: load_kind(kind).options)
-    if table == "objective":
-        return Variants(Scoring, "kind", OBJECTIVES, OBJECTIVES.__getitem__)
+    if table.startswith("objective"):
+        return Variants(
+            Scoring if table == "objective" else NamedScoring, "kind", OBJECTIVES, OBJECTIVES.__getitem__
+        )
     return Variants(Searching, "method", ["auto", *method_names()], _method_options)
 
 
@@ -99,6 +101,12 @@ def _check_table(
         inner, inner_section = f"{key}.{name}".lstrip("."), f"{section}.{name}".lstrip(".")
         if inner in VARIED_TABLES and isinstance(value, dict):
             yield from _check_table(value, inner, inner, _varied_types(inner, value), job)
+        elif inner == "objectives" and isinstance(value, list):
+            for at, item in enumerate(value):
+                if isinstance(item, dict):
+                    yield from _check_table(
+                        item, f"{inner}[{at}]", "objective", _varied_types(inner, item), job
+                    )
         elif model := _table_model(types[name]):
             items = enumerate(value) if isinstance(value, list) else [(None, value)]
             for position, item in items:
@@ -164,7 +172,11 @@ def _varied_types(name: str, table: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of the kind that a table selects. If that kind is unknown, those of all kinds."""
     variants = variants_of(name)
     kind = variants.chosen(table)
-    own = key_types(variants.model_of(kind)) if kind else _sections()[name]
+    own = (
+        key_types(variants.model_of(kind))
+        if kind
+        else _sections()["objective" if name == "objectives" else name]
+    )
     if not kind and name == "simulator" and variants.selector in table:
         # It may be a plug-in that is not installed, whose keys cannot be known.
         own = {plain_name(key).strip(): Any for key in table} | own

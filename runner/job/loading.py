@@ -19,6 +19,7 @@ from simulators.errors import InputError, InputErrors, suggestion
 from simulators.interface import as_spelled, choices, stray_boolean
 
 MOST_ERRORS = 50
+MOST_OBJECTIVES = 4
 MOST_TABLES = 10_000
 # A hundred layers or regions for each of the most variables that a job may have.
 MOST_LAYERS_AND_REGIONS = 1_000_000
@@ -87,14 +88,35 @@ def _validate_tables(written: dict[str, Any], errors: list[InputError]) -> tuple
     """The document, and the shared and the own keys of each varied table. They are None after an error."""
     document = _validate(Document, written, "", errors)
     written.setdefault("optimizer", {})
-    varied = []
-    for name in VARIED_TABLES:
-        if isinstance(written.get(name), dict):  # Otherwise the document has an error.
-            try:
-                varied += _validate_varied(written[name], name, errors)
-            except InputError as error:
-                errors.append(error)
-    return document, varied
+    errors += _objective_errors(written)
+
+    def varied(table: Any, key: str) -> list[Any]:
+        try:
+            # What is no table is an error of the document.
+            return _validate_varied(table, key, errors) if isinstance(table, dict) else []
+        except InputError as error:
+            errors.append(error)
+            return []
+
+    simulator, objective, optimizer = (varied(written.get(name), name) for name in VARIED_TABLES)
+    listed = written["objectives"] if isinstance(written.get("objectives"), list) else []
+    objectives = tuple(tuple(varied(table, f"objectives[{at}]")) for at, table in enumerate(listed))
+    return document, [*simulator, *(objectives[0] if objectives else objective), *optimizer, objectives]
+
+
+def _objective_errors(written: Mapping[str, Any]) -> Iterator[InputError]:
+    tables = written.get("objectives")
+    if tables is None and "objective" not in written:
+        yield InputError("this is required. Add it.", "objective")
+    elif tables is not None and "objective" in written:
+        yield InputError("give either [objective] or [[objectives]].", "objectives")
+    elif isinstance(tables, list):
+        names = [table["name"] for table in tables if isinstance(table, dict) and "name" in table]
+        if not 2 <= len(tables) <= MOST_OBJECTIVES:
+            advice = f"Give 2 to {MOST_OBJECTIVES}, or write [objective] for one."
+            yield InputError(f"found {len(tables)}. {advice}", "objectives")
+        elif twice := [name for name in names if names.count(name) > 1]:
+            yield InputError(f"two are named '{twice[0]}'. Rename one.", "objectives")
 
 
 def _validate_varied(table: Mapping[str, Any], key: str, errors: list[InputError]) -> list[Any]:

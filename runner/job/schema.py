@@ -49,13 +49,15 @@ def job_schema() -> Schema:
     definitions: Schema = {}
     schema = _schema_of(Document, definitions)
     schema["required"].remove("name")
-    for table in VARIED_TABLES:
+    for table in (*VARIED_TABLES, "objectives"):
         shared, selector, kinds, model_of = variants_of(table)
         common = _schema_of(shared, definitions)
         common["properties"][selector]["enum"] = list(kinds)
         cases = [_case(common, selector, name, _schema_of(model_of(name), definitions)) for name in kinds]
         del common["additionalProperties"]
         schema["properties"][table] = common | {"allOf": cases}
+    schema["properties"]["objectives"] = {"type": "array", "items": schema["properties"]["objectives"]}
+    schema["oneOf"] = [{"required": ["objective"]}, {"required": ["objectives"]}]
     title = {"title": "wellfleet job", "description": "A job file of wellfleet."}
     return {"$schema": _AsWritten.schema_dialect} | schema | title | {"$defs": definitions}
 

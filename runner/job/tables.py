@@ -27,6 +27,7 @@ from runner.problem.baselines import Baselines
 from runner.problem.constraints.table import Constraint
 from runner.problem.controls import Controls
 from runner.problem.drilling.table import Drilling
+from runner.problem.emissions import Emissions
 from runner.problem.injection import Conversions, Wag
 from runner.problem.objectives.interface import Objective
 from runner.problem.parameters import Variables
@@ -37,7 +38,7 @@ from simulators.errors import InputError
 from simulators.external.programs import Words
 from simulators.interface import Table
 
-ARRAYS = ("variables", "wells", "controls", "wag", "conversions", "constraints", "baselines")
+ARRAYS = ("variables", "wells", "controls", "wag", "conversions", "constraints", "baselines", "objectives")
 """The tables that a job may have many of."""
 
 
@@ -154,10 +155,16 @@ class Searching(Table):
 class Scoring(Table):
     """The keys of `[objective]` that every kind has."""
 
-    kind: str = Field(description="`npv`, `weighted-sum`, `misfit` or `value`.")
+    kind: str = Field(description="`npv`, `weighted-sum`, `co2`, `misfit` or `value`.")
     risk: RiskTable = Field(
         RiskTable(kind="mean"), description="How the realizations are combined. Default: `mean`."
     )
+
+
+class NamedScoring(Scoring):
+    """The keys of `[[objectives]]` that every kind has."""
+
+    name: Line = Field(min_length=1, description="Its name in the front and the report.")
 
 
 class Budget(Table):
@@ -213,7 +220,9 @@ class Document(Table):
     variables: tuple[Variables, ...] = ()
     constraints: tuple[Constraint, ...] = ()
     baselines: tuple[Baselines, ...] = ()
-    objective: dict[str, Any]
+    objective: dict[str, Any] | None = None
+    objectives: tuple[dict[str, Any], ...] = ()
+    emissions: Emissions | None = None
     optimizer: dict[str, Any] = Field(default_factory=dict)
     budget: Budget = Budget()
     slurm: Slurm = Slurm()
@@ -234,6 +243,8 @@ class Job:
     searching: Searching
     method_options: Options
     """Of `searching.method`; `auto` has none."""
+    objectives: tuple[tuple[NamedScoring, Objective], ...] = ()
+    """Those of `[[objectives]]`. The first is also `scoring` and `objective`."""
 
     @property
     def path(self) -> Path:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from algorithms.domains import Domain
 from runner.input.bounds import Bounded, spread
+from runner.problem.emissions import Emissions
 from runner.problem.linear import InputLimit
 from simulators.deck.dates import days_between
 from simulators.errors import InputError
@@ -29,6 +30,7 @@ class JobContext:
     """With the earlier kinds of variable at their start."""
     last_day: float | None = None
     """When a run ends, for a simulator without a deck that knows it beforehand."""
+    emissions: Emissions | None = None
 
     def day(self, moment: datetime | float) -> float:
         """Days since the deck's START, from a date or from a time since the schedule's start."""

@@ -15,6 +15,7 @@ from algorithms.risk import Risk
 from runner.problem.baselines import Baseline
 from runner.problem.blocks import Block
 from runner.problem.constraints.outputs import OutputBound
+from runner.problem.emissions import Emissions
 from runner.problem.objectives.interface import Objective
 from runner.problem.plans import Plans
 from runner.problem.space import Point, Space
@@ -45,6 +46,19 @@ def _stamp(path: Path) -> tuple[int, int] | None:
 
 
 @dataclass(frozen=True)
+class Criterion:
+    """One of several objectives."""
+
+    name: str
+    objective: Objective
+    risk: Risk
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.objective.maximized else 1.0
+
+
+@dataclass(frozen=True)
 class Problem:
     plans: Plans
     objective: Objective
@@ -58,6 +72,9 @@ class Problem:
     """The vectors whose final values `result.json` gives for a reservoir job."""
     baseline: Baseline | None = None
     """If given, plans are this baseline's version of the job's."""
+    criteria: tuple[Criterion, ...] = ()
+    """Those of `[[objectives]]`. The first is also `objective` and `risk`."""
+    emissions: Emissions | None = None
 
     @property
     def space(self) -> Space:
@@ -80,7 +97,15 @@ class Problem:
     @cached_property
     def required(self) -> tuple[str, ...]:
         limited = (bound.output for bound in self.output_bounds)
-        return tuple(dict.fromkeys([*self.objective.required, *limited]))
+        scored = (name for each in self._objectives for name in each.required)
+        emitting = self.emissions.tonnes() if self.emissions else ()
+        names = dict.fromkeys([*scored, *limited, *emitting])
+        # A deck's results always have their times.
+        return tuple(name for name in names if name != "TIME" or not self.emissions)
+
+    @property
+    def _objectives(self) -> list[Objective]:
+        return [self.objective, *(each.objective for each in self.criteria[1:])]
 
     @cached_property
     def positions(self) -> dict[int, int]:
@@ -90,7 +115,8 @@ class Problem:
     @cached_property
     def least_squares(self) -> bool:
         """Whether the ensemble's objective is a sum of squares too."""
-        return self.objective.least_squares and (self.risk.kind == "mean" or len(self.realizations) == 1)
+        is_mean = self.risk.kind == "mean" or len(self.realizations) == 1
+        return self.objective.least_squares and is_mean and not self.criteria
 
     def search(self, seed: int, simulations: int | None, outputs: tuple[OutputLimit, ...]) -> Search:
         """The problem as an optimizer sees it."""
@@ -106,6 +132,7 @@ class Problem:
             linear=self.plans.linear,
             outputs=outputs,
             least_squares=self.least_squares,
+            objectives=tuple(each.risk for each in self.criteria[1:]),
             discrete=self.plans.discrete(),
         )
 
@@ -130,13 +157,23 @@ class Problem:
 
     def score(self, outputs: Outputs) -> float:
         """One simulation's objective, less `charge`. Raises ValueError, saying why, if there is none."""
-        for name in self.objective.required:
+        scores = [self._score(objective, outputs) for objective in self._objectives]
+        return scores[0]
+
+    def _score(self, objective: Objective, outputs: Outputs) -> float:
+        for name in objective.required:
             if name not in outputs:
                 raise ValueError(f"the objective needs '{name}', which the results lack")
-        score = self.objective.score(outputs, self.timeline)
+        score = objective.score(outputs, self.timeline)
         if not math.isfinite(score):
             raise ValueError("the objective is NaN or infinite")
         return score
+
+    def further_scores(self, outputs: Outputs, point: Point, baseline: str = "") -> tuple[float, ...]:
+        """The objectives after the first, of a simulation that has a `score`, with their charges."""
+        outlays = self.plans.outlays(point) if self.criteria and baseline != "deck" else []
+        objectives = self._objectives[1:]
+        return tuple(self._score(each, outputs) + each.charge(outlays, self.timeline) for each in objectives)
 
     def charge(self, point: Point, baseline: str = "") -> float:
         """What the plan's own costs add to each realization's score. The deck's own plan drills nothing."""

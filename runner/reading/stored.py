@@ -31,7 +31,7 @@ Which = Literal["start", "best"]
 BOTH: tuple[Which, Which] = ("start", "best")
 
 _ALWAYS = (
-    *("status", "reason", "feasible", "validation", "totals", "warnings"),
+    *("status", "reason", "feasible", "validation", "totals", "warnings", "front", "cash_flow", "emissions"),
     *(prefix + key for prefix in ("", "start_") for key in ("objective", "variables", "realizations")),
 )
 _CONTROL = re.compile(r"(?P<name>.+)\.(?P<mode>bhp|([a-z]+-)?rate)\[\d+\]")
@@ -93,7 +93,16 @@ class Stored:
 
     @property
     def objective(self) -> Quantity:
-        return of_objective(self.session.job.get("objective", {}), self.units, self.outline.currency)
+        return of_objective(_first_objective(self.session.job), self.units, self.outline.currency)
+
+    @property
+    def objectives(self) -> list[Quantity]:
+        """Those of `[[objectives]]`, under their names."""
+        tables = self.session.job.get("objectives", ())
+        return [
+            Quantity(each["name"], of_objective(each, self.units, self.outline.currency).unit)
+            for each in tables
+        ]
 
     @cached_property
     def variable_units(self) -> dict[str, str]:
@@ -102,7 +111,11 @@ class Stored:
             return {}
         names = self.session.setup.variables
         found = {name: UNITS[units].names.length for name in names if name.endswith((".x", ".y", ".z"))}
-        found |= {name: "days" for name in names if name.startswith("switch[")}
+        found |= {
+            name: "days"
+            for name in names
+            if name.startswith("switch[") or (name.endswith((".delay", "_days", "_day")) and "." in name)
+        }
         for plan in self.plans.values():
             for each in plan.plan_outline.controls:
                 found |= dict.fromkeys(each.variables, self.quantity(each).unit)
@@ -161,13 +174,18 @@ def _read_result(folder: Folder) -> dict[str, Any] | None:
     return result if isinstance(result, dict) and {"history", "start_variables"} <= result.keys() else None
 
 
+def _first_objective(job: dict[str, Any]) -> dict[str, Any]:
+    table = job["objectives"][0] if "objectives" in job else job.get("objective", {})
+    return {key: value for key, value in table.items() if key != "name"}
+
+
 def _inferred_outline(cases: Cases) -> Outline:
     """Raises ValueError or LookupError if the stored job is not understood."""
     job, names = cases.session.job, cases.session.setup.variables
     ensemble = Ensemble.model_validate(job.get("ensemble", {}))
-    shared = {key: value for key, value in job["objective"].items() if key in Scoring.model_fields}
+    shared = {key: value for key, value in _first_objective(job).items() if key in Scoring.model_fields}
     scoring = Scoring.model_validate(shared)
-    own = {key: value for key, value in job["objective"].items() if key not in shared}
+    own = {key: value for key, value in _first_objective(job).items() if key not in shared}
     maximized = OBJECTIVES[scoring.kind].model_validate(own).maximized
     lower, upper = cases.began.search.get("bounds", ((), ())) if cases.began else ((), ())
     bounds = dict(zip(names, map(Range, lower, upper), strict=False))

@@ -73,6 +73,8 @@ def of_objective(table: dict[str, object], units: str | None, currency: str) -> 
     match str(table.get("kind")).lower():
         case "npv":
             return Quantity("NPV", currency or "currency of the prices")
+        case "co2":
+            return Quantity("CO2", "tonnes")
         case "misfit":
             return Quantity("Misfit", "dimensionless")
         case "weighted-sum":

@@ -223,7 +223,9 @@ def differences(campaigns: Sequence[Stored]) -> Section:
 def _unlike(campaigns: Sequence[Stored]) -> list[str]:
     """What differs between the campaigns that makes their objectives hard to compare."""
     aspects: dict[str, list[object]] = {
-        "objectives": [each.session.job.get("objective") for each in campaigns],
+        "objectives": [
+            each.session.job.get("objective") or each.session.job.get("objectives") for each in campaigns
+        ],
         "realizations": [(each.outline.realizations, each.outline.risk.weights) for each in campaigns],
         "simulators": [each.result.get("simulator") for each in campaigns],
         "input files": [_digests(each) for each in campaigns],

@@ -33,6 +33,17 @@ class Targets:
 
 
 @dataclass(frozen=True)
+class Drilling:
+    """Of one well, in days since the deck's START."""
+
+    well: str
+    rig: str
+    start: float
+    open: float
+    slot: str = ""
+
+
+@dataclass(frozen=True)
 class PlanOutline:
     """One plan."""
 
@@ -41,6 +52,9 @@ class PlanOutline:
     steps: tuple[float, ...] = ()
     """The start of each control step and the end of the last, in days since the deck's START."""
     controls: tuple[Targets, ...] = ()
+    drilling: tuple[Drilling, ...] = ()
+    shut: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    """For the wells of `[drilling]`, the first and last day of each period in which they are kept shut."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +122,8 @@ class Outline:
     map_outline: Annotated[
         MapOutline | None, Field(validation_alias=AliasChoices("map_outline", "terrain"))
     ] = None
+    job_file: str = ""
+    """Where it was. Its folder is what the paths in the stored job are relative to."""
     versions: dict[str, str] = field(default_factory=dict)
 
     @cached_property

@@ -1,11 +1,12 @@
 """The method that a job gets, and whether it can do that job."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from algorithms.front import Front
 from algorithms.installed import find_method
 from algorithms.interface import Search
 from algorithms.options import Options
-from algorithms.registry import METHODS, SizeError, choose_method
+from algorithms.registry import METHODS, Method, SizeError, choose_method
 from runner.job.tables import Job
 from runner.problem.constraints.outputs import OutputConstraints
 from runner.problem.problem import Problem
@@ -33,8 +34,22 @@ def method_for(job: Job, problem: Problem) -> MethodChoice:
             rough,
             problem.plans.discrete() is not None,
         )
+        if problem.criteria and method != "mixed-tr":
+            method, reason = "ensemble-tr", "it learns each point of the front from the results of the others"
         options = METHODS[method].options()
     return MethodChoice(method, options, job.document.seed, job.document.budget.simulations, reason)
+
+
+def method_of(choice: MethodChoice, problem: Problem) -> Method:
+    """With several objectives, the job's method solves the subproblems of a front."""
+    method = find_method(choice.method)
+    if not problem.criteria:
+        return method
+
+    def create(search: Search, options: Options) -> Front:
+        return Front(search, lambda part: method.create(part, options), takes_partial=not method.replayed)
+
+    return replace(method, create=create, replayed=False, paced=False, derivatives=False)
 
 
 def search_of(choice: MethodChoice, problem: Problem) -> Search:
@@ -48,7 +63,10 @@ def require_able(choice: MethodChoice, problem: Problem) -> None:
     """Refuse a method that would ignore a constraint, or that objects to the problem."""
     needs = {
         "linear": ("linear limits between variables", problem.plans.linear is not None),
-        "outputs": ("limits on outputs", bool(problem.output_bounds)),
+        "outputs": (
+            "several objectives" if problem.criteria else "limits on outputs",
+            bool(problem.output_bounds or problem.criteria),
+        ),
     }
     needed = [flag for flag, (_, present) in needs.items() if present]
     method = find_method(choice.method)

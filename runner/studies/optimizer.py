@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from algorithms.installed import find_method
 from algorithms.interface import Candidate, Evaluated, Failed, Optimizer, Pondering, Result
 from runner.evaluator.cache import CaseCache
 from runner.evaluator.evaluator import Request
@@ -19,7 +18,7 @@ from runner.problem.problem import Problem
 from runner.problem.space import Point, to_values
 from runner.store.records import Asked, Began, Converged, Event, Told
 from runner.store.store import Store
-from runner.studies.method import MethodChoice
+from runner.studies.method import MethodChoice, method_of
 from simulators.interface import Outputs
 
 log = logging.getLogger(__name__)
@@ -62,7 +61,7 @@ class RecordedOptimizer:
     def __init__(self, choice: MethodChoice, cache: CaseCache, store: Store) -> None:
         """It is of use after `resume` has succeeded, or after `begin`."""
         self._problem = cache.problem
-        self._method = find_method(choice.method)
+        self._method = method_of(choice, cache.problem)
         self._choice = choice
         self._cache = cache
         self._note = store.note
@@ -168,6 +167,10 @@ class RecordedOptimizer:
             "costs": problem.charge(problem.space.start) or None,
             "max_failures": problem.tolerated_failures,
         }
+        if problem.criteria:
+            signature["objectives"] = [
+                (each.objective.signature, asdict(each.risk)) for each in problem.criteria
+            ]
         if self._method.paced:
             signature["budget"] = choice.budget
         as_stored: dict[str, Any] = json.loads(json.dumps(signature))
@@ -246,6 +249,10 @@ class RecordedOptimizer:
         scores = {each: score for each in trial.realizations if (score := entries[each].score) is not None}
         values = {problem.positions[each]: problem.sign * score for each, score in scores.items()}
         result = Evaluated(trial.candidate, problem.sign * objective, values)
+        if problem.criteria:
+            signs = np.array([each.sign for each in problem.criteria[1:]])
+            further = {problem.positions[each]: signs * entries[each].further for each in scores}
+            result = replace(result, objectives=further)
         if problem.output_bounds:
             excesses = {problem.positions[each]: entries[each].excess for each in scores}
             result = replace(result, excess=cache.excess(trial.point, list(scores)), excesses=excesses)

@@ -8,9 +8,9 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import ArrayLike
 
-from algorithms.interface import Vector
+from algorithms.interface import Matrix, Vector
 from runner.input.quantities import YEAR_DAYS
-from runner.problem.objectives.prices import Amount, DatedAmounts
+from runner.problem.prices import Amount, DatedAmounts
 from simulators.deck.dates import SECOND, days_between
 from simulators.interface import Outputs
 from simulators.plan import Timeline
@@ -59,6 +59,7 @@ class CashFlow:
         self.terms = terms
         self._daily_cost = daily_cost
         self._daily_interest = StepFunction(rate.days, np.log1p(rate.values) / YEAR_DAYS)
+        self._investments = investments
         self._invested = self.present_value(investments)
         self._weighed: tuple[Timeline, list[Vector], float] | None = None
 
@@ -75,12 +76,40 @@ class CashFlow:
         if self._weighed is None or self._weighed[0] is not timeline:
             self._weighed = timeline, *self._weigh(timeline)
         _, weights, fixed = self._weighed
-        income = 0.0
-        for term, weight in zip(self.terms, weights, strict=True):
-            # With history before the start, the first output is the start itself.
-            values = outputs[term.vector] if timeline.start > 0 else np.append(0.0, outputs[term.vector])
-            income += float(weight @ (values[1:] if term.is_daily else np.diff(values)))
-        return income - fixed - self._invested
+        pairs = zip(self.terms, weights, strict=True)
+        return (
+            sum(float(weight @ _amounts(term, outputs, timeline)) for term, weight in pairs)
+            - fixed
+            - self._invested
+        )
+
+    def statement(
+        self, outputs: Outputs, timeline: Timeline, payments: Sequence[tuple[float, float]], days: Vector
+    ) -> Matrix:
+        """Income, operating costs, investments and the present value of all three, between rising `days`.
+
+        It has shape (4, days + 1). A report interval is shared out by time, and a payment falls on its day.
+        """
+        edges = np.array([timeline.start, *timeline.reports]) - timeline.start
+        discount = self._discount(edges[1:])
+        pairs = zip(self.terms, self._weigh(timeline)[0], strict=True)
+        money = np.array([weight / discount * _amounts(term, outputs, timeline) for term, weight in pairs])
+        income, costs = (
+            money.clip(0).sum(axis=0),
+            np.diff(self._daily_cost.integral(edges)) - money.clip(max=0).sum(axis=0),
+        )
+        limits = [0.0, *days, np.inf]
+        shared = [
+            np.diff(np.interp(limits, edges, np.r_[0, each.cumsum()]))
+            for each in (income, costs, discount * (income - costs))
+        ]
+        when, amounts = np.array([*self._investments, *payments], np.float64).reshape(-1, 2).T
+        periods = np.searchsorted(days, when, side="right")
+        paid, worth = (
+            np.bincount(periods, each, len(days) + 1)
+            for each in (amounts, amounts * self._discount(when.clip(0)))
+        )
+        return np.array([shared[0], shared[1], paid, shared[2] - worth])
 
     def _weigh(self, timeline: Timeline) -> tuple[list[Vector], float]:
         """The present value of one unit of each vector in each interval, and that of the fixed costs."""
@@ -95,6 +124,12 @@ class CashFlow:
 
     def _discount(self, days: Vector) -> Vector:
         return np.exp(-self._daily_interest.integral(days))
+
+
+def _amounts(term: Income, outputs: Outputs, timeline: Timeline) -> Vector:
+    """What is paid for in each report interval. With history before it, the start is the first output."""
+    values = outputs[term.vector] if timeline.start > 0 else np.append(0.0, outputs[term.vector])
+    return values[1:] if term.is_daily else np.diff(values)
 
 
 _LIQUID = re.compile(r"[FWGCR][OWLV][PIF]T[HSFL]?|[AF]AQT")
@@ -151,6 +186,12 @@ class PriceConverter:
             return money * (volume / unit.cubic_metres)
 
         return Income(vector, self._steps(figure, price), is_daily)
+
+    def cost_of_a_tonne(self, figure: DatedAmounts) -> StepFunction:
+        for entry in figure.entries:
+            if entry.amount < 0 or entry.unit.cubic_metres or entry.unit.days:
+                raise figure.error(entry, 'write the positive amount that one tonne costs, like "90 EUR".')
+        return self._steps(figure, lambda entry: -_money(figure, entry))
 
     def daily_cost(self, figure: DatedAmounts) -> StepFunction:
         return self._steps(figure, lambda entry: _daily(figure, entry, _money(figure, entry)))

@@ -6,11 +6,13 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
+from algorithms.interface import Matrix, Vector
 from runner.problem.blocks import JobContext, Outlay
 from runner.problem.names import vector_name
-from runner.problem.objectives.cash_flow import CashFlow, PriceConverter, yearly_rate
+from runner.problem.objectives.cash_flow import CashFlow, Income, PriceConverter, yearly_rate
+from runner.problem.objectives.co2 import emission_terms
 from runner.problem.objectives.interface import Objective
-from runner.problem.objectives.prices import (
+from runner.problem.prices import (
     PRICE_FILE,
     DatedAmounts,
     WrittenAmounts,
@@ -32,6 +34,7 @@ _PRICED = {
     "gas_injection_cost": ("FGIT", -1.0),
 }
 _UNPRICED = ("fixed_cost", "investments", "discount_rate")
+_CO2_PRICE = "emissions.price"
 _FIGURES = (*_PRICED, *_UNPRICED)
 # An objective that is not bound to a deck can still score, if its amounts are plain numbers.
 _NO_DECK = PriceConverter(datetime.min, "METRIC")
@@ -64,6 +67,7 @@ class NetPresentValue(Objective):
 
     _bound: CashFlow | None = None
     _file_digest: str | None = None
+    _emissions: dict[str, Any] | None = None
     _currency: str = ""
     _named: tuple[str, ...] = ()
 
@@ -106,7 +110,13 @@ class NetPresentValue(Objective):
             raise InputError(
                 "a vector is named twice, in two spellings. Keep one.", "objective.vector_prices"
             )
-        bound._bound = _cash_flow_of(spelled, PriceConverter(start, context.reservoir.units))
+        convert, taxes = PriceConverter(start, context.reservoir.units), list[Income]()
+        if context.emissions and context.emissions.price:
+            figures[_CO2_PRICE] = price = DatedAmounts(_CO2_PRICE, read_amounts(context.emissions.price))
+            _validate_amounts(figures, complete=False, key=_CO2_PRICE)
+            taxes = emission_terms(context.emissions, convert.cost_of_a_tonne(price))
+            bound._emissions = context.emissions.model_dump(mode="json")
+        bound._bound = _cash_flow_of(spelled, convert, taxes)
         bound._named = tuple(_PRICED[name][0] if name in _PRICED else name for name in spelled)
         bound._currency = "".join(_currencies(figures))
         return bound
@@ -143,7 +153,8 @@ class NetPresentValue(Objective):
 
     @property
     def signature(self) -> dict[str, Any]:
-        return super().signature | ({"price_file": self._file_digest} if self._file_digest else {})
+        outside = {"price_file": self._file_digest, "emissions": self._emissions}
+        return super().signature | {key: value for key, value in outside.items() if value}
 
     def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
         assert timeline is not None
@@ -153,13 +164,24 @@ class NetPresentValue(Objective):
         assert timeline is not None
         return -self._cash_flow.present_value([(day - timeline.start, cost) for day, cost in outlays])
 
+    def statement(
+        self, outputs: Outputs, outlays: Sequence[Outlay], timeline: Timeline, days: Vector
+    ) -> Matrix:
+        """See `CashFlow.statement`."""
+        payments = [(day - timeline.start, cost) for day, cost in outlays]
+        return self._cash_flow.statement(outputs, timeline, payments, days)
 
-def _cash_flow_of(figures: dict[str, DatedAmounts], convert: PriceConverter) -> CashFlow:
+
+def _cash_flow_of(
+    figures: dict[str, DatedAmounts], convert: PriceConverter, taxes: Sequence[Income] = ()
+) -> CashFlow:
     terms = [
         convert.term(figure, *_PRICED.get(name, (name, 1.0))) for name, figure in _prices(figures).items()
     ]
     fixed, invested, rate = (figures.get(key, DatedAmounts(key, read_amounts(0))) for key in _UNPRICED)
-    return CashFlow(terms, convert.daily_cost(fixed), convert.investments(invested), convert.rate(rate))
+    return CashFlow(
+        [*terms, *taxes], convert.daily_cost(fixed), convert.investments(invested), convert.rate(rate)
+    )
 
 
 def _prices(figures: dict[str, DatedAmounts]) -> dict[str, DatedAmounts]:

@@ -15,8 +15,9 @@ from simulators.plan import Timeline
 
 
 class Value(Objective):
-    """The number that a function returns, or the output named `value`."""
+    """The number that a function returns, or one of its named outputs."""
 
+    output: str = Field("value", min_length=1, description="The name under which the function returns it.")
     sense: Sense = Field("minimize", description="`minimize` or `maximize`.")
 
     @property
@@ -25,12 +26,12 @@ class Value(Objective):
 
     @property
     def required(self) -> tuple[str, ...]:
-        return ("value",)
+        return (self.output,)
 
     def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
-        if outputs["value"].size != 1:
-            raise ValueError(f"'value' has {outputs['value'].size} numbers, where the objective needs one")
-        return float(outputs["value"][0])
+        if (size := outputs[self.output].size) != 1:
+            raise ValueError(f"'{self.output}' has {size} numbers, where the objective needs one")
+        return float(outputs[self.output][0])
 
     def bind(self, context: JobContext) -> Self:
         if context.reservoir is not None:
@@ -38,7 +39,7 @@ class Value(Objective):
         return self
 
     def derivatives(self, outputs: Outputs) -> tuple[Vector | None, Vector | None]:
-        return outputs.get("gradient"), outputs.get("hessian")
+        return (outputs.get("gradient"), outputs.get("hessian")) if self.output == "value" else (None, None)
 
 
 class WeightedSum(Objective):
