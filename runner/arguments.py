@@ -87,11 +87,16 @@ def _add_for_jobs(parsers: dict[str, argparse.ArgumentParser]) -> None:
     _switch(parsers["check"], "--simulate", "also run one simulation, and estimate the time and disk needed")
     _switch(parsers["submit"], "--dry-run", "print the batch script, and submit nothing")
     add = parsers["init"].add_argument
-    text = "an example's name, a deck, or a FieldOpt driver file; leave it out to list the examples"
+    text = (
+        "an example's name, a deck, an FMU case folder, or a FieldOpt driver or .ens file; "
+        "leave it out to list the examples"
+    )
     add("source", nargs="?", metavar="EXAMPLE|DECK.DATA|DRIVER.json", help=text)
     text = "the folder to write job.toml in (default: the working folder)"
     add("folder", nargs="?", type=Path, default=Path(), metavar="DIR", help=text)
-    _path(parsers["init"], "--deck", "DECK.DATA", "the deck that goes with a FieldOpt driver file")
+    _path(
+        parsers["init"], "--deck", "DECK.DATA", "the deck or .ens file that goes with a FieldOpt driver file"
+    )
 
 
 def _add_for_campaigns(parsers: dict[str, argparse.ArgumentParser]) -> None:
@@ -106,3 +111,6 @@ def _add_for_campaigns(parsers: dict[str, argparse.ArgumentParser]) -> None:
     _path(export, "--output", "DIR", "the folder to write in (default: export/ in the output folder)")
     text = "write the time series of every simulation, not only those of the start and the best plan"
     _switch(export, "--all", text, "everything")
+    _switch(export, "--exact", "write the schedule as it was simulated, without rounding numbers and dates")
+    text = "write the decks and the schedule of this plan of a Pareto front, counted from 1"
+    export.add_argument("--point", type=int, action=_Once, metavar="N", help=text)

@@ -116,7 +116,7 @@ class Injection:
 
 @dataclass(frozen=True)
 class PlacedWell:
-    """A straight well that is open from heel to toe: a new one, or one of the deck's on another path."""
+    """A well that is open from heel to toe: a new one, or one of the deck's on another path."""
 
     name: str
     heel: Location
@@ -132,6 +132,8 @@ class PlacedWell:
     """Of a vertical well: the first and last that it is open in, counted from 1."""
     closed: tuple[int, ...] = ()
     """The layers between those in which it is not."""
+    bends: tuple[Location, ...] = ()
+    """The path runs straight from the heel through each of these to the toe."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Protocol, Self, runtime_checkable
+from typing import Annotated, Protocol, Self, runtime_checkable
 
 import pydantic
 
@@ -35,14 +35,19 @@ _CACHED_DECKS = 16
 # The grid of a realization of the Egg model takes 2.5 MB.
 _KEPT_GRID_BYTES = 128 * 2**20
 
+_Paths = Annotated[
+    Annotated[str, pydantic.Tag("<one>")] | Annotated[dict[int, str], pydantic.Tag("<table>")],
+    pydantic.Discriminator(lambda written: "<table>" if isinstance(written, dict) else "<one>"),
+]
 _Files = tuple[tuple[str, str], ...]
 
 
 class SourceOptions(Table):
     """The keys that `flow`, `eclipse` and `builtin` share."""
 
-    deck: str | None = pydantic.Field(
-        default=None, description="An Eclipse-format deck; `{realization}` may stand in the path."
+    deck: _Paths | None = pydantic.Field(
+        default=None,
+        description="An Eclipse-format deck, whose path may hold `{realization}`; or a table by realization.",
     )
     model: GeneratedModel | None = pydantic.Field(
         default=None, description="A generated reservoir, in place of a deck."
@@ -109,7 +114,10 @@ class DeckSource:
         replacements = {name: self._site.path(path, realization) for name, path in files}
         if self._options.model is not None:
             return parse_deck(self._options.model.deck_text(realization), replacements=replacements)
-        path = self._site.path(self._options.deck or "", realization)
+        named = self._options.deck
+        if not (template := named.get(realization) if isinstance(named, dict) else named):
+            raise InputError(f"it names no deck for realization {realization}.", "simulator.deck")
+        path = self._site.path(template, realization)
         if not path.is_file():
             raise InputError(
                 f"there is no file {path}. Paths are relative to the job file.", "simulator.deck"

@@ -15,6 +15,7 @@ from runner.problem.space import Point
 from simulators.interface import Failure, Outputs
 
 JOBS = Path(__file__).parents[2] / "jobs"
+_ALONE = ("ensemble.realizations=1", "controls=[]", "schedule.steps=1")
 
 
 @dataclass(frozen=True)
@@ -57,15 +58,17 @@ class Case:
 
 def generated(geology: int, producers: int, injectors: int, *settings: str) -> Case:
     model = f"{{ seed = {geology}, producers = {producers}, injectors = {injectors} }}"
-    return Case(JOBS / "development" / "order.toml", (f"simulator.model={model}", *settings))
+    return Case(JOBS / "drilling.toml", (f"simulator.model={model}", *settings))
 
 
 def order_of_six(geology: int) -> Case:
-    return generated(geology, 3, 3, "ensemble.realizations=1")
+    return generated(
+        geology, 3, 3, *_ALONE, 'drilling={ wells = ["P*", "I*"], duration = 240, cost = 1.5e7 }'
+    )
 
 
 def four_of_ten(geology: int) -> Case:
-    return generated(geology, 5, 5, "ensemble.realizations=1", "drilling.count=4", "drilling.duration=0")
+    return generated(geology, 5, 5, *_ALONE, 'drilling={ wells = ["P*", "I*"], count = 4, cost = 1.5e7 }')
 
 
 def egg(shared: Path) -> Case:

@@ -13,7 +13,9 @@ import scipy
 from runner.job.building import Prepared
 from runner.problem.objectives.misfit import Misfit
 from runner.problem.objectives.npv import NetPresentValue
+from runner.problem.placement.block import PlacementBlock
 from runner.problem.placement.field_map import FieldMap, field_map
+from runner.problem.problem import Problem
 from runner.problem.space import Point, digest_of
 from runner.store.folder import Folder
 from runner.store.outline import (
@@ -26,6 +28,7 @@ from runner.store.outline import (
     Range,
     Targets,
     WellOutline,
+    WellPath,
     write_outline,
 )
 
@@ -90,6 +93,7 @@ class Outliner:
         end = plan.timeline.end if plan.timeline else 0.0
         return PlanOutline(
             digest=digest_of(point),
+            paths=well_paths(self._problem, point),
             drilling=tuple(Drilling(*each) for each in self._problem.plans.drilling(point)),
             shut={
                 well: [(a, min(b, end)) for a, b in periods if a < end] for well, periods in plan.shut.items()
@@ -99,6 +103,20 @@ class Outliner:
                 Targets(each.label, each.mode, each.targets) for each in (*plan.controls, *plan.equipment)
             ),
         )
+
+
+def well_paths(problem: Problem, point: Point) -> dict[str, WellPath]:
+    return {
+        domain.well.name: WellPath(
+            domain.trajectory(own).approach.round(2).tolist(),
+            domain.path(own).round(2).tolist(),
+            domain.measured_length(own),
+            domain.dogleg(own),
+        )
+        for block, values in problem.plans.parts(point)
+        if isinstance(block, PlacementBlock)
+        for domain, own in block.curved_wells(values)
+    }
 
 
 def _map_outline(field: FieldMap, bounds: dict[str, Range]) -> MapOutline:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from runner.campaign.campaign import Campaign
+from runner.campaign.outlining import well_paths
 from runner.evaluator.cache import CaseCache
 from runner.evaluator.stopping import Ending
 from runner.problem.objectives.co2 import emitted
@@ -47,6 +48,10 @@ def summarize(campaign: Campaign, start: Point, point: Point | None, ending: End
         "emissions": _emissions(problem, outputs),
         "cash_flow": _cash_flow(campaign, known, outputs) if known is not None and outputs else None,
         "front": _front(cache) if problem.criteria else None,
+        "paths": {
+            well: {"measured_length": each.measured_length, "dogleg": each.dogleg}
+            for well, each in (well_paths(problem, point) if point else {}).items()
+        },
         "drilling": _drilling(problem.plans, point) if point and problem.plans.drills else None,
         "validation": validation and _figures(validation, start, point),
         "baselines": {each.name: own.objective(each.point) for each, own in campaign.baselines.items()},

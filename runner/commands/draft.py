@@ -109,13 +109,14 @@ class Draft:
                 'Flow, set simulator.kind = "flow".'
             )
 
-    def text(self, name: str, deck_path: str, kind: str) -> str:
+    def text(self, name: str, deck_path: str | dict[str, str], kind: str, realizations: str = "") -> str:
         """The job file. `deck_path` is the deck as the job should name it."""
         names, job = self._units.names, tomlkit.document()
         _comment(
             job,
-            f"A first job for {deck_path}. It runs as it is, but the bounds and the prices are guesses: "
-            f"replace them with your own. Quantities are in the deck's {self._deck.units} units, with "
+            f"A first job for {self._deck.name if realizations else deck_path}. It runs as it is, but the "
+            "bounds and the prices are guesses: replace them with your own. "
+            f"Quantities are in the deck's {self._deck.units} units, with "
             f"pressures in {names.pressure}, liquid rates in {names.liquid}/{names.time} and gas rates in "
             f"{names.gas}/{names.time}.",
             "Check it with `wellfleet check job.toml`, and run it with `mpirun -n 4 wellfleet job.toml`.",
@@ -125,16 +126,19 @@ class Draft:
         job["name"] = name
         job["simulator"] = simulator = tomlkit.table()
         _add(simulator, "kind", kind, "builtin, flow or eclipse")
+        _comment(simulator, 'timeout = "2 h"')
         simulator["deck"] = deck_path
-        _comment(
-            simulator,
-            'timeout = "2 h"',
-            "",
-            "To optimize over an ensemble, name the files in which its realizations differ:",
-            "[ensemble]",
-            'realizations = "1-10"',
-            'files = { "PERM.INC" = "realizations/{realization}/PERM.INC" }',
-        )
+        if realizations:
+            job["ensemble"] = {"realizations": realizations}
+        else:
+            _comment(
+                simulator,
+                "",
+                "To optimize over an ensemble, name the files in which its realizations differ:",
+                "[ensemble]",
+                'realizations = "1-10"',
+                'files = { "PERM.INC" = "realizations/{realization}/PERM.INC" }',
+            )
         job["schedule"] = self._schedule()
         tables = tomlkit.aot()
         tables.extend(self._control_tables())

@@ -6,7 +6,10 @@ import shlex
 import shutil
 from pathlib import Path
 
+import tomlkit
+
 from runner.commands.draft import Draft
+from runner.commands.ensembles import Decks, find_decks
 from runner.commands.run import prepare_search
 from runner.evaluator.stopping import FINISHED
 from runner.examples import description, examples
@@ -32,12 +35,12 @@ def init(source: str | None, folder: Path, deck: Path | None) -> int:
         raise InputError("a FieldOpt driver file and --deck go together: init DRIVER.json --deck DECK.DATA.")
     if source.lower() in known:
         _copy(known[source.lower()], folder)
-    elif not Path(source).is_file():
+    elif not Path(source).exists():
         raise InputError(f"'{source}' is neither a file nor an example. {suggestion(source, known)}")
     else:
         _refuse_to_overwrite([folder / "job.toml"])
         if deck is None:
-            _from_deck(Path(source), folder)
+            _from_deck(find_decks(Path(source)), folder)
         else:
             _from_driver(Path(source), deck, folder)
     job = shlex.quote(str(folder / "job.toml"))
@@ -62,21 +65,29 @@ def _copy(files: dict[str, Path], folder: Path) -> None:
 
 
 def _from_driver(driver: Path, deck: Path, folder: Path) -> None:
-    text, left_out = convert_driver(driver, deck, folder)
+    decks = find_decks(deck)
+    text, left_out = convert_driver(driver, decks.first, folder)
+    if decks.note:
+        job = tomlkit.parse(text)
+        job.setdefault("simulator", {})["deck"] = decks.named_from(folder)
+        job.setdefault("ensemble", {})["realizations"] = decks.realizations
+        text = tomlkit.dumps(job)
+        log.info("%s", decks.note)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "job.toml").write_text(text, "utf-8")
     if left_out:
         log.warning("Not carried over:%s", "".join(f"\n  - {sentence}" for sentence in left_out))
 
 
-def _from_deck(path: Path, folder: Path) -> None:
+def _from_deck(decks: Decks, folder: Path) -> None:
     """Write a job for the built-in simulator if that can run it, and else for Flow."""
-    deck = read_deck(path, {})
+    deck = read_deck(path := decks.first, {})
     draft, job = Draft(deck), folder / "job.toml"
     folder.mkdir(parents=True, exist_ok=True)
-    named = Path(os.path.relpath(path.parent.resolve(), folder.resolve()), path.name)
+    if decks.note:
+        log.info("%s", decks.note)
     for kind in ("builtin", "flow"):
-        job.write_text(draft.text(path.stem, named.as_posix(), kind), "utf-8")
+        job.write_text(draft.text(path.stem, decks.named_from(folder), kind, decks.realizations), "utf-8")
         try:
             prepare_search(load_job(job))
         except InputError as error:

@@ -142,3 +142,14 @@ def _cells(column: Column) -> Iterable[object]:
         texts = np.datetime_as_string(column, "s").tolist()
         return ["" if text == "NaT" else text.replace("T", " ") for text in texts]
     return [as_text(each) if each else "" for each in column] if column.dtype.kind == "O" else column.tolist()
+
+
+def front_table(stored: Stored) -> Table:
+    front = stored.result["front"]
+    columns = {"plan": np.arange(1, len(front) + 1)}
+    for part, prefix in (("objectives", "objective:"), ("variables", "")):
+        for name in front[0][part]:
+            columns[prefix + name if name != "plan" or prefix else "variable:plan"] = np.array(
+                [each[part][name] for each in front]
+            )
+    return columns

@@ -73,16 +73,16 @@ class Plans:
 
     def plan(self, point: Point) -> Plan:
         # The other blocks need to know when the steps begin.
-        parts = sorted(self._parts(point), key=lambda part: not isinstance(part[0], SwitchBlock))
+        parts = sorted(self.parts(point), key=lambda part: not isinstance(part[0], SwitchBlock))
         return filled_plan(Plan(self.timeline), parts)
 
     def outlays(self, point: Point) -> list[Outlay]:
-        drilling = (part for part in self._parts(point) if isinstance(part[0], DrillingBlock))
+        drilling = (part for part in self.parts(point) if isinstance(part[0], DrillingBlock))
         drilled = filled_plan(Plan(), drilling).drilled if self.drills else {}
-        return [outlay for block, values in self._parts(point) for outlay in block.outlays(values, drilled)]
+        return [outlay for block, values in self.parts(point) for outlay in block.outlays(values, drilled)]
 
     def drilling(self, point: Point) -> list[Drilled]:
-        parts = self._parts(point)
+        parts = self.parts(point)
         return [
             each
             for block, values in parts
@@ -92,7 +92,7 @@ class Plans:
 
     def discrete_violations(self, point: Point) -> list[str]:
         """Those that leave a point without a plan, such as half a well."""
-        parts = (part for part in self._parts(point) if isinstance(part[0], DrillingBlock | DiscreteBlock))
+        parts = (part for part in self.parts(point) if isinstance(part[0], DrillingBlock | DiscreteBlock))
         return [violation for block, values in parts for violation in block.violations(values)]
 
     def discrete(self) -> Discrete | None:
@@ -107,7 +107,7 @@ class Plans:
             mixed[discrete.axes] = unit[discrete.axes]
             groups: dict[str, list[float]] = {}
             parts = []
-            for block, values in self._parts(self.space.decode(mixed)):
+            for block, values in self.parts(self.space.decode(mixed)):
                 if id(block) in domains:
                     if (kept := block.repair(values)) is None:
                         return None
@@ -169,18 +169,19 @@ class Plans:
                 series[axes] = families.setdefault(block.family, len(families))
         return series
 
-    def _parts(self, point: Point) -> Iterator[tuple[Block, list[float]]]:
+    def parts(self, point: Point) -> Iterator[tuple[Block, list[float]]]:
+        """Each block with its own values."""
         values, first = to_values(point).tolist(), 0
         for block in self.blocks:
             yield block, values[first : first + len(block.variables)]
             first += len(block.variables)
 
     def _violations(self, point: Point) -> list[str]:
-        return [violation for block, values in self._parts(point) for violation in block.violations(values)]
+        return [violation for block, values in self.parts(point) for violation in block.violations(values)]
 
     def _repaired(self, point: Point) -> Point | None:
         repaired: list[float] = []
-        for block, values in self._parts(point):
+        for block, values in self.parts(point):
             if (kept := block.repair(values)) is None:
                 return None
             repaired += kept

@@ -9,12 +9,14 @@ import numpy as np
 
 from runner.reading.stored import Stored
 from runner.report.answer import answer, differences, labels, last_plans, ranking
+from runner.report.development import cash_flow, drilling, pareto_front
 from runner.report.execution import failures, provenance, workers
 from runner.report.markup import Section, document, section, warning
 from runner.report.objective import compared_convergence, convergence, realizations
 from runner.report.outputs import constraints, history_match, median_profiles, profiles
 from runner.report.plans import controls, variables, well_map
 from runner.report.traces import start_and_best
+from runner.report.wells import wells
 from runner.report.wording import counted, listed
 
 log = logging.getLogger(__name__)
@@ -25,8 +27,10 @@ T = TypeVar("T")
 def campaign_page(stored: Stored) -> bytes:
     traces = start_and_best(stored)
     sections = [
-        *_drawn(stored, answer, convergence),
-        *_drawn(traces, well_map, history_match, controls, variables, profiles, realizations),
+        *_drawn(stored, answer, pareto_front, convergence),
+        *_drawn(traces, drilling, well_map, history_match, controls, variables, profiles),
+        *_drawn(stored, cash_flow),
+        *_drawn(traces, wells, realizations),
         *_drawn(stored, constraints, workers, failures, provenance),
     ]
     ended = stored.cases.columns["started"] + stored.cases.columns["seconds"]

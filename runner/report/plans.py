@@ -1,6 +1,7 @@
 """The sections on the plans: the targets of wells, other variables, and the map of placed wells."""
 
 import math
+import re
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
@@ -9,6 +10,7 @@ import numpy as np
 from htpy import Element, Node
 
 from runner.problem.placement.field_map import paths
+from runner.problem.placement.trajectory import length_of
 from runner.reading.cases import Matrix
 from runner.reading.units import Quantity
 from runner.report.chart import THIRD, Axis, Chart
@@ -22,6 +24,7 @@ _MOST_CONTROL_CHARTS = 300
 _MOST_STEPS_LISTED = 12
 _MAP_SIZE = (508, 470)
 _SHADES = 5
+_OF_DRILLING = re.compile(r"(.+)\.(order|drilled|delay|open\[\d+\])")
 
 
 def controls(traces: Sequence[Trace]) -> Section | None:
@@ -81,9 +84,15 @@ def _schedule(trace: Trace) -> Element | None:
 
 
 def variables(traces: Sequence[Trace]) -> Section | None:
-    """A table of the variables that the charts of the controls do not show."""
+    """A table of the variables that the charts of the controls and of drilling do not show."""
     drawn = {name for trace in traces for each in trace.plan.plan_outline.controls for name in each.variables}
-    names = dict.fromkeys(name for trace in traces for name in trace.plan.variables if name not in drawn)
+    drilled = {well for trace in traces for well in trace.plan.plan_outline.shut}
+    names = dict.fromkeys(
+        name
+        for trace in traces
+        for name in trace.plan.variables
+        if name not in drawn and not ((match := _OF_DRILLING.fullmatch(name)) and match[1] in drilled)
+    )
     if not names:
         return None
     stored, rows = traces[-1].stored, []
@@ -92,6 +101,8 @@ def variables(traces: Sequence[Trace]) -> Section | None:
         values = [trace.plan.variables.get(name) for trace in traces]
         unit = stored.variable_units.get(name)
         cells: list[Node] = [f"{name} ({unit})" if unit else name, *map(figure, values)]
+        if traces[-1].which == "best" and (text := (stored.result.get("choices") or {}).get(name)):
+            cells[-1] = f"{cells[-1]}: {text}"
         if bounds := stored.outline.bounds.get(name):
             cells += [figure(bounds.lower), _track(bounds, traces, values)]
             cells.append(figure(bounds.upper) + " (log scale)" * bounds.logarithmic)
@@ -130,8 +141,14 @@ def well_map(traces: Sequence[Trace]) -> Section | None:
     _draw_wells(above, map_outline, traces, placed, [0, 1])
     figures = [above.figure()]
     deep = [path for wells in placed for path in wells.values() if np.isfinite(path).all()]
-    if deep and np.ptp(np.array(deep)[..., 2]):
-        along = int(np.ptp(deep, axis=1)[:, :2].sum(axis=0).argmax())
+    deep += [
+        np.array(path.approach)
+        for trace in traces
+        for path in trace.plan.plan_outline.paths.values()
+        if path.approach
+    ]
+    if deep and np.ptp(np.concatenate(deep)[:, 2]):
+        along = int(np.sum([np.ptp(path, axis=0) for path in deep], axis=0)[:2].argmax())
         depth = Axis(Quantity("Depth", length), downward=True)
         side = Chart("From the side", Axis((x, y)[along].quantity), depth, _MAP_SIZE)
         _draw_wells(side, map_outline, traces, placed, [along, 2])
@@ -155,14 +172,14 @@ def well_map(traces: Sequence[Trace]) -> Section | None:
 
 
 def _paths(trace: Trace) -> dict[str, Matrix]:
-    """The heel and toe of each placed well. The depths of a vertical well are NaN."""
+    """The path of each placed well from heel to toe. The depths of a vertical well are NaN."""
     variables, map_outline = trace.plan.variables, trace.stored.outline.map_outline
     fixed = {well.name for well in map_outline.wells if not well.placed} if map_outline else set()
     return {
         name: np.c_[path, [variables.get(f"{name}.{end}.z", np.nan) for end in ("heel", "toe")]]
         for name, path in paths(variables).items()
         if name not in fixed
-    }
+    } | {name: np.array(path.completed) for name, path in trace.plan.plan_outline.paths.items()}
 
 
 def _places(traces: Sequence[Trace], placed: list[dict[str, Matrix]], length: str) -> Element:
@@ -173,14 +190,18 @@ def _places(traces: Sequence[Trace], placed: list[dict[str, Matrix]], length: st
     for name in dict.fromkeys(name for wells in placed for name in wells):
         for trace, wells in zip(traces, placed, strict=True):
             if name in wells:
-                heel, toe = wells[name]
+                heel, *_, toe = wells[name]
                 end = (
-                    [point(toe), figure(math.dist(heel, toe), 4)]
+                    [point(toe), figure(length_of(wells[name]), 4)]
                     if np.isfinite(toe).all()
                     else ["vertical", ""]
                 )
-                rows.append([name, trace.label, point(heel), *end])
-    return table(["Well", "Plan", f"Heel ({length})", f"Toe ({length})", f"Length ({length})"], rows, [4])
+                path = trace.plan.plan_outline.paths.get(name)
+                curved = [figure(path.measured_length, 4), figure(path.dogleg, 3)] if path else ["", ""]
+                rows.append([name, trace.label, point(heel), *end, *curved])
+    heads = ["Well", "Plan", f"Heel ({length})", f"Toe ({length})", f"Length ({length})"]
+    heads += [f"Measured length ({length})", "Dogleg (degrees)"] * any(row[-1] for row in rows)
+    return table(heads, [row[: len(heads)] for row in rows], [4, 5, 6])
 
 
 def _draw_flow_capacity(chart: Chart, map_outline: MapOutline) -> list[float]:
@@ -221,10 +242,18 @@ def _draw_wells(
             chart.dots(x[0], y[0], role)
             labels[x[0], y[0], well.name] = role
     for trace, wells in zip(traces, placed, strict=True):
+        for curved in trace.plan.plan_outline.paths.values():
+            if curved.approach:
+                x, y = np.array(curved.approach).T[axes]
+                chart.segments(np.c_[x[:-1], x[1:]], np.c_[y[:-1], y[1:]], f"{trace.colour} thin")
         for name, path in wells.items():
             x, y = path.T[axes]
             if np.isfinite([x, y]).all():
-                chart.segments(x, y, trace.style + " thick" * (trace.style == trace.colour))
+                chart.segments(
+                    np.c_[x[:-1], x[1:]],
+                    np.c_[y[:-1], y[1:]],
+                    trace.style + " thick" * (trace.style == trace.colour),
+                )
                 chart.dots(x[0], y[0], f"{trace.colour} large")
                 labels[x[0], y[0], name] = trace.colour
     for place, style in reversed(labels.items()):

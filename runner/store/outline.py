@@ -44,6 +44,17 @@ class Drilling:
 
 
 @dataclass(frozen=True)
+class WellPath:
+    """Of a curved well. Points have x, y and depth."""
+
+    approach: list[list[float]]
+    """From the platform to the heel."""
+    completed: list[list[float]]
+    measured_length: float
+    dogleg: float
+
+
+@dataclass(frozen=True)
 class PlanOutline:
     """One plan."""
 
@@ -53,6 +64,7 @@ class PlanOutline:
     """The start of each control step and the end of the last, in days since the deck's START."""
     controls: tuple[Targets, ...] = ()
     drilling: tuple[Drilling, ...] = ()
+    paths: dict[str, WellPath] = field(default_factory=dict)
     shut: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
     """For the wells of `[drilling]`, the first and last day of each period in which they are kept shut."""
 

@@ -1,6 +1,9 @@
 """What a new search takes over from earlier ones: those of its own folder, or of `optimizer.warm_start`."""
 
 import logging
+import re
+from bisect import bisect_right
+from statistics import fmean
 
 from runner.campaign.campaign import Campaign
 from runner.campaign.result import read_best
@@ -9,6 +12,7 @@ from runner.job.building import Prepared
 from runner.job.loading import blaming
 from runner.problem.problem import Problem
 from runner.problem.space import Point
+from runner.reading.stored import Stored
 from runner.store.contents import Contents
 from runner.store.folder import Folder
 from runner.store.records import IMPORTED, SUCCEEDED
@@ -19,6 +23,7 @@ from simulators.errors import InputError
 log = logging.getLogger(__name__)
 
 _KEY = "optimizer.warm_start"
+_IN_A_STEP = re.compile(r"(.+\..+)\[(\d+)\]")
 
 
 def check_warm_start(prepared: Prepared, folder: Folder, fresh: bool = False) -> None:
@@ -66,7 +71,14 @@ def _read_source(source: Folder, problem: Problem, setup: Setup) -> Contents | P
         contents.session.setup, setup
     )
     if contents.session.setup.variables != setup.variables:
-        raise InputError(f"the campaign in {source.path} has other variables:{listed_changes(found)}", _KEY)
+        if set(contents.session.setup.variables).isdisjoint(setup.variables):
+            raise InputError(
+                f"the campaign in {source.path} has other variables:{listed_changes(found)}", _KEY
+            )
+        log.info(
+            "The campaign in %s has other variables, so only its best plan is carried over.", source.path
+        )
+        return _carried_plan(source, problem)
     if not found and contents.succeeded.issuperset(problem.realizations):
         return contents
     if found:
@@ -81,6 +93,31 @@ def _best_point(folder: Folder, problem: Problem) -> Point | None:
         return problem.plans.nearest([variables[name] for name in problem.space.names])
     except (InputError, KeyError):
         return None
+
+
+def _carried_plan(source: Folder, problem: Problem) -> Point | None:
+    """The best plan of a campaign with other variables. Those that it lacks keep their start.
+
+    In each control step, a variable gets the value that held in the middle of that step.
+    """
+    stored = Stored(source.path)
+    if (best := stored.plans.get("best") or stored.plans.get("start")) is None:
+        return None
+    values, earlier_steps = problem.space.named(problem.space.start), best.plan_outline.steps[:-1]
+    timeline = problem.plan(problem.space.start).timeline
+    has_same_steps = (
+        not timeline
+        or not earlier_steps
+        or (len(earlier_steps) == len(timeline.switches) and "switch[1]" in values)
+    )
+    for name in values:
+        earlier = name
+        if timeline and not has_same_steps and (match := _IN_A_STEP.fullmatch(name)):
+            step = max(bisect_right(earlier_steps, fmean(timeline.steps[int(match[2])])) - 1, 0)
+            earlier = f"{match[1]}[{step}]"
+        if has_same_steps or not name.startswith("switch["):
+            values[name] = best.variables.get(earlier, values[name])
+    return problem.plans.nearest(list(values.values()))
 
 
 def _import_cases(source: Contents, problem: Problem, store: Store, cache: CaseCache) -> None:

@@ -1,6 +1,7 @@
 """Connection factors by the projection method (Shu, 2005): Peaceman's for each axis, in quadrature."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,12 +28,19 @@ class Connection:
 
 def connect(grid: Grid, well: PlacedWell) -> list[Connection]:
     """From heel to toe. Inactive and impermeable cells get none."""
-    heel, toe, radius = np.array(well.heel), np.array(well.toe), well.diameter / 2
-    k, j, i, share = cross(grid.active, heel, toe, radius)
+    path, radius = np.array([well.heel, *well.bends, well.toe]), well.diameter / 2
+    crossings = [cross(grid.active, first, last, radius) for first, last in pairwise(path)]
+    k, j, i, share = (np.concatenate(each) for each in zip(*crossings, strict=True))
+    chords = np.repeat(np.diff(path, axis=0), [each.share.size for each in crossings], axis=0)
     axes = cell_axes(grid.active.corners(k, j, i))
     sizes = np.column_stack([np.hypot(*axes[:, 0, :2].T), np.hypot(*axes[:, 1, :2].T), axes[:, 2, 2]])
     # The path in units of each cell's own axes, which need be neither level nor at right angles.
-    extents = abs((toe - heel) @ np.linalg.pinv(axes)) * share[:, None]
+    extents = abs(chords[:, None] @ np.linalg.pinv(axes))[:, 0] * share[:, None]
+    # A cell that several pieces cross gets the sum of their projections, at the place of the first.
+    _, firsts, cells = np.unique(np.c_[k, j, i], axis=0, return_index=True, return_inverse=True)
+    sums = np.zeros((share.size, 4))
+    np.add.at(sums, firsts[cells.ravel()], np.c_[extents, share * np.linalg.norm(chords, axis=1)])
+    extents, length = sums[:, :3], sums[:, 3]
     directions = (extents * sizes).argmax(axis=1)
     sizes[:, 2] *= grid.net_to_gross[k, j, i]
     permeability = grid.permeability[:, k, j, i].T
@@ -46,7 +54,7 @@ def connect(grid: Grid, well: PlacedWell) -> list[Connection]:
     )
     first, last = well.layers or (1, len(grid.active.member))
     is_open = (first <= k + 1) & (k + 1 <= last) & ~np.isin(k + 1, well.closed)
-    length, capacity = share * np.linalg.norm(toe - heel), np.linalg.norm(capacities, axis=1)
+    capacity = np.linalg.norm(capacities, axis=1)
     return [
         Connection(
             (int(i[n]) + 1, int(j[n]) + 1, int(k[n]) + 1),

@@ -24,7 +24,6 @@ from runner.problem.placement.table import Wells
 from simulators.arrays import Floats
 from simulators.errors import InputError
 from simulators.interface import Task
-from simulators.placement.crossing import cross
 from simulators.placement.survey import DeckWell, Survey, Surveying
 from simulators.plan import Plan, Timeline
 
@@ -41,15 +40,10 @@ class WellCost:
         return cls(domain, day)
 
     def outlay(self, values: Floats) -> Outlay:
-        cost, (heel, toe) = self.domain.table.cost, self.domain.segment(values)
-        length = float(np.linalg.norm(toe - heel))
-        if self.domain.bodies and cost.length:
-            radius = self.domain.well.diameter / 2
-            length *= sum(
-                share * float(cross(body, heel, toe, radius).share.sum())
-                for body, share in self.domain.bodies
-            )
-        return Outlay(self.day, cost.well + cost.length * length)
+        cost = self.domain.table.cost
+        return Outlay(
+            self.day, cost.well + (cost.length and cost.length * self.domain.measured_length(values))
+        )
 
 
 @dataclass(frozen=True)
@@ -90,6 +84,19 @@ class PlacementBlock(Block):
         owners = (domain.well.name for domain in self.layout.domains for _ in domain.start)
         pairs = zip(self.variables, owners, strict=True)
         return (variable.name for variable, well in pairs if plan.drilled.get(well) == math.inf)
+
+    def rules(self) -> str:
+        tables = (domain.table for domain in self.layout.domains)
+        return "".join(
+            repr((each.platform, each.kickoff, each.dogleg))
+            for each in tables
+            if each.platform or each.dogleg
+        )
+
+    def curved_wells(self, values: Sequence[float]) -> Iterator[tuple[WellDomain, Floats]]:
+        """Each with its own values."""
+        pairs = zip(self.layout.domains, self._placement(values), strict=True)
+        return ((domain, own) for domain, own in pairs if domain.table.guides or domain.table.platform)
 
     def _placement(self, values: Sequence[float]) -> Placement:
         ends = np.cumsum([domain.start.size for domain in self.layout.domains])
@@ -135,7 +142,7 @@ def placement_blocks(tables: Sequence[Wells], context: JobContext) -> Iterator[B
     domains = []
     for position, (table, well) in enumerate(zip(tables, wells, strict=True)):
         with _blaming(position):
-            domains.append(resolve_domain(table, well, extent))
+            domains.append(resolve_domain(table, well, extent, first.grid.metre))
     placed = {well.name for well in wells}
     layout = PlacementConstraints(
         domains, {name: each for name, each in extent.segments.items() if name not in placed}
@@ -144,7 +151,11 @@ def placement_blocks(tables: Sequence[Wells], context: JobContext) -> Iterator[B
         Variable(f"{domain.well.name}.{name}", float(lower), float(upper), float(start))
         for domain in domains
         for name, lower, upper, start in zip(
-            coordinate_names(domain.is_vertical), domain.lower, domain.upper, domain.start, strict=True
+            coordinate_names(domain.is_vertical, len(domain.table.guides)),
+            domain.lower,
+            domain.upper,
+            domain.start,
+            strict=True,
         )
     ]
     costs = [WellCost.of(domain, first, timeline) for domain in domains]

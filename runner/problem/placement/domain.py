@@ -1,20 +1,25 @@
 """One placed well: its coordinates, and the room that it has."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from runner.problem.placement.table import Wells
+from runner.problem.placement.trajectory import Trajectory, length_of, path_weights
 from simulators.arrays import Flags, Floats
+from simulators.placement.crossing import cross
 from simulators.placement.solid import Solid
 from simulators.plan import PlacedWell
 
 
-def coordinate_names(vertical: bool) -> list[str]:
-    if vertical:
-        return ["position.x", "position.y"]
-    return [f"{end}.{axis}" for end in ("heel", "toe") for axis in "xyz"]
+def point_names(vertical: bool, guides: int) -> list[str]:
+    return ["position"] if vertical else ["heel", *(f"guide{number + 1}" for number in range(guides)), "toe"]
+
+
+def coordinate_names(vertical: bool, guides: int) -> list[str]:
+    return [f"{point}.{axis}" for point in point_names(vertical, guides) for axis in "xyz"[: 3 - vertical]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,8 @@ class WellDomain:
     """Each different body of cells that `within` means, with the first realization in which it does."""
     bodies: tuple[tuple[Solid, float], ...] = ()
     """Of a vertical well: the active cells of its layers, each with its share of the realizations."""
+    dogleg_length: float = 30.0
+    """The length for which dogleg severity is given."""
 
     @property
     def is_vertical(self) -> bool:
@@ -40,27 +47,60 @@ class WellDomain:
     def free(self) -> Flags:
         return self.lower < self.upper
 
-    def segment(self, values: Floats) -> Floats:
-        """Indexed [heel or toe, coordinate]."""
+    def points(self, values: Floats) -> Floats:
+        """Indexed [point, coordinate]: the heel, the guide points and the toe."""
         if self.is_vertical:
             return np.array([[*values, self.well.heel[2]], [*values, self.well.toe[2]]])
-        return values.reshape(2, 3)
+        return values.reshape(-1, 3)
 
-    def open_segment(self, values: Floats) -> Floats:
-        """The part of the segment that can be open in any realization."""
-        segment = self.segment(values)
+    def path(self, values: Floats) -> Floats:
+        """Indexed [corner, coordinate]: the ends of the straight pieces from heel to toe."""
+        points = self.points(values)
+        return path_weights(points) @ points
+
+    def open_segments(self, values: Floats) -> Floats:
+        """Indexed [piece, end, coordinate]: the part of the path that can be open in any realization."""
+        path = self.path(values)
         if self.bodies:
             depths = np.array([body.depths_under(*values) for body, _ in self.bodies])
-            segment[:, 2] = np.clip([depths.min(), depths.max()], *segment[:, 2])
-        return segment
+            path[:, 2] = np.clip([depths.min(), depths.max()], *path[:, 2])
+        return np.stack([path[:-1], path[1:]], axis=1)
+
+    def trajectory(self, values: Floats) -> Trajectory:
+        if (platform := self.table.platform) is None:
+            return Trajectory(self.points(values))
+        kickoff = platform[2] if self.table.kickoff is None else self.table.kickoff
+        return Trajectory(self.points(values), np.array(platform), kickoff)
+
+    def dogleg(self, values: Floats) -> float:
+        """The greatest severity, in degrees for each `dogleg_length`."""
+        return math.degrees(self.trajectory(values).curvature) * self.dogleg_length
+
+    def measured_length(self, values: Floats) -> float:
+        """From the platform if there is one. A vertical well ends with its layers, in the ensemble's mean."""
+        path, length = self.path(values), length_of(self.path(values))
+        if self.table.platform:
+            if self.bodies:
+                length = sum(
+                    share * (np.max(body.depths_under(*values)) - path[0, 2]) for body, share in self.bodies
+                )
+            return length_of(self.trajectory(values).approach) + length
+        if not self.bodies:
+            return length
+        radius = self.well.diameter / 2
+        return length * sum(
+            share * float(cross(body, path[0], path[1], radius).share.sum()) for body, share in self.bodies
+        )
 
     def placed(self, values: Floats) -> PlacedWell:
-        heel, toe = self.segment(values).tolist()
-        return replace(self.well, heel=tuple(heel), toe=tuple(toe))
+        heel, *bends, toe = map(tuple, self.path(values).tolist())
+        return replace(self.well, heel=heel, toe=toe, bends=tuple(bends))
 
-    def by_values(self, by_ends: Floats) -> Floats:
-        """A derivative by the segment's coordinates, as one by the values."""
-        return by_ends[:, :2].sum(axis=0) if self.is_vertical else by_ends.ravel()
+    def by_values(self, values: Floats, by_path: Floats) -> Floats:
+        """A derivative by the corners of the path, as one by the values."""
+        if self.is_vertical:
+            return np.asarray(by_path[:, :2].sum(axis=0))
+        return (path_weights(self.points(values)).T @ by_path).ravel()
 
     def snapped(self, values: Floats) -> Floats:
         """Inside the bounds, and on a bound or a whole number of tolerances from the start."""
@@ -74,7 +114,7 @@ class WellDomain:
 
     def strays(self, values: Floats) -> list[tuple[str, int]]:
         """Each end that lies outside its cells, with a realization in which it does."""
-        ends = ["position"] if self.is_vertical else ["heel", "toe"]
+        ends = point_names(self.is_vertical, len(self.table.guides))
         outside = (
             (
                 end,
@@ -97,7 +137,7 @@ class WellDomain:
         return points.ravel()[: values.size]
 
     def _as_points(self, values: Floats, depth: float) -> Floats:
-        return np.array([[*values, depth]]) if self.is_vertical else values.reshape(2, 3).copy()
+        return np.array([[*values, depth]]) if self.is_vertical else values.reshape(-1, 3).copy()
 
 
 @lru_cache(maxsize=4096)

@@ -71,6 +71,6 @@ def build_field_map(survey: Survey, domains: Iterable[WellDomain]) -> FieldMap:
     for domain in domains:
         name, role = domain.well.name, domain.well.role
         injected = INJECTED[role] if role else survey.wells.get(name, DeckWell()).injected
-        wells[name] = MappedWell(name, bool(injected), True, domain.segment(domain.start))
+        wells[name] = MappedWell(name, bool(injected), True, domain.path(domain.start))
     capacity[~grid.active.member.any(axis=0)] = np.nan
     return FieldMap(corners[..., 0], corners[..., 1], capacity, tuple(wells.values()))

@@ -21,6 +21,8 @@ _OVERSHOOT = 0.25
 _LEAST_HOLD = 0.05
 # Such wells go this share of the way back to their start, where all limits are met.
 _RETREAT = 0.15
+# The step of a finite difference, as a share of the length for which doglegs are given.
+_DIFFERENCE = 1e-4
 
 Placement = list[Floats]
 """The values of each well."""
@@ -53,6 +55,19 @@ def closest_approach(segment: Floats, others: Floats) -> Approach:
     gaps = offset + here[:, None] * own - there[:, None] * theirs
     other = int((gaps**2).sum(axis=1).argmin())
     return Approach(other, (float(here[other]), float(there[other])), gaps[other])
+
+
+def _closest_of_paths(segments: Floats, others: Floats) -> tuple[int, Approach]:
+    """The nearest of `segments`, and its approach."""
+    approaches = enumerate(closest_approach(segment, others) for segment in segments)
+    return min(approaches, key=lambda each: each[1].distance)
+
+
+def _pull(segments: Floats, piece: int, place: float, gap: Floats) -> Floats:
+    """Indexed [corner, coordinate]: a pull on a place of one piece, shared between the piece's ends."""
+    pull = np.zeros((len(segments) + 1, 3))
+    pull[piece : piece + 2] = np.outer([1 - place, place], gap)
+    return pull
 
 
 def _part(numerator: Floats, denominator: Floats) -> Floats:
@@ -110,46 +125,75 @@ class PlacementConstraints:
         """Lazily, so that each is of the placement as the ones before it were repaired."""
         for well in range(len(self.domains)):
             yield from self._of_length(well, placement)
+            yield from self._of_dogleg(well, placement)
             yield from self._of_fixed_spacing(well, placement)
         for pair in combinations(range(len(self.domains)), 2):
             yield from self._of_spacing(*pair, placement)
 
     def _of_length(self, well: int, placement: Placement) -> Iterator[_Breach]:
         domain = self.domains[well]
-        heel, toe = domain.segment(placement[well])
-        length, allowed = float(np.linalg.norm(toe - heel)), domain.table.length
+        chords = np.diff(domain.path(placement[well]), axis=0)
+        lengths = np.array([np.linalg.norm(chord) for chord in chords])
+        length, allowed = float(lengths.sum()), domain.table.length
         for sign, limit, word in ((1, allowed.min, "at least"), (-1, allowed.max, "at most")):
             if sign * (limit - length) > _ROUNDING * limit:
                 words = f"{domain.well.name} is {length:.6g} long, but its length must be {word} {limit:g}."
-                gradient = sign * domain.by_values(np.outer([-1, 1], toe - heel)) / (length or 1)
+                directions = chords / np.where(lengths, lengths, 1)[:, None]
+                gradient = -sign * domain.by_values(
+                    placement[well], np.diff(directions, axis=0, prepend=0, append=0)
+                )
                 room = (allowed.max - allowed.min) / 2
                 shortfall = sign * (limit - length) + min(_CLEARANCE * limit, room)
                 yield _Breach(words, shortfall, room, {well: gradient})
 
+    def _of_dogleg(self, well: int, placement: Placement) -> Iterator[_Breach]:
+        """Its gradient is by differences. The shortfall is scaled to a distance, like the others."""
+        domain, values = self.domains[well], placement[well]
+        if (limit := domain.table.dogleg) and (dogleg := domain.dogleg(values)) > limit * (1 + _ROUNDING):
+            words = (
+                f"{domain.well.name} has a dogleg severity of {dogleg:.3g}, but it must be at most {limit:g}."
+            )
+            step = _DIFFERENCE * domain.dogleg_length
+            moves = zip(step * np.eye(values.size), domain.free, strict=True)
+            gradient = (
+                np.array([dogleg - domain.dogleg(values + move) if free else 0 for move, free in moves])
+                / step
+            )
+            slope = float(np.linalg.norm(gradient)) or 1.0
+            yield _Breach(
+                words, (dogleg - limit * (1 - _CLEARANCE)) / slope, np.inf, {well: gradient / slope}
+            )
+
     def _of_fixed_spacing(self, well: int, placement: Placement) -> Iterator[_Breach]:
         spacing, (names, segments) = self.domains[well].table.spacing, self._fixed_segments
         if spacing and names:
-            approach = closest_approach(self.domains[well].open_segment(placement[well]), segments)
-            pulls = {well: (approach.places[0], approach.gap)}
-            yield from self._too_near(well, names[approach.other], spacing, approach.distance, pulls)
+            own = self.domains[well].open_segments(placement[well])
+            piece, approach = _closest_of_paths(own, segments)
+            pulls = {well: _pull(own, piece, approach.places[0], approach.gap)}
+            yield from self._too_near(placement, names[approach.other], spacing, approach.distance, pulls)
 
     def _of_spacing(self, one: int, other: int, placement: Placement) -> Iterator[_Breach]:
         if spacing := max(self.domains[one].table.spacing, self.domains[other].table.spacing):
-            first, second = (self.domains[well].open_segment(placement[well]) for well in (one, other))
-            approach = closest_approach(first, second[None])
-            pulls = {one: (approach.places[0], approach.gap), other: (approach.places[1], -approach.gap)}
-            yield from self._too_near(one, self.domains[other].well.name, spacing, approach.distance, pulls)
+            first, second = (self.domains[well].open_segments(placement[well]) for well in (one, other))
+            piece, approach = _closest_of_paths(first, second)
+            pulls = {
+                one: _pull(first, piece, approach.places[0], approach.gap),
+                other: _pull(second, approach.other, approach.places[1], -approach.gap),
+            }
+            yield from self._too_near(
+                placement, self.domains[other].well.name, spacing, approach.distance, pulls
+            )
 
     def _too_near(
-        self, well: int, other: str, spacing: float, distance: float, pulls: dict[int, tuple[float, Floats]]
+        self, placement: Placement, other: str, spacing: float, distance: float, pulls: dict[int, Floats]
     ) -> Iterator[_Breach]:
-        """`pulls` has, for each well that can give way, its closest place and the way out from there."""
+        """`pulls` has the way out for each well that can give way. The first is too near to `other`."""
         if distance < spacing * (1 - _ROUNDING):
-            name = self.domains[well].well.name
+            name = self.domains[next(iter(pulls))].well.name
             words = f"{name} is {distance:.6g} from {other}, but the spacing must be at least {spacing:g}."
             gradients = {
-                each: self.domains[each].by_values(np.outer([1 - place, place], gap)) / (distance or 1)
-                for each, (place, gap) in pulls.items()
+                each: self.domains[each].by_values(placement[each], pull) / (distance or 1)
+                for each, pull in pulls.items()
             }
             yield _Breach(words, spacing * (1 + _CLEARANCE) - distance, np.inf, gradients)
 

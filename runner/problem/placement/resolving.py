@@ -1,5 +1,6 @@
 """From a table of `[[wells]]` to a well and its bounds, with what the deck says where the table is silent."""
 
+import math
 import re
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -15,6 +16,7 @@ from simulators.errors import InputError, suggestion
 from simulators.placement.drilling import INJECTED
 from simulators.placement.survey import DeckWell, Survey
 from simulators.plan import PlacedWell, Timeline
+from simulators.units import FOOT
 
 ALL_LAYERS = (1, 10**9)
 
@@ -134,7 +136,7 @@ def require_alike(first: PlacedWell, other: PlacedWell, realization: int) -> Non
 
 def open_cells(table: Wells, well: PlacedWell) -> Within | None:
     """The cells that a vertical well may be open in, if its cost or its distances depend on them."""
-    matters = table.cost.length or well.layers != ALL_LAYERS
+    matters = table.cost.length or table.platform or well.layers != ALL_LAYERS
     return Within(k=well.layers, active=True) if well.layers and matters else None
 
 
@@ -151,10 +153,11 @@ def _day(moment: datetime | float, timeline: Timeline, origin: datetime) -> floa
     return day
 
 
-def resolve_domain(table: Wells, well: PlacedWell, extent: ReservoirExtent) -> WellDomain:
+def resolve_domain(table: Wells, well: PlacedWell, extent: ReservoirExtent, metre: float) -> WellDomain:
+    """`metre` is one metre in the deck's unit of length."""
     solids = extent.solids(table.within) if table.within.names_cells else ()
     axes = 2 if well.layers else 3
-    ends = np.array([well.heel[:2]] if well.layers else [well.heel, well.toe])
+    ends = np.array([well.heel[:2]] if well.layers else [well.heel, *table.guides, well.toe])
     low, high = extent.box.copy()
     for _, solid in solids:
         low[:axes], high[:axes] = np.maximum(low, solid.box[0])[:axes], np.minimum(high, solid.box[1])[:axes]
@@ -169,7 +172,7 @@ def resolve_domain(table: Wells, well: PlacedWell, extent: ReservoirExtent) -> W
     for axis, span in enumerate((table.within.x, table.within.y, table.within.z)):
         if span:
             low[axis], high[axis] = span
-    names, start = coordinate_names(bool(well.layers)), ends.ravel()
+    names, start = coordinate_names(bool(well.layers), len(table.guides)), ends.ravel()
     fixed = table.is_fixed(names)
     lower, upper = (np.tile(bound[:axes], len(ends)) for bound in (low, high))
     for name, value, least, greatest, is_fixed in zip(names, start, lower, upper, fixed, strict=True):
@@ -185,9 +188,14 @@ def resolve_domain(table: Wells, well: PlacedWell, extent: ReservoirExtent) -> W
         well = replace(well, heel=(x, y, float(low[2])), toe=(x, y, float(high[2])))
     region = open_cells(table, well)
     bodies = tuple(extent.shares(region)) if region else ()
-    return WellDomain(
-        table, well, start, np.where(fixed, start, lower), np.where(fixed, start, upper), solids, bodies
-    )
+    if table.platform and (kickoff := max(table.platform[2], table.kickoff or -math.inf)) >= low[2]:
+        raise InputError(
+            f"it lies at depth {kickoff:g}, but the heel may be at {low[2]:g}. Raise it.",
+            "kickoff",
+        )
+    lower, upper = np.where(fixed, start, lower), np.where(fixed, start, upper)
+    is_in_feet = math.isclose(metre, 1 / FOOT)
+    return WellDomain(table, well, start, lower, upper, solids, bodies, 100.0 if is_in_feet else 30.0 * metre)
 
 
 def _require_in_box(name: str, value: float, span: Floats) -> None:
@@ -195,5 +203,5 @@ def _require_in_box(name: str, value: float, span: Floats) -> None:
         raise InputError(
             f"{name} starts at {value:g}, but the active cells lie from {span[0]:g} to {span[1]:g}. "
             f"Move it, fix it, or give its range in within.{name[-1]}.",
-            name.partition(".")[0],
+            "guides" if name.startswith("guide") else name.partition(".")[0],
         )

@@ -11,6 +11,7 @@ from simulators.plan import Role
 
 # Far beyond any map's coordinates, and safe to square.
 _LARGEST = 1e9
+_MOST_GUIDES = 10
 
 
 def _coordinates(axes: str) -> Any:
@@ -31,6 +32,10 @@ def _of_earthly_size(numbers: tuple[float, ...]) -> tuple[float, ...]:
     if (largest := max(numbers, key=abs)) and abs(largest) > _LARGEST:
         raise ValueError(f"found {largest:g}, which is too large for a length.")
     return numbers
+
+
+def _at_datum(value: Any) -> Any:
+    return [*value, 0.0] if isinstance(value, list | tuple) and len(value) == 2 else value
 
 
 def _span(numbers: tuple[float, ...]) -> tuple[float, ...]:
@@ -78,7 +83,7 @@ class Within(Table):
 
 
 class Length(Table):
-    min: float = Field(0.0, ge=0, le=_LARGEST, description="The least distance from heel to toe.")
+    min: float = Field(0.0, ge=0, le=_LARGEST, description="The least length from heel to toe.")
     max: float = Field(_LARGEST, gt=0, le=_LARGEST, description="The greatest. Default: no limit.")
 
     @model_validator(mode="before")
@@ -100,7 +105,7 @@ class Length(Table):
 
 class Cost(Table):
     well: float = Field(0.0, ge=0, description="For drilling the well, whatever its length.")
-    length: float = Field(0.0, ge=0, description="For each unit of its length.")
+    length: float = Field(0.0, ge=0, description="For each unit of its measured length.")
 
     @model_validator(mode="before")
     @classmethod
@@ -117,9 +122,31 @@ class Wells(Table):
     )
     heel: InSpace | None = Field(None, description="`[x, y, depth]` at the start. Default: the deck's.")
     toe: InSpace | None = Field(None, description="Likewise.")
+    guides: tuple[InSpace, ...] = Field(
+        (),
+        max_length=_MOST_GUIDES,
+        description="Points `[x, y, depth]` between heel and toe, through which the path curves.",
+    )
     position: OnMap | None = Field(None, description="`[x, y]` of a vertical well, in place of heel and toe.")
+    platform: Annotated[InSpace, BeforeValidator(_at_datum)] | None = Field(
+        None,
+        description="`[x, y]` or `[x, y, depth]` of the wellhead, from which the length is then measured.",
+    )
+    kickoff: float | None = Field(
+        None,
+        ge=-_LARGEST,
+        le=_LARGEST,
+        description="The depth down to which the well is vertical. Default: the platform's.",
+    )
+    dogleg: float | None = Field(
+        None,
+        gt=0,
+        description="The greatest dogleg severity, in degrees for each 30 m, or each 100 ft in FIELD units.",
+    )
     fixed: Texts = Field((), description='What stays as it starts, such as `"heel"`, `"z"` or `"toe.x"`.')
-    within: Within = Field(Within(), description='Where both ends must lie: ranges, or `"active"`.')
+    within: Within = Field(
+        Within(), description='Where heel, toe and guides must lie: ranges, or `"active"`.'
+    )
     length: Length = Field(Length(), description="`[least, greatest]`, or one number that it keeps.")
     spacing: float = Field(0.0, ge=0, le=_LARGEST, description="The least distance to any other well.")
     tolerance: float = Field(
@@ -144,6 +171,12 @@ class Wells(Table):
             raise InputError("give either a position, or a heel and a toe.", "position")
         if (self.heel is None) != (self.toe is None):
             raise InputError("give both heel and toe.", "heel" if self.toe else "toe")
+        if self.guides and not self.heel:
+            raise InputError("guide points lie between a heel and a toe. Give those too.", "guides")
+        if self.kickoff is not None and (not self.platform or self.kickoff < self.platform[2]):
+            raise InputError("a kick-off point lies under a platform. Give one above it.", "kickoff")
+        if self.dogleg and not (self.guides or self.platform):
+            raise InputError("a straight well has none. Give guides or a platform.", "dogleg")
         if 0 < self.tolerance < 1 / _LARGEST:
             raise InputError(f"found {self.tolerance:g}, which is below rounding. Leave it out.", "tolerance")
         if self.length.max - self.length.min < 2 * self.tolerance:
