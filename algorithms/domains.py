@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 
+# Of the moves of an arrangement, this share changes only the order.
+ORDER_SHARE = 0.3
+
 
 class Domain(Protocol):
     @property
@@ -92,6 +95,37 @@ class Subset:
             item = group[random.integers(group.size)]
             moved[item] = 1 - moved[item]
         return moved
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Some items in an order. A new item takes the place of the one that it replaces, or else any place."""
+
+    order: Order
+    subset: Subset
+    optional: tuple[int, ...]
+    """For each axis of `subset`, the position of its item among those of `order`."""
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return self.order.axes + self.subset.axes
+
+    def neighbour(self, values: Vector, random: Generator) -> Vector:
+        ranks, chosen = np.split(values.copy(), [len(self.order.axes)])
+        optional = np.array(self.optional)
+        members = np.setdiff1d(np.arange(ranks.size), optional[chosen <= 0.5])
+        if members.size > 1 and random.random() < ORDER_SHARE:
+            ranks[members] = self.order.neighbour(ranks[members], random)
+            return np.r_[ranks, chosen]
+        moved = self.subset.neighbour(chosen, random)
+        items = members[np.argsort(ranks[members], kind="stable")].tolist()
+        place = int(random.integers(len(items) + 1))
+        for dropped in optional[moved < chosen]:
+            place = items.index(dropped)
+            del items[place]
+        items[place:place] = optional[moved > chosen].tolist()
+        ranks[list(dict.fromkeys([*items, *range(ranks.size)]))] = np.sort(ranks)
+        return np.r_[ranks, moved]
 
 
 @dataclass(frozen=True, eq=False)

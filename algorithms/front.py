@@ -1,7 +1,7 @@
 """A Pareto front by the epsilon-constraint method (Haimes et al., 1971), with any method that keeps limits.
 
 Each *subproblem* minimizes one objective, while bounds on the others are limits on outputs. First each
-objective is minimized alone. Then the first is, with the others bounded where the front is farthest from all
+objective is minimized alone. Then one is, with the others bounded where the front is farthest from all
 earlier subproblems. Unlike weighted sums, this reaches concave parts of a front, and each objective keeps its
 own risk measure. Every subproblem is warm-started from all results so far. Last, the front is filled with
 points midway between neighbours, since efficient plans that are close in value are mostly alike.
@@ -34,6 +34,8 @@ FILLING_SHARE, FEWEST_SUBPROBLEMS = 0.25, 3
 SHORTEST, LONGEST = 4, 25
 # Gaps shorter than this share of the front's extent get no subproblem, and no filling.
 SUBPROBLEM_GAP, FILLING_GAP = 0.03, 0.01
+# A stored front with this many points for each objective counts as reaching its ends.
+SPANNING = 5
 # Neighbours are sought among this many points, spread evenly along the first objective.
 MOST_POINTS = 300
 
@@ -72,6 +74,9 @@ class Front:
             self._note(case.candidate)
             self._add(case)
         self._budget = None if self._budget is None else self._budget + len(self._asked)
+        # A resumed search has been to the ends already. Results of another job rarely span a front.
+        if self._complete and len(self._front()[0]) >= SPANNING * len(self._risks):
+            self._anchors = []
 
     def ponder(self) -> bool:
         return isinstance(self._inner, Pondering) and self._inner.ponder()
@@ -151,15 +156,20 @@ class Front:
         if self._anchors:
             self._minimized, self._bounds = self._anchors.pop(0), {}
         else:
-            places = np.array([*front, *((front[a] + front[b]) / 2 for a, b, _ in _neighbours(front))])
+            pairs = [*((at, at) for at in range(len(front))), *((a, b) for a, b, _ in _neighbours(front))]
+            places = front[np.array(pairs)].mean(axis=1)
             gaps = cdist(
                 places / extent, np.array([*self._places, *front[front.argmin(axis=0)]]) / extent
             ).min(axis=1)
             if gaps.max() < SUBPROBLEM_GAP:
                 return False
-            self._place, self._minimized = places[gaps.argmax()], 0
+            # Bounds on the objectives that change most across a gap put the answer in its middle.
+            one, other = front[list(pairs[gaps.argmax()])]
+            self._place, self._minimized = places[gaps.argmax()], int(np.argmin(np.abs(one - other) / extent))
             self._bounds = {
-                at: OutputLimit(risk, None, extent[at]) for at, risk in enumerate(self._risks) if at
+                at: OutputLimit(risk, None, extent[at])
+                for at, risk in enumerate(self._risks)
+                if at != self._minimized
             }
             self._places.append(self._place)
         beyond = ((values - self._place) / extent)[:, list(self._bounds)].clip(0).sum(axis=1)

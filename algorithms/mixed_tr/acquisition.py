@@ -1,15 +1,14 @@
-"""Searching the model: by moves for the discrete variables, and by gradients for the continuous ones."""
+"""Searching the model by moves of the discrete variables."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 from numpy.random import Generator
-from scipy.optimize import Bounds, minimize
 
-from algorithms.interface import Matrix, Vector
+from algorithms.interface import Vector
 from algorithms.mixed_tr.archive import Archive, Record
-from algorithms.mixed_tr.model import Posterior
+from algorithms.mixed_tr.model import Posterior, coordinates_of
 
 # The local search: its rounds, the neighbours in each, and the best points from which they are drawn.
 ROUNDS, NEIGHBOURS, PARENTS = 5, 60, 6
@@ -17,8 +16,6 @@ ROUNDS, NEIGHBOURS, PARENTS = 5, 60, 6
 PENALTY = 1e3
 # By this many standard deviations, a trial point is predicted to keep each limit on an output.
 MARGIN = 0.7
-# SLSQP takes time as the cube of the variables. Beyond this many, a step ignores the limits on outputs.
-MOST_CONSTRAINED_VARIABLES = 300
 
 
 def within_limits(archive: Archive, point: Vector) -> Record | None:
@@ -52,15 +49,15 @@ class Acquisition:
 
     def __init__(self, archive: Archive, posterior: Posterior, incumbent: Record) -> None:
         self._archive, self._search = archive, archive.search
-        self._posterior, self._reference = posterior, incumbent.coordinates
+        self._posterior, self._reference = posterior, coordinates_of([incumbent])[0]
 
     def deviations(self, records: Sequence[Record]) -> Vector:
         """Of each one's difference from the incumbent."""
-        return np.sqrt(self._posterior.differences(_coordinates(records), self._reference)[1])
+        return np.sqrt(self._posterior.differences(coordinates_of(records), self._reference)[1])
 
     def merits(self, records: Sequence[Record], margins: Vector | float = 0.0) -> Vector:
         """`margins` are added to the excesses, in units of their deviations."""
-        means, scales = self._posterior.means(_coordinates(records)), self._posterior.deviations
+        means, scales = self._posterior.means(coordinates_of(records)), self._posterior.deviations
         merits: Vector = self._search.risk(means[:, 0]) / scales[0]
         for at, limit in enumerate(self._search.outputs, 1):
             margin = 0.0 if limit.tolerance else margins * scales[at] / limit.scale
@@ -74,7 +71,7 @@ class Acquisition:
         visited: dict[bytes, tuple[float, Record]] = {}
         fresh = list(parents)
         for _ in range(ROUNDS):
-            new = {key: each for each in fresh if (key := each.coordinates.tobytes()) not in visited}
+            new = {key: each for each in fresh if (key := each.key) not in visited}
             if records := list(new.values()):
                 deviations = self.deviations(records)
                 bounds = self.merits(records, -optimism * deviations) - optimism * deviations
@@ -91,7 +88,7 @@ class Acquisition:
         """The pool by lower confidence bound, where each point counts as observed for the later ones
         (Desautels et al., 2014). So do the points that are `running`."""
         covariance = self._posterior.covariance_of_differences(
-            _coordinates([*running, *pool]), self._reference
+            coordinates_of([*running, *pool]), self._reference
         )
         noise = self._posterior.kernel.noise + self._posterior.kernel.own * covariance.diagonal()
         deviations = np.sqrt(covariance.diagonal().clip(0))[len(running) :]
@@ -107,58 +104,3 @@ class Acquisition:
             covariance -= np.outer(covariance[at], covariance[at]) / (
                 abs(covariance[at, at]) + abs(noise[at])
             )
-
-    def continuous_step(self, record: Record, lower: Vector, upper: Vector) -> Record:
-        """The model's minimizer between bounds on the continuous variables, or else `record`."""
-        axes, search, posterior = self._archive.continuous, self._search, self._posterior
-        features = self._archive.features(record.point)
-        assert features is not None
-        effective, margin = features.effective[axes], MARGIN * self.deviations([record])[0]
-        outputs = search.outputs if axes.size <= MOST_CONSTRAINED_VARIABLES else ()
-        matrix = search.limits.matrix[:, axes]
-        room = matrix @ record.point[axes] - search.limits.excess(record.point)
-
-        def model(values: Vector) -> tuple[Vector, Matrix]:
-            """The value and the excesses, in deviations, and their gradients."""
-            coordinates = record.coordinates.copy()
-            coordinates[-axes.size :][effective] = values[effective]
-            means = posterior.means(coordinates[None])[0]
-            risks = [search.risk, *(limit.risk for limit in search.outputs)]
-            shares = np.array([risk.gradient(row) for risk, row in zip(risks, means, strict=True)])
-            sums, slopes = (
-                (shares * means).sum(axis=1),
-                posterior.slopes(coordinates, shares)[:, -axes.size :],
-            )
-            for at, limit in enumerate(outputs, 1):
-                if limit.tolerance:
-                    sums[at], slopes[at] = abs(sums[at]) - limit.tolerance / 2, np.sign(sums[at]) * slopes[at]
-                else:
-                    sums[at] += margin * posterior.deviations[at]
-            return sums / posterior.deviations, slopes * effective / posterior.deviations[:, None]
-
-        first = model(record.point[axes])[0][0]
-        constraints = [{"type": "ineq", "fun": lambda u: room - matrix @ u, "jac": lambda _: -matrix}] * bool(
-            room.size
-        )
-        if outputs:
-            constraints.append(
-                {"type": "ineq", "fun": lambda u: -model(u)[0][1:], "jac": lambda u: -model(u)[1][1:]}
-            )
-        is_constrained = bool(constraints) and axes.size <= MOST_CONSTRAINED_VARIABLES
-        found = minimize(
-            lambda values: ((each := model(values))[0][0] - first, each[1][0]),
-            record.point[axes].clip(lower, upper),
-            jac=True,
-            method="SLSQP" if is_constrained else "L-BFGS-B",
-            bounds=Bounds(lower, upper),
-            constraints=constraints if is_constrained else (),
-            options={"maxiter": 30, "ftol": 1e-10},
-        )
-        point = record.point.copy()
-        point[axes] = np.nan_to_num(found.x).clip(lower, upper)
-        options = [*filter(None, [within_limits(self._archive, point)]), record]
-        return options[int(np.argmin(self.merits(options, MARGIN * self.deviations(options))))]
-
-
-def _coordinates(records: Sequence[Record]) -> Matrix:
-    return np.array([record.coordinates for record in records])

@@ -1,4 +1,4 @@
-"""The plans that were asked for, under the coordinates by which the model knows them."""
+"""The plans that were asked for, with their results."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from algorithms.domains import Discrete, Features
-from algorithms.interface import Evaluated, Result, Search, Vector
+from algorithms.interface import Evaluated, Indices, Result, Search, Vector
 
 _KEPT_FEATURES = 20_000
 
@@ -14,12 +14,23 @@ _KEPT_FEATURES = 20_000
 @dataclass(eq=False)
 class Record:
     point: Vector
-    coordinates: Vector
-    """The features of the discrete variables, then the continuous variables."""
+    features: Vector
+    """Of the discrete variables."""
+    free: Indices
+    """The continuous axes that have an effect."""
+    round: int
+    """The records of a round have the same continuous values."""
+    is_modelled: bool = False
     asked: set[int] = field(default_factory=set)
     """Realizations."""
     results: dict[int, Vector] = field(default_factory=dict)
     """For each realization that succeeded, the value and then the excesses."""
+    merit: tuple[float, float] = (np.inf, np.inf)
+    """The violation and the value, once every realization has succeeded."""
+
+    @property
+    def key(self) -> bytes:
+        return self.features.tobytes() + self.point[self.free].tobytes()
 
 
 class Archive:
@@ -34,27 +45,23 @@ class Archive:
         self.group_sizes = [group.size for group in features.groups]
         self.records: dict[bytes, Record] = {}
         self.incumbent: Record | None = None
-        self.merit = (np.inf, np.inf)
-        """The incumbent's violation and value."""
+        self.round = 0
 
     def _read_features(self, values: bytes) -> Features | None:
         point = self.search.start.copy()
         point[self.discrete.axes] = np.frombuffer(values)
         return self.discrete.features(point)
 
-    def features(self, point: Vector) -> Features | None:
-        return self._features(point[self.discrete.axes].tobytes())
-
     def record(self, point: Vector) -> Record | None:
         """The point's record, or a new one that is not kept yet. None if the point is no plan."""
-        if (features := self.features(point)) is None:
+        if (features := self._features(point[self.discrete.axes].tobytes())) is None:
             return None
-        continuous = np.where(features.effective, point, self.search.start)[self.continuous]
-        coordinates = np.concatenate([*features.groups, continuous])
-        return self.records.get(coordinates.tobytes()) or Record(point, coordinates)
+        free = self.continuous[features.effective[self.continuous]]
+        new = Record(point, np.concatenate(features.groups), free, self.round)
+        return self.records.get(new.key, new)
 
     def keep(self, record: Record) -> Record:
-        return self.records.setdefault(record.coordinates.tobytes(), record)
+        return self.records.setdefault(record.key, record)
 
     def add(self, result: Result) -> bool:
         """Returns whether the point has become the incumbent."""
@@ -71,7 +78,10 @@ class Archive:
             return False
         table = np.array([record.results[each] for each in range(search.realizations)]).T
         excess = np.array([limit.combine(row) for limit, row in zip(search.outputs, table[1:], strict=True)])
-        merit = search.violation(Evaluated(candidate, 0.0, excess=excess)), float(search.risk(table[0]))
-        if is_better := merit < self.merit:
-            self.incumbent, self.merit = record, merit
+        record.merit = (
+            search.violation(Evaluated(candidate, 0.0, excess=excess)),
+            float(search.risk(table[0])),
+        )
+        if is_better := self.incumbent is None or record.merit < self.incumbent.merit:
+            self.incumbent = record
         return is_better

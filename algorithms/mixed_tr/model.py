@@ -1,12 +1,13 @@
-"""One Gaussian process for all realizations, on discrete features z and continuous variables u.
+"""One Gaussian process for all realizations, on the features z of the discrete variables.
 
-The covariance of the results of realizations r and s at two points is
+The covariance of the results of realizations r and s at two points, of the rounds k and l, is
 
-    LEVEL δ_rs + (1 + own δ_rs) exp(-D) + noise,   D = Σ_j w_j Δz_j² + Σ_g v_g |Δz_g|₁ + c ΔuᵀA Δu,
+    LEVEL δ_rs δ_kl + (1 + own δ_rs) exp(-D) + noise,   D = Σ_j w_j Δz_j² + Σ_g v_g |Δz_g|₁ + DECAY |k - l|,
 
 so each realization is a level, a part that all share, and a part of its own. The weights w say how much each
 feature matters. The absolute differences within each group g of features allow for kinks, as where two
-wells change places. A is the `Metric` of `ensemble-tr`. Values and excesses share the covariance.
+wells change places. Rounds differ in their continuous values, so each has levels of its own, and the earlier
+ones count less. Values and excesses share the covariance.
 """
 
 from collections.abc import Sequence
@@ -14,10 +15,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 
-from algorithms.gaussian_process import Metric, Regression, ResilientAscent
+from algorithms.gaussian_process import Regression, ResilientAscent
 from algorithms.interface import Indices, Matrix, Vector
 from algorithms.mixed_tr.archive import Archive, Record
 
@@ -25,48 +25,51 @@ from algorithms.mixed_tr.archive import Archive, Record
 LEVEL = 100.0
 # A fit takes time as the cube of this.
 MOST_OBSERVATIONS = 500
-# Normal priors, as mean and deviation, of the logarithms of: own, noise, c, the metric's two weights,
-# a group's w and its v (both times the group's size), and one feature's w over its group's.
-OWN, NOISE, CONTINUOUS, PATTERN = (-1.5, 1.0), (-7.0, 1.5), (0.0, 1.2), (0.0, 1.0)
-SQUARES, ABSOLUTE, FEATURE = (0.5, 1.0), (-1.5, 1.2), (0.0, 0.7)
+DECAY = 0.3
+# Normal priors, as mean and deviation, of the logarithms of: own, noise, a group's w and its v (both times
+# the group's size), and one feature's w over its group's.
+OWN, NOISE, SQUARES, ABSOLUTE, FEATURE = (-1.5, 1.0), (-7.0, 1.5), (0.5, 1.0), (-1.5, 1.2), (0.0, 0.7)
+
+
+def coordinates_of(records: Sequence[Record]) -> Matrix:
+    """A row for each, of its features and then its round."""
+    return np.column_stack([[each.features for each in records], [each.round for each in records]])
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
     own: float
     noise: float
-    quadratic: Matrix
-    """Of the terms of D in w and c, by all coordinates."""
+    squares: Vector
+    """w for each feature."""
     absolute: Vector
     """v for each feature."""
 
     def correlation(self, these: Matrix, those: Matrix) -> Matrix:
         """exp(-D), of shape (these, those)."""
-        these_weighted, count = these @ self.quadratic, self.absolute.size
-        distance = (these_weighted * these).sum(axis=1)[:, None] - 2 * these_weighted @ those.T
-        distance += (those @ self.quadratic * those).sum(axis=1)
-        distance += cdist(these[:, :count] * self.absolute, those[:, :count] * self.absolute, "cityblock")
-        correlation: Matrix = np.exp(-distance.clip(0))
+        roots, absolute = np.sqrt(np.r_[self.squares, 0]), np.r_[self.absolute, DECAY]
+        distance = cdist(these * roots, those * roots, "sqeuclidean")
+        correlation: Matrix = np.exp(-distance - cdist(these * absolute, those * absolute, "cityblock"))
         return correlation
 
 
 class Posterior:
-    """Given m results, each of q quantities, on M realizations."""
+    """Given m results, each of q quantities, on M realizations. It predicts those of the last round."""
 
     def __init__(
         self, kernel: Kernel, coordinates: Matrix, realizations: Indices, results: Matrix, count: int
     ) -> None:
         self.kernel, self.coordinates = kernel, coordinates
-        member = realizations[:, None] == np.arange(count)
-        seen = member.sum(axis=0)[:, None]
-        centres = np.where(seen, member.T @ results / seen.clip(1), results.mean(axis=0))
+        member, rounds = realizations[:, None] == np.arange(count), coordinates[:, -1]
         self.same = realizations[:, None] == realizations
+        on_level = self.same & (rounds[:, None] == rounds)
         self.correlation = kernel.correlation(coordinates, coordinates)
-        self.covariance = (1 + kernel.own * self.same) * self.correlation + LEVEL * self.same
+        self.covariance = (1 + kernel.own * self.same) * self.correlation + LEVEL * on_level
         self.covariance[np.diag_indices(len(results))] += kernel.noise
-        self.observed = results - centres[realizations]
+        self.observed = results - on_level @ results / on_level.sum(axis=1)[:, None]
         self._regression = Regression(self.covariance, self.observed)
-        self._levels = centres + LEVEL * member.T @ self._regression.weights
+        last = (member & (rounds == rounds.max())[:, None]).T
+        self._levels = last @ results / last.sum(axis=1)[:, None] + LEVEL * last @ self._regression.weights
         self._loadings = 1 + kernel.own * member
         self._share = 1 + kernel.own / count
         self.deviations: Vector = np.sqrt(self._regression.variances)
@@ -78,16 +81,6 @@ class Posterior:
         parts = [(across * weights) @ self._loadings for weights in self._regression.weights.T]
         means: Matrix = np.stack(parts, axis=1) + self._levels.T
         return means
-
-    def slopes(self, coordinates: Vector, shares: Matrix) -> Matrix:
-        """The gradients, (q, coordinates), of the sums of `means` with the weights `shares`, (q, M).
-
-        They hold along the continuous coordinates.
-        """
-        across = self.kernel.correlation(coordinates[None], self.coordinates)
-        weights = across * self._regression.weights.T * (shares @ self._loadings.T)
-        slopes: Matrix = -2 * weights @ (coordinates - self.coordinates) @ self.kernel.quadratic
-        return slopes
 
     def differences(self, coordinates: Matrix, reference: Vector) -> tuple[Matrix, Vector]:
         """For the ensemble's mean at each point less that at `reference`, in units of `deviations`: what the
@@ -109,27 +102,16 @@ class ModelFitter:
     """Climbs the posterior density of the kernel's parameters, a few steps whenever results have come."""
 
     def __init__(self, archive: Archive) -> None:
-        self._archive, search, sizes = archive, archive.search, archive.group_sizes
-        place = {axis: at for at, axis in enumerate(archive.continuous.tolist())}
-        self._metric = Metric(
-            len(place), [[place[axis] for axis in each] for each in search.series], search.families
-        )
+        self._archive, sizes = archive, archive.group_sizes
         self._group = np.repeat(np.arange(len(sizes)), sizes)
         self._sizes = np.array(sizes, float)
-        priors: list[Sequence[Sequence[float]]] = [
-            [OWN, NOISE, CONTINUOUS],
-            [SQUARES] * len(sizes),
-            [ABSOLUTE] * len(sizes),
-            [FEATURE] * sum(sizes),
-            [PATTERN] * 2,
-            self._metric.effect_priors.tolist(),
-        ]
+        priors = [[OWN, NOISE], [SQUARES] * len(sizes), [ABSOLUTE] * len(sizes), [FEATURE] * sum(sizes)]
         self._ends = np.cumsum([len(each) for each in priors])[:-1]
         self._ascent = ResilientAscent(*np.array([prior for each in priors for prior in each]).T)
 
-    def fit(self, steps: int) -> Posterior:
-        observations = self._nearest()
-        coordinates = np.array([record.coordinates for record, _ in observations])
+    def fit(self, incumbent: Record, steps: int) -> Posterior:
+        observations = self._nearest(incumbent)
+        coordinates = coordinates_of([record for record, _ in observations])
         realizations = np.array([realization for _, realization in observations])
         results = np.array([record.results[realization] for record, realization in observations])
         count, ends = self._archive.search.realizations, np.cumsum([0, *self._archive.group_sizes])
@@ -139,14 +121,11 @@ class ModelFitter:
             self._ascent.advance(self._gradient(posterior, absolute))
         return Posterior(self._kernel(), coordinates, realizations, results, count)
 
-    def _nearest(self) -> list[tuple[Record, int]]:
+    def _nearest(self, incumbent: Record) -> list[tuple[Record, int]]:
         """All results of the incumbent, and more of those of a point the nearer it is."""
         archive = self._archive
-        records = [record for record in archive.records.values() if record.results]
-        centre = (archive.incumbent or records[0]).coordinates
-        nearness = self._kernel().correlation(np.array([each.coordinates for each in records]), centre[None])[
-            :, 0
-        ]
+        records = [record for record in archive.records.values() if record.results and record.is_modelled]
+        nearness = self._kernel().correlation(coordinates_of([incumbent]), coordinates_of(records))[0]
         ranked = []
         for place, at in enumerate(np.argsort(-nearness, kind="stable")):
             realizations = np.roll(list(records[at].results), place).tolist()
@@ -156,32 +135,21 @@ class ModelFitter:
         return [each[1:] for each in ranked[: MOST_OBSERVATIONS + archive.search.realizations]]
 
     def _kernel(self) -> Kernel:
-        scalars, squares, absolute, features, patterns, effects = np.split(self._ascent.position, self._ends)
-        own, noise, continuous = np.exp(scalars)
-        quadratic = np.diag((np.exp(squares) / self._sizes)[self._group] * np.exp(features))
-        if self._archive.continuous.size:
-            quadratic = block_diag(quadratic, continuous * self._metric.matrix(patterns, effects))
+        (own, noise), squares, absolute, features = np.split(np.exp(self._ascent.position), self._ends)
         own *= self._archive.search.realizations > 1
-        return Kernel(own, noise, quadratic, (np.exp(absolute) / self._sizes)[self._group])
+        return Kernel(
+            own, noise, (squares / self._sizes)[self._group] * features, (absolute / self._sizes)[self._group]
+        )
 
     def _gradient(self, posterior: Posterior, absolute: Sequence[Matrix]) -> Vector:
         """Of the log likelihood by the logarithms of the parameters."""
-        scalars, _, logarithms, _, patterns, effects = np.split(self._ascent.position, self._ends)
-        kernel, points, count = posterior.kernel, posterior.coordinates, self._group.size
+        kernel, points = posterior.kernel, posterior.coordinates[:, :-1]
         by_covariance = Regression(posterior.covariance, posterior.observed).sensitivity()
         by_own = by_covariance * posterior.correlation * posterior.same * kernel.own
         by_distance = -by_covariance * posterior.correlation - by_own
-        by_quadratic = 2 * (points.T * by_distance.sum(axis=1) - points.T @ by_distance) @ points
-        by_features = (by_quadratic * kernel.quadratic).diagonal()[:count]
-        by_absolute = (
-            np.array([np.vdot(by_distance, each) for each in absolute]) * np.exp(logarithms) / self._sizes
-        )
-        by_metric: tuple[Vector, ...] = 0 * patterns, 0 * effects
-        if self._archive.continuous.size:
-            by_metric = self._metric.gradient(
-                patterns, effects, np.exp(scalars[2]) * by_quadratic[count:, count:]
-            )
-        by_continuous = (by_quadratic * kernel.quadratic)[count:, count:].sum()
-        by_scalars = [by_own.sum(), kernel.noise * by_covariance.trace(), by_continuous]
-        by_squares = np.bincount(self._group, by_features, self._sizes.size)
-        return np.concatenate([by_scalars, by_squares, by_absolute, by_features, *by_metric])
+        spreads = points * (by_distance.sum(axis=1)[:, None] * points - by_distance @ points)
+        by_features = 2 * spreads.sum(axis=0) * kernel.squares
+        weights = np.bincount(self._group, kernel.absolute) / self._sizes
+        by_absolute = weights * [np.vdot(by_distance, each) for each in absolute]
+        by_scalars = [by_own.sum(), kernel.noise * by_covariance.trace()]
+        return np.concatenate([by_scalars, np.bincount(self._group, by_features), by_absolute, by_features])

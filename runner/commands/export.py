@@ -78,7 +78,8 @@ def _write_point(stored: Stored, number: int, target: Path, exact: bool) -> None
     if found := changes(stored.session.setup, prepared.setup, problem.realizations):
         raise InputError(f"the job's input has changed since the front was found:{listed_changes(found)}")
     plan = problem.plan(to_point([variables[name] for name in problem.space.names]))
-    if target.parent == stored.folder.export:  # An earlier front may have had another plan of this number.
+    # An earlier front may have had another plan of this number.
+    if target == stored.folder.export / f"point-{number}":
         shutil.rmtree(target, ignore_errors=True)
     if taken := [
         each for realization in problem.realizations if (each := target / str(realization)).exists()

@@ -149,7 +149,6 @@ def front_table(stored: Stored) -> Table:
     columns = {"plan": np.arange(1, len(front) + 1)}
     for part, prefix in (("objectives", "objective:"), ("variables", "")):
         for name in front[0][part]:
-            columns[prefix + name if name != "plan" or prefix else "variable:plan"] = np.array(
-                [each[part][name] for each in front]
-            )
+            heading = "variable:plan" if prefix + name == "plan" else prefix + name
+            columns[heading] = np.array([each[part][name] for each in front])
     return columns

@@ -101,6 +101,7 @@ class Plans:
         }
         if not domains:
             return None
+        steps_move = any(isinstance(block, SwitchBlock) for block in self.blocks)
 
         def features(unit: Vector) -> Features | None:
             mixed = self.space.encode(self.space.start)
@@ -115,9 +116,9 @@ class Plans:
                     for name, group in block.features(kept).items():
                         groups.setdefault(name, []).extend(group)
             effective = np.ones(self.space.dimension, bool)
-            effective[
-                list(self.space.axes(self._without_effect(filled_plan(Plan(self.timeline), parts))))
-            ] = False
+            if not steps_move:
+                unused = self._without_effect(filled_plan(Plan(self.timeline), parts))
+                effective[list(self.space.axes(unused))] = False
             return Features(tuple(np.array(group) for group in groups.values() if group), effective)
 
         discrete = Discrete(tuple(domain for found in domains.values() for domain in found), features)

@@ -130,7 +130,7 @@ def pareto_front(stored: Stored) -> Section | None:
         charts[0] if len(charts) == 1 else grid(charts, 2),
         note(
             "No simulated plan beats one of these in every objective. The rest of this page shows plan 1. "
-            "`wellfleet export DIR --point N` writes the decks of plan N."
+            "The command wellfleet export DIR --point N writes the decks of plan N."
         ),
         folded("As a table", table(["Plan", *map(str, quantities)], rows, range(1, 1 + len(quantities)))),
     )

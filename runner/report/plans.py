@@ -153,7 +153,8 @@ def well_map(traces: Sequence[Trace]) -> Section | None:
         side = Chart("From the side", Axis((x, y)[along].quantity), depth, _MAP_SIZE)
         _draw_wells(side, map_outline, traces, placed, [along, 2])
         figures.append(side.figure())
-    figures.append(_places(traces, placed, length))
+    places = _places(traces, placed, length)
+    shown = grid([*figures, places], 2) if len(figures) == 1 else [grid(figures, 2), places]
     roles = {"injector" if each.injector else "producer" for each in map_outline.wells if not each.placed}
     keys = [(trace.style, trace.label) for trace in traces] + [
         (f"dots {role}", f"Fixed {role}") for role in sorted(roles)
@@ -168,7 +169,7 @@ def well_map(traces: Sequence[Trace]) -> Section | None:
         f"in realization {traces[-1].stored.outline.realizations[0]}."
     )
     words += " A dot marks a well's heel." * bool(deep)
-    return section("Well map", legend(*keys), grid(figures, 2), legend(*classes), note(words))
+    return section("Well map", legend(*keys), shown, legend(*classes), note(words))
 
 
 def _paths(trace: Trace) -> dict[str, Matrix]:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from runner import read_results
 from simulators.errors import InputError
 from tests.runner.small_field import OIL_WATER, WITH_GAS, Field, steps, well, wells
 
@@ -205,3 +206,14 @@ def test_wells_share_a_supply_of_lift_gas_in_each_step(tmp_path):
 def test_what_cannot_be_done_is_refused(tmp_path, tables, message):
     with pytest.raises(InputError, match=message):
         Field(tmp_path).write(wells("P1 I1") + steps(200), tables).prepared()
+
+
+def test_a_warm_start_carries_a_plan_to_finer_steps_and_more_variables(tmp_path):
+    field, deck = Field(tmp_path), wells("P1 I1") + steps(200)
+    bhp = '[[controls]]\nwells = "P1"\nmode = "bhp"\nmin = 100\nmax = 180\n'
+    field.evaluate(deck, TWO_STEPS + bhp + "start = [110, 120]")
+    field.output = tmp_path / "finer"
+    rate = '[[controls]]\nwells = "I1"\nmode = "water-rate"\nmin = 0\nmax = 600\n'
+    field.write(deck, TWO_STEPS.replace("2", "4") + bhp + rate + '[optimizer]\nwarm_start = "out"')
+    assert field.command("run", "budget.simulations=2") == 0
+    assert [110, 110, 120, 120, 300, 300, 300, 300] in read_results(field.output).variables.tolist()

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from algorithms.domains import Domain, Order, Subset
+from algorithms.domains import Arrangement, Domain, Order, Subset
 from runner.problem.blocks import Axes, Block, Outlay, Variable
 from runner.problem.drilling.rigs import Drilled, Rigs
 from simulators.plan import Plan, Timeline
 
+COUNT = True
 
 @dataclass(frozen=True)
 class DrillingBlock(Block):
@@ -79,6 +80,10 @@ class DrillingBlock(Block):
             for well, cost in self.costs.items()
             if cost and drilled[well] < math.inf
         ]
+
+    def without_effect(self, plan: Plan) -> Iterator[str]:
+        undrilled = (f"{well}.delay" for well in self.wells if plan.drilled.get(well) == math.inf)
+        return (name for name in undrilled if name in self._names)
 
     def settings(self) -> dict[str, str]:
         settings = {f"drilling.duration.{well}": f"{days:.12g}" for well, days in self.rigs.durations.items()}
@@ -177,15 +182,19 @@ class DrillingBlock(Block):
         return {each.well: each.open for each in self.rigs.schedule(order, delays)}
 
     def domains(self, axes: Axes) -> Iterator[Domain]:
-        if len(ranks := axes(f"{well}.order" for well in self.wells)) > 1:
-            yield Order(ranks)
-        if free := axes(f"{well}.drilled" for well in self.optional):
-            # A constraint may have fixed some, or tied them to the others.
-            yield Subset(
-                free,
-                max(0, self.least - len(self.wells) + len(free)),
-                self.most - len(self.wells) + len(self.optional),
-            )
+        # A constraint may have fixed some variables, or tied them to the others.
+        ranked = [well for well in self.wells if axes([f"{well}.order"])]
+        optional = [well for well in self.optional if axes([f"{well}.drilled"])]
+        order = Order(axes(f"{well}.order" for well in ranked))
+        subset = Subset(
+            axes(f"{well}.drilled" for well in optional),
+            max(0, self.least - len(self.wells) + len(optional)),
+            self.most - len(self.wells) + len(self.optional),
+        )
+        if optional and set(optional) <= set(ranked):
+            yield Arrangement(order, subset, tuple(map(ranked.index, optional)))
+        else:
+            yield from [order] * (len(ranked) > 1) + [subset] * bool(optional)
         for step in range(len(self.timeline.switches)):
             if self.most_open and (free := axes(f"{well}.open[{step}]" for well in self._swapped)):
                 yield Subset(free, 0, self.most_open)
@@ -205,6 +214,7 @@ class DrillingBlock(Block):
         is_timed = any(self.rigs.durations.values()) or self._is_ordered
         return {
             "drilled": [named[f"{well}.drilled"] for well in self.optional],
+            "count": [len(opens) / len(self.wells)] * (COUNT and self.least < self.most),
             "opening": [shares.get(well, 1.0) for well in self.wells if is_timed],
             "open": [value for name, value in named.items() if name.endswith("]")],
         }

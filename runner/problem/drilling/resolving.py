@@ -35,7 +35,8 @@ def drilling_blocks(table: Drilling | None, context: JobContext) -> Iterator[Blo
         if is_timed and len(wells) > 1 and not table.fixed_order:
             variables.append(Variable(f"{well}.order", 1, len(wells), order.index(well) + 1))
         if well in optional:
-            variables.append(Variable(f"{well}.drilled", 0, 1, float(well in first)))
+            lower, upper = int(least == len(wells)), int(most > len(wells) - len(optional))
+            variables.append(Variable(f"{well}.drilled", lower, upper, float(well in first)))
         if table.delay:
             variables.append(Variable(f"{well}.delay", 0, table.delay, 0))
     for well in (*existing, *wells) if table.most_open else ():

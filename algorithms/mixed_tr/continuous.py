@@ -1,0 +1,56 @@
+"""A continuous round: `ensemble-tr` on the continuous variables that have an effect in one plan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
+from algorithms.interface import Result, Search, Vector
+from algorithms.limits import LinearLimits
+from algorithms.mixed_tr.archive import Record
+
+
+class ContinuousRound:
+    def __init__(
+        self, search: Search, plan: Record, options: EnsembleTrOptions, known: Sequence[Result]
+    ) -> None:
+        """`known` are the results with the plan's discrete values. The round has `search.simulations`."""
+        self.plan, self._point = plan, plan.point
+        place = {axis: at for at, axis in enumerate(plan.free.tolist())}
+        series = {
+            kept: family
+            for axes, family in zip(search.series, search.families or [0] * len(search.series), strict=True)
+            if (kept := tuple(place[axis] for axis in axes if axis in place))
+        }
+        part = replace(
+            search,
+            start=plan.point[plan.free],
+            series=tuple(series),
+            families=tuple(series.values()),
+            linear=self._limits(search.limits),
+            least_squares=False,
+            discrete=None,
+        )
+        self.optimizer = EnsembleTr(part, options)
+        self.optimizer.warm_start(
+            [
+                replace(each, candidate=replace(each.candidate, point=each.candidate.point[plan.free]))
+                for each in known
+            ]
+        )
+
+    def _limits(self, limits: LinearLimits) -> LinearLimits | None:
+        matrix = limits.matrix[:, self.plan.free]
+        if not (rows := np.flatnonzero(matrix.any(axis=1))).size:
+            return None
+        bound = matrix @ self._point[self.plan.free] - limits.excess(self._point)
+        return LinearLimits(
+            matrix[rows], bound[rows], None if limits.relaxable is None else limits.relaxable[rows]
+        )
+
+    def whole(self, values: Vector) -> Vector:
+        """The point of the whole search for one of the round's."""
+        point = self._point.copy()
+        point[self.plan.free] = values
+        return point

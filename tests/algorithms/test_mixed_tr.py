@@ -1,0 +1,122 @@
+from itertools import combinations, permutations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from algorithms.domains import Choice, Discrete, Features, Integer, Order, Subset
+from algorithms.interface import Candidate, Evaluated
+from algorithms.limits import LinearLimits, OutputLimit
+from algorithms.risk import Risk
+from tests.algorithms.driving import create, drive, ensemble, plain
+
+WEIGHTS, DURATIONS = np.array([3.0, 9, 1, 7, 4, 6]), np.array([2.0, 5, 3, 1, 4, 2])
+RANKS = np.linspace(0, 1, 6)
+
+
+def discrete(*domains):
+    axes = [axis for domain in domains for axis in domain.axes]
+    return Discrete(domains, lambda point: Features((point[axes],), np.ones(point.size, bool)))
+
+
+def optimizer(start, *domains, realizations=1, seed=1, **search):
+    return create("mixed-tr", start, realizations, seed, {"discrete": discrete(*domains), **search})
+
+
+def weighted_completion(point):
+    order = np.argsort(point)
+    return WEIGHTS[order] @ DURATIONS[order].cumsum()
+
+
+@pytest.mark.parametrize(
+    ("domain", "members"),
+    [
+        (Order((0, 1, 2, 3)), set(permutations([0, 1 / 3, 2 / 3, 1]))),
+        (
+            Subset((0, 1, 2, 3), 1, 2),
+            {
+                tuple(float(at in each) for at in range(4))
+                for n in (1, 2)
+                for each in combinations(range(4), n)
+            },
+        ),
+        (Integer((0,), 9), {(level / 8,) for level in range(9)}),
+        (Choice((0,), (0.0, 0.1, 1.0)), {(0.0,), (0.1,), (1.0,)}),
+    ],
+    ids=["order", "subset", "integer", "choice"],
+)
+@given(seed=st.integers(0, 1000))
+def test_moves_change_a_point_and_reach_its_whole_domain_but_nothing_else(domain, members, seed):
+    random, walk = np.random.default_rng(seed), [min(members)]
+    while set(walk) != members:
+        walk.append(tuple(domain.neighbour(np.array(walk[-1]), random).tolist()))
+        assert walk[-1] in members - {walk[-2]}
+        assert len(walk) < 2000
+
+
+@pytest.mark.parametrize("workers", [1, 8])
+def test_it_finds_the_order_of_smith_s_rule_and_repeats_none(workers):
+    least = weighted_completion(DURATIONS / WEIGHTS)
+    campaign = drive(
+        optimizer(RANKS, Order(tuple(range(6)))), plain(weighted_completion), 80, workers, enough=least
+    )
+    assert campaign.best.value == least
+    assert len(np.unique(campaign.points, axis=0)) == len(campaign.points)
+
+
+def test_it_ends_when_every_plan_has_been_simulated():
+    method = optimizer([1, 1, 0, 0], Subset((0, 1, 2, 3), 2, 2))
+    assert drive(method, plain(lambda point: point @ WEIGHTS[:4]), 50, 3).simulations == 6
+    assert "Every plan" in method.finished
+
+
+def test_a_whole_number_and_continuous_variables_that_depend_on_it_are_found_together():
+    def valley(point):
+        return (point[0] - 0.72) ** 2 + (point[1] - point[0] / 2) ** 2 + (point[2] - 0.2) ** 2
+
+    campaign = drive(optimizer([0, 0.9, 0.9], Integer((0,), 11)), plain(valley), 120, enough=5e-4)
+    assert campaign.best.candidate.point == pytest.approx([0.7, 0.35, 0.2], abs=0.011)
+
+
+@pytest.mark.parametrize(("risk", "answer"), [(Risk(), 0.2), (Risk("worst"), 0.5)])
+def test_it_minimizes_the_risk_measure_mostly_by_single_simulations(risk, answer):
+    centres = np.array([0, 0, 0, 0, 1.0])
+    method = optimizer([1.0, 0.0], Integer((0,), 11), Integer((1,), 11), realizations=5, risk=risk)
+    score = ensemble(lambda point: (point[0] - centres) ** 2 + (point[1] - 0.6) ** 2, 5, risk)
+    least = score(Candidate(0, np.array([answer, 0.6]))).value
+    campaign = drive(method, score, 25, 3, realizations=5, risk=risk, enough=least + 1e-9)
+    assert campaign.best.candidate.point == pytest.approx([answer, 0.6])
+    assert np.median([len(each.candidate.realizations or centres) for each in campaign.results]) == 1
+
+
+def test_it_solves_a_knapsack_whose_weight_is_an_output():
+    def score(candidate):
+        return Evaluated(
+            candidate, -candidate.point @ WEIGHTS, excess=np.array([candidate.point @ DURATIONS - 8])
+        )
+
+    method = optimizer(np.ones(6), Subset(tuple(range(6)), 0, 6), outputs=(OutputLimit(scale=8.0),))
+    assert min(each.value for each in drive(method, score, 30).results if each.excess[0] <= 0) == -22
+
+
+def test_no_point_breaks_a_linear_limit_between_both_kinds_of_variable():
+    limits = LinearLimits(np.array([[1.0, 1.0]]), np.array([1.0]), np.array([False]))
+    method = optimizer([0, 0], Integer((0,), 5), linear=limits)
+    campaign = drive(method, plain(lambda point: np.sum((point - [1, 0.5]) ** 2)), 50, 2)
+    assert campaign.points.sum(axis=1).max() <= 1 + 1e-8
+    assert campaign.best.candidate.point == pytest.approx([0.75, 0.25], abs=0.01)
+
+
+def test_it_gets_past_plans_that_fail_and_the_start_is_one():
+    score = plain(lambda point: None if point[0] < point[1] else weighted_completion(point))
+    least = weighted_completion(DURATIONS / WEIGHTS)
+    assert drive(optimizer(RANKS, Order(tuple(range(6)))), score, 200, 4, enough=least).best.value == least
+
+
+def test_a_warm_start_repeats_no_simulation():
+    first = drive(optimizer(RANKS, Order(tuple(range(6)))), plain(weighted_completion), 15)
+    method = optimizer(RANKS, Order(tuple(range(6))))
+    method.warm_start(first.results)
+    second = drive(method, plain(weighted_completion), 15)
+    assert len(np.unique([*first.points, *second.points], axis=0)) == 30
