@@ -5,7 +5,7 @@ RANKS ?= $(shell $(PYTHON) -c "import os; print(min(os.cpu_count() or 1, 10) + 1
 BIN := .venv/bin
 BENCHMARKS ?= builtin_accuracy builtin_speed deck_reading cluster kills report_size choice ensemble_fit \
 	data_profiles least_squares g_suite sparse_grids banana_functions well_tests \
-	paper_studies waterflood placement punq peers
+	paper_studies waterflood placement development punq peers
 
 .PHONY: run install test test-slow test-all lint docs bench
 

@@ -92,7 +92,7 @@ def ropt_on_priorities(selection: Selection, seed: int) -> None:
 PEERS = {"pymoo GA": genetic_algorithm, "ropt": ropt_on_priorities}
 
 
-def peer_history(name: str, case: Case, seed: int, simulations: int) -> list[tuple[int, float]]:
+def peer_history(seed: int, name: str, case: Case, simulations: int) -> list[tuple[int, float]]:
     """The simulations spent, and the NPV, at each new best."""
     selection = Selection(case, simulations)
     with contextlib.suppress(BudgetSpentError):
