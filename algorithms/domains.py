@@ -59,16 +59,24 @@ class Order:
     axes: tuple[int, ...]
 
     def neighbour(self, values: Vector, random: Generator) -> Vector:
-        items = np.argsort(values, kind="stable").tolist()
-        one = random.integers(len(items))
-        other = (one + random.integers(1, len(items))) % len(items)
-        if random.random() < 0.5:
-            items[one], items[other] = items[other], items[one]
-        else:
-            items.insert(other, items.pop(one))
-        moved = np.empty(len(items))
-        moved[items] = np.sort(values)
-        return moved
+        return _ranks(_reordered(np.argsort(values, kind="stable").tolist(), random), values)
+
+
+def _reordered(items: list[int], random: Generator) -> list[int]:
+    one = int(random.integers(len(items)))
+    other = (one + int(random.integers(1, len(items)))) % len(items)
+    if random.random() < 0.5:
+        items[one], items[other] = items[other], items[one]
+    else:
+        items.insert(other, items.pop(one))
+    return items
+
+
+def _ranks(items: list[int], values: Vector) -> Vector:
+    """The same values, given out so that they rise along `items`."""
+    ranks = np.empty(len(items))
+    ranks[items] = np.sort(values)
+    return ranks
 
 
 @dataclass(frozen=True)
@@ -111,21 +119,22 @@ class Arrangement:
         return self.order.axes + self.subset.axes
 
     def neighbour(self, values: Vector, random: Generator) -> Vector:
-        ranks, chosen = np.split(values.copy(), [len(self.order.axes)])
-        optional = np.array(self.optional)
-        members = np.setdiff1d(np.arange(ranks.size), optional[chosen <= 0.5])
-        if members.size > 1 and random.random() < ORDER_SHARE:
-            ranks[members] = self.order.neighbour(ranks[members], random)
-            return np.r_[ranks, chosen]
-        moved = self.subset.neighbour(chosen, random)
-        items = members[np.argsort(ranks[members], kind="stable")].tolist()
-        place = int(random.integers(len(items) + 1))
-        for dropped in optional[moved < chosen]:
-            place = items.index(dropped)
-            del items[place]
-        items[place:place] = optional[moved > chosen].tolist()
-        ranks[list(dict.fromkeys([*items, *range(ranks.size)]))] = np.sort(ranks)
-        return np.r_[ranks, moved]
+        ranks, chosen = values[: len(self.order.axes)], values[len(self.order.axes) :]
+        absent = self._absent(chosen)
+        ranked = np.argsort(ranks, kind="stable").tolist()
+        items = [item for item in ranked if item not in absent]
+        if len(items) > 1 and random.random() < ORDER_SHARE:
+            items = _reordered(items, random)
+        else:
+            chosen, place = self.subset.neighbour(chosen, random), int(random.integers(len(items) + 1))
+            left_out = self._absent(chosen)
+            for dropped in left_out - absent:
+                del items[place := items.index(dropped)]
+            items[place:place] = absent - left_out
+        return np.concatenate([_ranks(list(dict.fromkeys([*items, *ranked])), ranks), chosen])
+
+    def _absent(self, chosen: Vector) -> set[int]:
+        return {item for item, value in zip(self.optional, chosen.tolist(), strict=True) if value <= 0.5}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """A discrete round: which neighbours it samples, and when it tries its best guess on all realizations."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain, zip_longest
 
 import numpy as np
 from numpy.random import Generator
@@ -16,9 +17,8 @@ FIRST_SAMPLES, SAMPLES_PER_TRIAL = 5, 2
 # A trial point must be predicted to gain this many standard deviations of that prediction.
 CONFIDENCE = 0.3
 FIRST_FIT_STEPS, FIT_STEPS = 12, 2
-# The model is fitted again after one new result for each so many running simulations.
+# The model is fitted again after two new results, and one more for each so many running simulations.
 WORKERS_PER_RESULT = 8
-POLL = 1
 
 Request = tuple[Record, list[int]]
 """A point, and the realizations on which to simulate it."""
@@ -41,7 +41,7 @@ class DiscreteSearch:
         """The model's minimizer."""
         self._is_promising = False
         self._samples: Iterator[Record] = iter(())
-        self._since_trial = self._since_fit = self._plans = 0
+        self._since_trial = self._since_fit = 0
         self._turns = np.zeros(self._search.realizations)
 
     def begin(self) -> None:
@@ -73,12 +73,12 @@ class DiscreteSearch:
     def tell(self, record: Record) -> None:
         self._since_fit += 1
         if record is self._trial:
-            self._trial = None
+            self._trial, self._since_fit = None, self._since_fit + 1
 
     def requests(self, idle: int, running: Sequence[Record], left: float) -> Iterator[Request]:
         """The caller adds each to the archive and to `running`. The round has `left` simulations."""
         count, has_planned = self._search.realizations, False
-        if self._since_fit * WORKERS_PER_RESULT > len(running):
+        if self._since_fit >= 2 + len(running) // WORKERS_PER_RESULT:
             self._plan(idle, running)
         while idle > 0:
             if self._guess and self._is_trial_due(self._guess, left):
@@ -138,21 +138,25 @@ class DiscreteSearch:
             *acquisition.local_search([incumbent, *filter(None, starts)], self._exploration, random, idle),
             *far,
         ]
-        poll = self._poll(centre) if POLL and self._plans % 2 and not is_widened else []
-        pool, self._plans = [*pool, *poll], self._plans + 1
+        poll = self._poll(centre, incumbent)
+        pool += poll
         deviations = acquisition.deviations(pool)
         at = int(np.argmin(acquisition.merits(pool, MARGIN * deviations) + CONFIDENCE * deviations))
         now, predicted = acquisition.merits([incumbent, pool[at]])
         self._guess, self._is_promising = pool[at], now - predicted > CONFIDENCE * deviations[at]
-        pool = poll or [each for each in pool if len(each.asked) < self._search.realizations][: NEIGHBOURS + 2 * idle]
-        self._samples = acquisition.batch(pool, list(running), self._exploration) if pool else iter(())
+        pool = [each for each in pool if len(each.asked) < self._search.realizations][: NEIGHBOURS + 2 * idle]
+        batches = (acquisition.batch(each, list(running), self._exploration) for each in (pool, poll) if each)
+        self._samples = filter(None, chain.from_iterable(zip_longest(*batches)))
 
-    def _poll(self, centre: Vector) -> list[Record]:
-        """Untried points one move from the centre, and if there are any, only those that differ in one variable."""
-        near = neighbours(self._archive, [centre], 2 * NEIGHBOURS, self._random, 1)
+    def _poll(self, centre: Vector, incumbent: Record) -> list[Record]:
+        """Untried points one move from the centre. Those that change a single feature go first."""
+        near = neighbours(self._archive, [centre], NEIGHBOURS, self._random, 1)
         untried = list({each.key: each for each in near if not each.asked}.values())
-        size, features = self._archive.group_sizes[0], self._archive.incumbent.features
-        return [each for each in untried if POLL == 1 and np.count_nonzero((each.features - features)[:size]) == 1] or untried
+        size = self._archive.group_sizes[0]
+        nearest = [
+            each for each in untried if np.count_nonzero((each.features - incumbent.features)[:size]) == 1
+        ]
+        return nearest or untried
 
     def _in_round(self, record: Record) -> Vector:
         """Its discrete values with the round's continuous ones."""

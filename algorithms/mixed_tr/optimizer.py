@@ -17,11 +17,11 @@ from algorithms.options import Options, option
 # Our own choices, made on generated reservoirs other than those of the benchmark.
 # The simulations of the first continuous round and of the longest, for each realization or third variable.
 SHORTEST, LONGEST = 8, 64
-# A discrete round ends after this many simulations without a gain, in the units of `patience`.
-STALL = 1.5
+# A discrete round ends after this many simulations, in the units of `patience`, that have gained less
+# than a share of all that the search has gained.
+STALL, SMALL_GAIN = 1.0, 0.03
 # The share of a budget that is kept for a last continuous round.
 LAST_SHARE = 0.2
-DFIRST = 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +66,10 @@ class MixedTr:
         self._converged: set[bytes] = set()
         """The features of the plans whose continuous variables have converged."""
         self._running: dict[int, tuple[Record, ContinuousRound | None, Candidate | None]] = {}
-        self._numbers = self._spent = self._rounds = self._round_began = self._since_gain = self._workers = 0
+        self._numbers = self._spent = self._rounds = self._since_gain = self._since_progress = (
+            self._workers
+        ) = 0
+        self._progress: list[tuple[float, float]] = []
         self._round_ends: float = 0
         self._budget = math.inf if search.simulations is None else search.simulations
         self._stall = len(discrete.axes) * math.sqrt(search.realizations)
@@ -83,9 +86,21 @@ class MixedTr:
         record, owner, own = self._running.pop(result.candidate.number)
         simulations = len(result.candidate.realizations or range(self._search.realizations))
         self._since_gain = 0 if self._add(result) else self._since_gain + simulations
+        self._since_progress = 0 if self._has_progressed() else self._since_progress + simulations
         self._discrete.tell(record)
         if own and owner and owner is self._continuous:
             owner.optimizer.tell(replace(result, candidate=own))
+
+    def _has_progressed(self) -> bool:
+        """Whether the incumbent is clearly better than when this was last true."""
+        if (incumbent := self._archive.incumbent) is None:
+            return False
+        if self._progress:
+            (_, first), (violation, value) = self._progress[0], self._progress[-1]
+            if incumbent.merit >= (violation, value - SMALL_GAIN * abs(first - value)):
+                return False
+        self._progress.append(incumbent.merit)
+        return True
 
     def _add(self, result: Result) -> bool:
         if record := self._archive.record(result.candidate.point):
@@ -140,9 +155,7 @@ class MixedTr:
     def _is_round_over(self) -> bool:
         if self._continuous:
             return self._spent >= self._round_ends or self._continuous.optimizer.finished is not None
-        stalled = min(self._since_gain, self._spent - self._round_began) >= max(
-            STALL * self._stall, 2 * self._workers
-        )
+        stalled = self._since_progress >= max(STALL * self._stall, 2 * self._workers)
         return (stalled or self._spent >= self._round_ends) and self._next_plan() is not None
 
     def _next_plan(self) -> Record | None:
@@ -155,10 +168,10 @@ class MixedTr:
         return min(plans, key=lambda each: each.merit, default=None)
 
     def _begin_round(self) -> None:
-        search, left, self._round_began = self._search, self._budget - self._spent, self._spent
+        search, left, self._since_progress = self._search, self._budget - self._spent, 0
         unit = max(search.realizations, self._archive.continuous.size / 3, 3)
         last = min(LAST_SHARE * self._budget, LONGEST * unit) * bool(self._archive.continuous.size)
-        if self._continuous is not None or (DFIRST and not self._round_ends) or (plan := self._next_plan()) is None:
+        if self._continuous is not None or not self._round_ends or (plan := self._next_plan()) is None:
             self._continuous, self._round_ends = None, self._budget - min(last, left / 2)
             self._discrete.begin()
             return

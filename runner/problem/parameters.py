@@ -36,7 +36,9 @@ _Choices = Annotated[
 
 class Variables(Bounded):
     name: str = Field(description="Letters, digits and underscores.")
-    min: Numbers = Field((), description="The lower bound: one number, or one for each element. Required without `choices`.")
+    min: Numbers = Field(
+        (), description="The lower bound: one number, or one for each element. Required without `choices`."
+    )
     max: Numbers = Field(
         (), description="The upper bound, likewise. Where it equals `min`, the value is fixed."
     )

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from algorithms.domains import Choice, Discrete, Features, Integer, Order, Subset
+from algorithms.domains import Arrangement, Choice, Discrete, Features, Integer, Order, Subset
 from algorithms.interface import Candidate, Evaluated
 from algorithms.limits import LinearLimits, OutputLimit
 from algorithms.risk import Risk
@@ -51,6 +51,19 @@ def test_moves_change_a_point_and_reach_its_whole_domain_but_nothing_else(domain
     random, walk = np.random.default_rng(seed), [min(members)]
     while set(walk) != members:
         walk.append(tuple(domain.neighbour(np.array(walk[-1]), random).tolist()))
+        assert walk[-1] in members - {walk[-2]}
+        assert len(walk) < 2000
+
+
+@given(seed=st.integers(0, 1000))
+def test_moves_reach_every_order_of_every_selection_and_keep_the_item_that_is_not_optional(seed):
+    domain = Arrangement(Order((0, 1, 2)), Subset((3, 4), 0, 1), (0, 2))
+    members = {(1,), (0, 1), (1, 0), (1, 2), (2, 1)}
+    random, values, walk = np.random.default_rng(seed), np.array([0, 0.5, 1, 0, 0]), [(1,)]
+    while set(walk) != members:
+        values = domain.neighbour(values, random)
+        assert sorted(values[:3]) == [0, 0.5, 1]
+        walk.append(tuple(item for item in np.argsort(values[:3]) if [values[3], 1, values[4]][item]))
         assert walk[-1] in members - {walk[-2]}
         assert len(walk) < 2000
 

@@ -10,7 +10,6 @@ from runner.problem.blocks import Axes, Block, Outlay, Variable
 from runner.problem.drilling.rigs import Drilled, Rigs
 from simulators.plan import Plan, Timeline
 
-COUNT = True
 
 @dataclass(frozen=True)
 class DrillingBlock(Block):
@@ -214,7 +213,7 @@ class DrillingBlock(Block):
         is_timed = any(self.rigs.durations.values()) or self._is_ordered
         return {
             "drilled": [named[f"{well}.drilled"] for well in self.optional],
-            "count": [len(opens) / len(self.wells)] * (COUNT and self.least < self.most),
+            "count": [len(opens) / len(self.wells)] * (self.least < self.most),
             "opening": [shares.get(well, 1.0) for well in self.wells if is_timed],
             "open": [value for name, value in named.items() if name.endswith("]")],
         }
