@@ -59,7 +59,7 @@ class DiscreteSearch:
                 record.round, record.is_modelled = archive.round, True
 
     def _filled(self, record: Record) -> Vector:
-        """A variable without effect, such as the pressure of an undrilled well, gets the mean of those like it."""
+        """A variable without effect, such as an undrilled well's pressure, gets the mean of those like it."""
         search, point = self._search, record.point.copy()
         alike: dict[tuple[int, int], list[int]] = {}
         for axes, family in zip(search.series, search.families or [0] * len(search.series), strict=True):

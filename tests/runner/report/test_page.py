@@ -30,7 +30,7 @@ def numbers(*values):
 def test_the_answer_comes_first_with_its_spread_and_the_reason(flood):
     shown = Page(flood.folder.report)
     assert list(shown.sections) == [
-        *("Answer", "Convergence", "Controls", "Production", "Realizations"),
+        *("Answer", "Convergence", "Controls", "Production", "Cash flow", "Realizations"),
         *("Constraints", "Workers", "Failures", "Job"),
     ]
     assert "The mean NPV rose by 100.0%, from 6.57 million to 13.14 million." in shown.text("Answer")
