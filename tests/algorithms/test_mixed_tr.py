@@ -1,13 +1,17 @@
 from itertools import combinations, permutations
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 
 from algorithms.domains import Arrangement, Choice, Discrete, Features, Integer, Order, Subset
+from algorithms.gaussian_process import Regression
 from algorithms.interface import Candidate, Evaluated
 from algorithms.limits import LinearLimits, OutputLimit
+from algorithms.mixed_tr.model import ModelFitter, Posterior
 from algorithms.risk import Risk
 from tests.algorithms.driving import create, drive, ensemble, plain
 
@@ -133,3 +137,23 @@ def test_a_warm_start_repeats_no_simulation():
     method.warm_start(first.results)
     second = drive(method, plain(weighted_completion), 15)
     assert len(np.unique([*first.points, *second.points], axis=0)) == 30
+
+
+def test_the_gradient_of_the_likelihood_agrees_with_central_differences():
+    random = np.random.default_rng(1)
+    coordinates = np.column_stack([random.random((30, 5)), random.integers(2, size=30)])
+    realizations, results = np.arange(30) % 3, random.normal(size=(30, 1))
+    fitter = ModelFitter(SimpleNamespace(group_sizes=[2, 3], search=SimpleNamespace(realizations=3)))
+    centre = fitter._ascent.position + random.normal(size=11) / 3
+
+    def posterior(position):
+        fitter._ascent = SimpleNamespace(position=position)
+        return Posterior(fitter._kernel(), coordinates, realizations, results, 3)
+
+    def likelihood(position):
+        model = posterior(position)
+        return Regression(model.covariance, model.observed).log_likelihood()
+
+    expected = [(likelihood(centre + step) - likelihood(centre - step)) / 2e-4 for step in 1e-4 * np.eye(11)]
+    absolute = [cdist(each, each, "cityblock") for each in (coordinates[:, :2], coordinates[:, 2:5])]
+    assert fitter._gradient(posterior(centre), absolute) == pytest.approx(expected, rel=1e-4, abs=1e-6)
