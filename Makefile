@@ -18,6 +18,7 @@ install: .venv/.installed
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 or newer is needed: make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable '.[mpich,dev]'
+	$(BIN)/python -m compileall -q algorithms runner simulators
 	$(BIN)/python -m simulators.builtin
 	touch $@
 

@@ -17,6 +17,8 @@ VARIANTS = {name: partial(create, name) for name in METHODS}
 VARIANTS["pso-asynchronous"] = partial(create, "pso", asynchronous=True)
 # BUDGET is only 22 moves of the paper's 50 particles, whose coefficients are set for thousands.
 VARIANTS["pso-adaptive"] = partial(create, "pso-adaptive", swarm=16)
+# Its default ends a search sooner than these tests expect, to leave simulations for other discrete values.
+VARIANTS["mixed-tr"] = partial(create, "mixed-tr", tolerance=1e-6)
 BUDGET = 1200
 # The candidates that 600, 3,000 and 9,000 simulations buy on three realizations.
 CANDIDATES = {"dftr": 200, "apps": 1000, "pso": 3000, "ensemble-tr": 200}

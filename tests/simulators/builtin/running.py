@@ -34,11 +34,16 @@ def transmissibilities(deck):
     return dict(zip(map(tuple, pairs), model.faces.transmissibility, strict=True))
 
 
+def serial_environment(folder):
+    """Flow starts twice as fast in it. Two that share a TMPDIR would remove each other's MPI files."""
+    alone = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+    return without_launcher(os.environ) | alone | {"TMPDIR": str(folder)}
+
+
 def flow_transmissibilities(deck, folder, flow="flow"):
     """The same, from the INIT and EGRID files of a dry run."""
     command = [flow, deck, f"--output-dir={folder}", "--enable-dry-run=true", "--threads-per-process=1"]
-    alone = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
-    subprocess.run(command, check=True, capture_output=True, env=without_launcher(os.environ) | alone)
+    subprocess.run(command, check=True, capture_output=True, env=serial_environment(folder))
     init, grid = (
         {name.strip(): values for name, values in resfo.read(folder / deck.with_suffix(suffix).name)}
         for suffix in (".INIT", ".EGRID")

@@ -8,7 +8,6 @@ For each seed there are two checks:
 `python -m tests.simulators.deck.differential FIRST LAST [FLOW]` runs the seeds from FIRST to LAST.
 """
 
-import os
 import random
 import shutil
 import subprocess
@@ -25,6 +24,7 @@ from simulators.external.flow import Flow, FlowOptions
 from simulators.interface import Failure, Site, Task
 from simulators.plan import Control, Plan, Timeline
 from tests.flow_wheel import with_gas
+from tests.simulators.builtin.running import serial_environment
 from tests.simulators.deck.random_schedules import CELLS, STEP_COUNT, RandomSchedule
 
 MODES = {"ORAT": "oil-rate", "WRAT": "water-rate", "LRAT": "liquid-rate", "RESV": "reservoir-rate"}
@@ -33,8 +33,6 @@ PRODUCED = {"ORAT": "WOPR", "WRAT": "WWPR", "LRAT": "WLPR", "RESV": "WVPR", "BHP
 INJECTED = {"RATE": "WWIR", "RESV": "WVIR", "BHP": "WBHP"}
 # Flow may need a few tiny time steps to settle on a well's new control.
 SETTLING_DAYS = 0.1
-# These halve the time that Flow takes to start.
-SERIAL = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 
 
 def read_rows(case):
@@ -90,7 +88,9 @@ class Trial:
         deck = self._folder / f"{name}.DATA"
         deck.write_text(text)
         command = [self._executable, deck.name, "--threads-per-process=1"]
-        ended = subprocess.run(command, cwd=self._folder, env=os.environ | SERIAL, capture_output=True)
+        ended = subprocess.run(
+            command, cwd=self._folder, env=serial_environment(self._folder), capture_output=True
+        )
         return None if ended.returncode else read_rows(deck)
 
     def _task(self, controls):
