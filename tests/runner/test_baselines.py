@@ -150,6 +150,7 @@ def test_the_baselines_of_a_deck_are_those_of_decks_written_by_hand(evaluate):
     assert abs(reactive - own) > 0.1 * abs(own)
 
 
+@pytest.mark.slow
 def test_limits_on_water_cut_are_those_of_a_deck_written_by_hand(evaluate):
     limit = "{wells = 'P*', mode = 'water-cut-limit', min = 0.1, max = 1, start = [0.99, 0.505]}"
     rates = "{wells = 'P*', mode = 'rate', min = 0, max = 200, start = [100, 90]}"
@@ -161,6 +162,7 @@ def test_limits_on_water_cut_are_those_of_a_deck_written_by_hand(evaluate):
     assert not any("were shut" in each and "P1" in each for each in result["warnings"])
 
 
+@pytest.mark.slow
 def test_a_new_target_leaves_a_well_shut_that_its_water_cut_has_shut(evaluate):
     limit = "{wells = 'P*', mode = 'water-cut-limit', min = 0.505, max = 0.505}"
     totals = [

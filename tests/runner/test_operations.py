@@ -85,6 +85,7 @@ def test_wells_are_drilled_in_turn_around_the_absence_of_a_rig_and_paid_for_then
     ]
 
 
+@pytest.mark.slow
 def test_a_controlled_well_takes_the_target_of_the_step_in_which_it_is_drilled(field):
     tables = TWO_STEPS + '[drilling]\nwells = ["I1", "P1"]\nduration = 60\n' + control("bhp", [170, 120])
     opened = well("P1").replace("150", "120")
@@ -92,6 +93,7 @@ def test_a_controlled_well_takes_the_target_of_the_step_in_which_it_is_drilled(f
     agree(field, wells("P1 P2 I1") + steps(200), tables, by_hand)
 
 
+@pytest.mark.slow
 def test_a_placed_well_is_opened_and_paid_for_when_it_is_drilled(field):
     placed = '[[wells]]\nname = "{}"\ntype = "producer"\nposition = {}\ncost = 2e6\n'
     tables = (
@@ -102,6 +104,7 @@ def test_a_placed_well_is_opened_and_paid_for_when_it_is_drilled(field):
     agree(field, well("I1") + steps(200), tables, by_hand, costs=2e6 / 1.2 ** (50 / 365))
 
 
+@pytest.mark.slow
 def test_wells_are_swapped(field):
     tables = (
         TWO_STEPS
@@ -115,6 +118,7 @@ def test_wells_are_swapped(field):
     )
 
 
+@pytest.mark.slow
 def test_a_producer_is_converted_and_stays_an_injector(field):
     tables = '[[conversions]]\nwells = "P2"\ndate = 2030-03-02\nrate = 500\nbhp_limit = 350\ncost = 5e5\n'
     deck = wells("P1 P2") + steps(100) + "WCONPROD\n 'P*' OPEN BHP 5* 140 /\n/\n" + steps(100)
@@ -123,6 +127,7 @@ def test_a_producer_is_converted_and_stays_an_injector(field):
     agree(field, deck, tables, by_hand, costs=5e5 / 1.2 ** (60 / 365))
 
 
+@pytest.mark.slow
 def test_a_valve_scales_the_connections_in_its_layers(field):
     tables = TWO_STEPS + control("valve", [0.1, 0.5], "layers = 2") + control("valve", [1, 0], "layers = 1")
     scaled = "WPIMULT\n P1 {} 2* 2 /\n/\n".format
@@ -208,6 +213,7 @@ def test_what_cannot_be_done_is_refused(tmp_path, tables, message):
         Field(tmp_path).write(wells("P1 I1") + steps(200), tables).prepared()
 
 
+@pytest.mark.slow
 def test_a_warm_start_carries_a_plan_to_finer_steps_and_more_variables(tmp_path):
     field, deck = Field(tmp_path), wells("P1 I1") + steps(200)
     bhp = '[[controls]]\nwells = "P1"\nmode = "bhp"\nmin = 100\nmax = 180\n'

@@ -67,6 +67,7 @@ def test_the_front_holds_only_plans_that_keep_the_limits(tmp_path):
     assert 0.5 - 1e-6 <= min(seconds) <= np.median(seconds) < 0.55
 
 
+@pytest.mark.slow
 def test_a_mean_is_traded_against_a_worst_case_and_a_third_objective(tmp_path):
     def simulate(task):
         first, second = task.plan.parameters.values()
@@ -79,6 +80,7 @@ def test_a_mean_is_traded_against_a_worst_case_and_a_third_objective(tmp_path):
     assert front_of(project.result).min(axis=0) == pytest.approx([2 / 9, 0, 1 / 4], abs=0.02)
 
 
+@pytest.mark.slow
 def test_emissions_follow_from_the_totals_and_their_price_is_paid(tmp_path):
     field, undiscounted = Field(tmp_path), NPV.replace("0.2", "0")
     free = field.evaluate(DECK, EMISSIONS, objective=undiscounted)
@@ -101,6 +103,7 @@ def test_the_years_of_the_cash_flow_add_up_to_the_npv(tmp_path):
     assert sum(each["present_value"] for each in years) == pytest.approx(result["objective"])
 
 
+@pytest.mark.slow
 def test_any_plan_of_a_front_is_exported_as_a_deck_that_gives_its_objectives(tmp_path):
     objectives = (
         NPV.replace("[objective]", '[[objectives]]\nname = "NPV"')

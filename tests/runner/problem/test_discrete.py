@@ -30,6 +30,7 @@ def test_a_function_gets_only_whole_numbers_and_listed_values(tmp_path):
     assert len(set(project.calls)) == len(project.calls)
 
 
+@pytest.mark.slow
 def test_texts_and_whole_numbers_reach_a_deck_as_written(tmp_path):
     field = Field(tmp_path)
     deck = wells("P1 I1") + steps(100)
@@ -42,6 +43,7 @@ def test_texts_and_whole_numbers_reach_a_deck_as_written(tmp_path):
     assert found["objective"] == field.evaluate(by_hand)["objective"] != field.evaluate(deck)["objective"]
 
 
+@pytest.mark.slow
 def test_a_choice_picks_an_include_file(tmp_path):
     for name, text in {"near": wells("P4 I1"), "far": wells("P1 I1")}.items():
         (tmp_path / f"{name}.inc").write_text(text)

@@ -128,6 +128,7 @@ def test_rules_that_cannot_hold_are_refused(tmp_path, keys, message):
         problem_of(tmp_path, f'[drilling]\nwells = "P*"\n{keys}')
 
 
+@pytest.mark.slow
 def test_a_resumed_search_repeats_no_plan_and_finds_the_best_of_them_all(tmp_path):
     field = Field(tmp_path).write(
         DECK, '[drilling]\nwells = ["P*", "I1"]\nduration = 60\ncount = 2\ncost = 1e5'
