@@ -12,7 +12,7 @@ from benchmarks.development.peers import PEERS, peer_history
 
 # The defaults of `mixed-tr` were chosen on the geologies from 101 on.
 GEOLOGIES = (0, 1, 2)
-ENUMERATED_BUDGET, EGG_BUDGET, PEER_BUDGET = 80, 500, 1500
+ENUMERATED_BUDGET, EGG_BUDGET, PEER_BUDGET = 80, 500, 1000
 History = Sequence[Sequence[float]]
 
 

@@ -4,10 +4,10 @@ from statistics import median
 from typing import Any
 
 from benchmarks.campaigns import print_table
-from benchmarks.development.cases import JOBS, Case, Runs
+from benchmarks.development.cases import JOBS, Case, Runs, generated
 
-BUDGET = 900
-CASE = Case(JOBS / "drilling.toml")
+EXAMPLE_BUDGET, SMALL_BUDGET = 900, 450
+SMALL_GEOLOGIES = (1, 2, 3)
 # The job's bounds. A stage that does not search the controls holds them where the job starts them.
 BOUNDS = {"P": (80, 210), "I": (200, 400)}
 STAGES = {
@@ -18,14 +18,23 @@ STAGES = {
 
 
 def against_stages(runs: Runs) -> None:
+    cases = {"Example": (Case(JOBS / "drilling.toml"), EXAMPLE_BUDGET)}
+    cases |= {f"Small, geology {each}": (_small(each), SMALL_BUDGET) for each in SMALL_GEOLOGIES}
     rows = []
-    for name, stages in STAGES.items():
-        values = [each["objective"] / 1e6 for each in runs.of_seeds(name, _in_turn, stages)]
-        rows.append([name, f"{median(values):.1f} ({', '.join(f'{each:.1f}' for each in values)})"])
-    print_table(["search", f"NPV in millions after {BUDGET} simulations"], rows)
+    for label, (case, budget) in cases.items():
+        rows.append([label])
+        for name, stages in STAGES.items():
+            results = runs.of_seeds(f"{label}, {name}", _in_turn, stages, case, budget)
+            values = [each["objective"] / 1e6 for each in results]
+            rows[-1].append(f"{median(values):.1f} ({', '.join(f'{each:.1f}' for each in values)})")
+    print_table(["NPV in millions", *STAGES], rows)
 
 
-def _in_turn(seed: int, stages: list[set[str]], case: Case = CASE, budget: int = BUDGET) -> dict[str, Any]:
+def _small(geology: int) -> Case:
+    return generated(geology, 5, 5, "simulator.model.cells=[14, 12, 1]", "ensemble.realizations=1-5")
+
+
+def _in_turn(seed: int, stages: list[set[str]], case: Case, budget: int) -> dict[str, Any]:
     """A stage starts from the last one's best plan, which it gets free, and with what that left unspent."""
     result: dict[str, Any] = {}
     for position, free in enumerate(stages):
