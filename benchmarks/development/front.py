@@ -12,7 +12,7 @@ from benchmarks.development.cases import JOBS, Case, Runs
 BUDGET, PEER_BUDGET = 1000, 5000
 # pymoo's default, and one that leaves the budget enough for 25 generations.
 POPULATIONS = (100, 20)
-# The reference point, where the front of all runs together spans 0 to 1 in each objective.
+# The reference point, where the plans on all runs' fronts span 0 to 1 in each objective.
 REFERENCE = 1.1
 
 
@@ -25,7 +25,7 @@ def against_nsga(runs: Runs) -> None:
     union = np.vstack([front for seeds in fronts.values() for front in seeds])
     best = union[nondominated(union)]
     scaled = {
-        name: [(each - best.min(axis=0)) / np.ptp(best, axis=0) for each in seeds]
+        name: [(each - union.min(axis=0)) / np.ptp(union, axis=0) for each in seeds]
         for name, seeds in {**fronts, "All runs together": [best]}.items()
     }
     rows = []
