@@ -149,7 +149,7 @@ class DiscreteSearch:
         self._samples = filter(None, chain.from_iterable(zip_longest(*batches)))
 
     def _poll(self, centre: Vector, incumbent: Record) -> list[Record]:
-        """Untried points one move from the centre. Those that change a single feature go first."""
+        """Untried points one move from the centre: those that change a single feature, or else all."""
         near = neighbours(self._archive, [centre], NEIGHBOURS, self._random, 1)
         untried = list({each.key: each for each in near if not each.asked}.values())
         size = self._archive.group_sizes[0]

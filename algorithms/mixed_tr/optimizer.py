@@ -66,9 +66,8 @@ class MixedTr:
         self._converged: set[bytes] = set()
         """The features of the plans whose continuous variables have converged."""
         self._running: dict[int, tuple[Record, ContinuousRound | None, Candidate | None]] = {}
-        self._numbers = self._spent = self._rounds = self._since_gain = self._since_progress = (
-            self._workers
-        ) = 0
+        self._numbers = self._spent = self._rounds = self._workers = 0
+        self._since_gain = self._since_progress = 0
         self._progress: list[tuple[float, float]] = []
         self._round_ends: float = 0
         self._budget = math.inf if search.simulations is None else search.simulations
