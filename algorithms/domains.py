@@ -4,7 +4,7 @@ Every move keeps a point in its domain.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -162,6 +162,13 @@ class Discrete:
     @cached_property
     def _owners(self) -> list[Domain]:
         return [domain for domain in self.domains for _ in domain.axes]
+
+    def in_their_order(self) -> "Discrete":
+        """With moves that choose the items of an arrangement, but leave their order as it is."""
+        return replace(
+            self,
+            domains=tuple(each.subset if isinstance(each, Arrangement) else each for each in self.domains),
+        )
 
     def neighbour(self, point: Vector, random: Generator, moves: int = 1) -> Vector:
         """The point after some moves. A domain's share of them is its share of the axes."""

@@ -40,7 +40,7 @@ def neighbours(
     for parent, steps in zip(
         random.integers(len(parents), size=count), random.geometric(1 / moves, count), strict=True
     ):
-        if record := within_limits(archive, archive.discrete.neighbour(parents[parent], random, steps)):
+        if record := within_limits(archive, archive.moves.neighbour(parents[parent], random, steps)):
             yield record
 
 

@@ -170,6 +170,8 @@ class MixedTr:
         search, left, self._since_progress = self._search, self._budget - self._spent, 0
         unit = max(search.realizations, self._archive.continuous.size / 3, 3)
         last = min(LAST_SHARE * self._budget, LONGEST * unit) * bool(self._archive.continuous.size)
+        if self._round_ends:
+            self._archive.moves = self._archive.discrete
         if self._continuous is not None or not self._round_ends or (plan := self._next_plan()) is None:
             self._continuous, self._round_ends = None, self._budget - min(last, left / 2)
             self._discrete.begin()
