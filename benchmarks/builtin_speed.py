@@ -47,7 +47,7 @@ def race(repeats: int, plan: Plan, **options: object) -> Race:
     """The builtin's runs lie on both sides of Flow's, so that a drift in the machine's speed hits both."""
     builtin, task = simulator("builtin", **options), Task(plan, realization=1)
     assert isinstance(builtin, BuiltinSimulator)
-    builtin.warm_up()
+    builtin.warm_up(task)
     ours, first_seconds = timed_run(builtin, task)
     times = [timed_run(builtin, task)[1] for _ in range(repeats)]
     megabytes = peak_megabytes()

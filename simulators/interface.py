@@ -219,5 +219,5 @@ class Simulator(Protocol):
 class Warming(Protocol):
     """A simulator with start-up work, such as compiling, that no simulation's timeout should pay for."""
 
-    def warm_up(self) -> None:
-        """Called once in each worker, before its first `run`."""
+    def warm_up(self, task: Task) -> None:
+        """Called once in each worker, before it runs this first task."""

@@ -33,12 +33,12 @@ def serve(descriptor: int) -> None:
 
 
 def _build(channel: Connection) -> Simulator | None:
-    recipe = channel.recv_bytes()
+    recipe, first_task = channel.recv()
     try:
         kind, options, site = pickle.loads(recipe)
         simulator = load_kind(kind).create(options, site)
         if isinstance(simulator, Warming):
-            simulator.warm_up()
+            simulator.warm_up(pickle.loads(first_task))
     except Exception as error:
         channel.send(str(error) if isinstance(error, InputError) else _describe(error))
         return None

@@ -64,7 +64,7 @@ class Reply:
 class _Host:
     """The worker's end of a guard and its host."""
 
-    def __init__(self, worker_setup: WorkerSetup, scratch: Path) -> None:
+    def __init__(self, worker_setup: WorkerSetup, scratch: Path, first_task: bytes) -> None:
         environment = without_launcher(os.environ) | dict.fromkeys(THREAD_VARIABLES, str(worker_setup.cores))
         environment["TMPDIR"] = str(scratch)
         ours, theirs = socket.socketpair()
@@ -83,7 +83,7 @@ class _Host:
         os.close(lifeline)
         theirs.close()
         self.channel = Connection(ours.detach())
-        self.channel.send_bytes(worker_setup.recipe)
+        self.channel.send((worker_setup.recipe, first_task))
         self.ready = False
         self._events = select.poll()
         self._events.register(self.channel, select.POLLIN)
@@ -138,7 +138,7 @@ class Worker:
             self._end_host()  # It died while idle, which this task did not cause.
         if self._host is None:
             self._began = time.monotonic()
-            self._host = _Host(self._worker_setup, self._scratch)
+            self._host = _Host(self._worker_setup, self._scratch, task)
         else:
             self._send(self._host)
 

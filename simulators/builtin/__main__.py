@@ -1,7 +1,7 @@
 """`python -m simulators.builtin` compiles the kernels into their cache."""
 
 from simulators.builtin.kernels.cache import CACHE_FOLDER
-from simulators.builtin.solver.warming import load_kernels
+from simulators.builtin.warming import load_kernels
 
 load_kernels()
 print(

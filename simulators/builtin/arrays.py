@@ -10,8 +10,14 @@ from simulators.arrays import Flags, Floats
 # Unsigned, so that a compiled loop need not test each index for Python's counting from the end.
 Indices = NDArray[np.uint32]
 
-# The columns of `WellArrays.limits`.
-OIL_RATE, WATER_RATE, LIQUID_RATE, RESERVOIR_RATE = range(4)
+# Phases and components.
+WATER, OIL, GAS = range(3)
+# A well's rate limits. `WellArrays.limits` has the first four.
+OIL_RATE, WATER_RATE, LIQUID_RATE, RESERVOIR_RATE, GAS_RATE, GROUP_RATE = range(6)
+# The saturation functions: three of the water saturation, and three of the gas saturation.
+KRW, KROW, PCOW, KRG, KROG, PCOG = range(6)
+# How the relative permeability of oil follows from them.
+SEGREGATED, STONE_1, STONE_2, WITHOUT_GAS, WITHOUT_WATER, WITHOUT_OIL = range(6)
 
 
 class Faces(NamedTuple):
@@ -58,7 +64,7 @@ class PressureTable(NamedTuple):
 
 
 class Fluids(NamedTuple):
-    """How fluids and rock respond to saturation and pressure."""
+    """How oil, water and rock respond to saturation and pressure, in the sequential solver."""
 
     saturation: SaturationTables
     water: PressureTable
@@ -66,6 +72,55 @@ class Fluids(NamedTuple):
     rock_pressure: float
     """The pressure at which the pore volumes are given."""
     rock_compressibility: float
+
+
+class PhaseTable(NamedTuple):
+    """Oil or gas, which may hold some of the other component. That ratio is Rs for oil, and Rv for gas."""
+
+    branches: PressureTable
+    """One for each region if there are no `nodes`. Otherwise one for each node, along which live oil has a
+    constant Rs, and wet gas a constant pressure."""
+    first_node: Indices
+    """Region `r` has the nodes from `first_node[r]` up to `first_node[r + 1]`."""
+    nodes: Floats
+    """Rows of the pressure and the ratio at saturation."""
+
+
+class SaturationFunctions(NamedTuple):
+    """Cells with the same table and end points are of one kind."""
+
+    tables: SaturationTables
+    """The water's for each region, and then the gas's."""
+    regions: int
+    oil_model: int
+    has_capillarity: bool
+    is_scaled: bool
+    kind: Indices
+    """By cell."""
+    table: Indices
+    """By kind, the saturation region."""
+    connate: Floats
+    """By kind, the connate water saturation and the kro there."""
+    ends: Floats
+    """Indexed [kind, curve]: the lowest, a middle and the highest saturation S of the scaled curve."""
+    scaling: Floats
+    """Indexed [kind, curve, below or above the middle]: a to e of the curve c + d table(a + b S) + e S."""
+    capillary_scale: Floats
+    """Indexed [cell, water or gas]."""
+
+
+class BlackOil(NamedTuple):
+    """How fluids and rock respond to saturation, pressure and composition, in the implicit solver."""
+
+    saturation: SaturationFunctions
+    water: PressureTable
+    oil: PhaseTable
+    gas: PhaseTable
+    dissolves: bool
+    vaporizes: bool
+    rock: PressureTable
+    """It holds the multipliers of pore volume and of transmissibility in place of b and b/viscosity."""
+    rock_region: Indices
 
 
 class Perforations(NamedTuple):

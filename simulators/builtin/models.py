@@ -12,7 +12,7 @@ from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.grid.binary import with_binary_arrays
 from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS
-from simulators.grid.opm_properties import is_evaluated, read_properties
+from simulators.grid.opm_properties import read_properties, simulated_keywords
 from simulators.grid.properties import Properties, active_cells
 from simulators.interface import Task
 from simulators.memory import MemoryCache
@@ -46,13 +46,14 @@ class Models:
         if _feeds_on_scaled_arrays(variation):
             return self.read(task)
         deck = covered(self._with_kept_arrays(variation.deck))
+        evaluated = simulated_keywords(deck)
         unscaled = self._store.get(
             ("properties", task.realization),
             lambda: (
                 self._source.generated_properties(Task(Plan(), task.realization))
                 or _properties(with_binary_arrays(variation.unscaled))
             ),
-            fingerprint(filter(is_evaluated, variation.filled)) + variation.files,
+            fingerprint(each for each in variation.filled if each.name in evaluated) + variation.files,
         )
         properties = variation.scaled(unscaled)
         version = (
@@ -81,7 +82,7 @@ def covered(deck: Deck) -> Deck:
 
 
 def _properties(deck: Deck) -> Properties:
-    return read_properties(deck, UNITS[deck.units])
+    return read_properties(deck, UNITS[deck.units], simulated_keywords(deck))
 
 
 def _may_shape_cells(keyword: Keyword) -> bool:

@@ -1,12 +1,14 @@
 """The `builtin` kind of simulator."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from simulators.builtin.models import Models, covered
 from simulators.builtin.reading.coverage import caveats
 from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.operations import Operations, read_operations
+from simulators.builtin.timesteps import NotConvergedError
 from simulators.builtin.vectors import History, require_vector, summary
 from simulators.builtin.version import SOLVER_VERSION
 from simulators.deck.instructions import Instructions
@@ -23,7 +25,7 @@ _KEPT_BYTES = 256 * 2**20
 
 
 class BuiltinOptions(SourceOptions):
-    """The built-in oil-water simulator."""
+    """The built-in black-oil simulator."""
 
 
 class BuiltinSimulator:
@@ -52,23 +54,26 @@ class BuiltinSimulator:
 
     def check(self, task: Task) -> list[str]:
         warnings = self._source.check(task)
-        for name in task.required:
-            require_vector(name)
         # The coordinator checks every realization, so it keeps none.
-        self._operations(task, self._source.case(task), self._models.read(task))
+        model = self._models.read(task)
+        is_implicit = _is_implicit(model, _operations(task, self._source.case(task), model))
+        for name in task.required:
+            require_vector(name, is_implicit, [aquifer.number for aquifer in model.aquifers])
         return [*warnings, *caveats(self._source.load(task.realization).deck)]
 
     def write_input(self, task: Task, folder: Path) -> None:
         self._source.write_input(task, folder)
 
-    def warm_up(self) -> None:
-        from simulators.builtin.solver.warming import load_kernels
+    def warm_up(self, task: Task) -> None:
+        from simulators.builtin.warming import load_kernels
 
-        load_kernels()
+        is_implicit = False
+        with suppress(InputError):  # The task's own run reports it.
+            model = self._models.get(task)
+            is_implicit = _is_implicit(model, _operations(task, self._source.case(task), model))
+        load_kernels(is_implicit)
 
     def run(self, task: Task, folder: Path) -> Outcome:
-        from simulators.builtin.solver.step import NotConvergedError
-
         case = self._source.case(task)
         try:
             history = self._simulate(task, case)
@@ -82,31 +87,37 @@ class BuiltinSimulator:
         return self._simulate(task, self._source.case(task))
 
     def _simulate(self, task: Task, case: DeckCase) -> History:
-        from simulators.builtin.solver.run import simulate
-        from simulators.builtin.solver.topology import build_topology
+        from simulators.builtin.network import pressure_hierarchy
+        from simulators.builtin.solver import run, topology
+        from simulators.builtin.warming import load_kernels
 
-        self.warm_up()
         model = self._models.get(task)
-        operations = self._operations(task, case, model)
-        perforations = operations.perforations
-        version = (
-            self._source.variation(task).version,
-            perforations.start.tobytes(),
-            perforations.cell.tobytes(),
-        )
+        operations = _operations(task, case, model)
+        perforations, is_implicit = operations.perforations, _is_implicit(model, operations)
+        load_kernels(is_implicit)
+        version = self._source.variation(task).version, perforations.start.tobytes(), perforations.cell.tobytes()
+        if is_implicit:
+            from simulators.builtin.implicit.run import simulate
+
+            key = "hierarchy", task.realization
+            return simulate(model, operations, self._store.get(key, lambda: pressure_hierarchy(model, perforations), version))
         key = "topology", task.realization
-        topology = self._store.get(key, lambda: build_topology(model, perforations), version)
-        return simulate(model, operations, topology)
+        joined = self._store.get(key, lambda: topology.build_topology(model, perforations), version)
+        return run.simulate(model, operations, joined, any(name.startswith("R") for name in task.required))
 
     def model(self, realization: int, plan: Plan | None = None) -> ReservoirModel:
         """One realization's cells, faces, fluids and initial state."""
         return self._models.get(Task(plan or Plan(), realization))
 
-    def _operations(self, task: Task, case: DeckCase, model: ReservoirModel) -> Operations:
-        if groups := [control.name for control in task.plan.controls if control.group]:
-            raise InputError(unsupported(", ".join(groups), "group control").message, "controls")
-        switches = task.plan.timeline.switches if task.plan.timeline else ()
-        return read_operations(case.schedule, model, tuple(case.field.wells), switches)
+
+def _operations(task: Task, case: DeckCase, model: ReservoirModel) -> Operations:
+    switches = task.plan.timeline.switches if task.plan.timeline else ()
+    return read_operations(case.schedule, model, tuple(case.field.wells), switches)
+
+
+def _is_implicit(model: ReservoirModel, operations: Operations) -> bool:
+    """The sequential solver is the faster one, so it runs whatever it can."""
+    return model.fluids is None or operations.need_implicit_solver
 
 
 KIND = Kind(BuiltinOptions, BuiltinSimulator)

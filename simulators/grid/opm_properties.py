@@ -12,7 +12,7 @@ import numpy as np
 from simulators.deck.deck import Deck, flatten
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, NotInstalledError
-from simulators.grid.keywords import GEOMETRY, GRID_ARRAYS, OPERATIONS
+from simulators.grid.keywords import END_POINTS, FLUID_ARRAYS, GEOMETRY, GRID_ARRAYS, OPERATIONS, name_set, target_of
 from simulators.grid.numbers import read_shape
 from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, REGIONS, Properties
 from simulators.units import Units
@@ -20,18 +20,22 @@ from simulators.units import Units
 _SETUP = {"DIMENS", "METRIC", "FIELD", "OIL", "WATER", "TABDIMS", "EQLDIMS", "REGDIMS", "GRIDOPTS"}
 _SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")
 _HANDED_OVER = _SETUP | GEOMETRY | GRID_ARRAYS | OPERATIONS | {"BOX", "ENDBOX"}
+# End points that the deck does not give for a cell are those of its tables.
+_FOR_END_POINTS = name_set("GAS ENDSCALE SWOF SGOF SLGOF SWFN SGFN SOF2 SOF3")
 # `opm` gives values for active cells without saying which they are. This array, otherwise refused, tells.
 _CELL_NUMBERS = "MISCNUM"
 _LINE_NUMBER = re.compile(r"(?:in (?:file:? )?)?<memory string>,? line:? (\d+)\.?", re.IGNORECASE)
 
 
-def read_properties(deck: Deck, units: Units) -> Properties:
+def read_properties(deck: Deck, units: Units, names: frozenset[str] = _HANDED_OVER) -> Properties:
+    """`names` are the keywords to evaluate. By default, the arrays that only a simulation needs are left out."""
     size = math.prod(read_shape(deck))
     scales = dict.fromkeys(("NTG", "SWAT", *MULTIPLIERS), 1.0) | dict.fromkeys(
         PERMEABILITIES, units.permeability
     )
-    scales |= {"PORV": units.volume, "PRESSURE": units.pressure}
-    keywords, evaluate = list(_keywords(deck, size)), _evaluator()
+    scales |= dict.fromkeys(("SGAS", *END_POINTS), 1.0) | dict.fromkeys(("PRESSURE", "PCW", "PCG"), units.pressure)
+    scales |= {"PORV": units.volume, "RS": units.gas_volume / units.volume, "RV": units.volume / units.gas_volume}
+    keywords, evaluate = list(_keywords(deck, size, names)), _evaluator()
     try:
         found = evaluate(flatten(keywords))
         active = found.get_int_array(_CELL_NUMBERS) - 1
@@ -50,9 +54,12 @@ def read_properties(deck: Deck, units: Units) -> Properties:
     return Properties(arrays)
 
 
-def is_evaluated(keyword: Keyword) -> bool:
-    """Whether `read_properties` depends on a keyword."""
-    return keyword.name in _HANDED_OVER
+def simulated_keywords(deck: Deck) -> frozenset[str]:
+    """The names of the keywords on which a simulation's arrays depend."""
+    keywords = deck.section("PROPS")
+    edited = {target_of(each, record) for each in keywords if each.name in OPERATIONS for record in each.records}
+    has_end_points = END_POINTS & {*edited, *(each.name for each in keywords)}
+    return _HANDED_OVER | FLUID_ARRAYS | (_FOR_END_POINTS if has_end_points else set())
 
 
 def _evaluator() -> Callable[[str], Any]:
@@ -71,14 +78,14 @@ def _evaluator() -> Callable[[str], Any]:
     return lambda text: EclipseState(Parser().parse_string(text, context)).field_props()
 
 
-def _keywords(deck: Deck, size: int) -> Iterator[Keyword]:
+def _keywords(deck: Deck, size: int, names: frozenset[str]) -> Iterator[Keyword]:
     for section in _SECTIONS:
         yield make_keyword(section, section)
         if section == "REGIONS":
             numbers = "\n".join(map(str, range(1, size + 1)))
             yield Keyword(_CELL_NUMBERS, section, f"{_CELL_NUMBERS}\n{numbers} /\n")
         for keyword in deck.section(section):
-            if keyword.name in _HANDED_OVER:
+            if keyword.name in names:
                 yield keyword
 
 

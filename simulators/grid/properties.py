@@ -14,7 +14,7 @@ from simulators.units import UNITS
 
 PERMEABILITIES = ("PERMX", "PERMY", "PERMZ")
 MULTIPLIERS = ("MULTX", "MULTY", "MULTZ", "MULTX-", "MULTY-", "MULTZ-")
-REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "MULTNUM", "FLUXNUM", "OPERNUM")
+REGIONS = ("SATNUM", "PVTNUM", "EQLNUM", "MULTNUM", "FLUXNUM", "OPERNUM", "FIPNUM", "ROCKNUM")
 # Flow's default for MINPV, in cubic metres.
 _LEAST_PORE_VOLUME = 1e-6
 

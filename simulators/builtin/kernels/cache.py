@@ -19,12 +19,13 @@ from llvmlite import binding
 _KERNELS = Path(__file__).parent
 # Not $TMPDIR, of which each worker has its own.
 _TEMPORARY = Path("/tmp")
+_MACHINE_CODE = "*/*.nb[ic]"
 
 
 def _fingerprint() -> str:
     """Differs between any two builds that must not share machine code, such as a cluster's CPU types."""
     digest = hashlib.sha256()
-    for source in [_KERNELS.parent / "arrays.py", *sorted(_KERNELS.glob("*.py"))]:
+    for source in [_KERNELS.parent / "arrays.py", *sorted(_KERNELS.parent.glob("**/kernels/*.py"))]:
         # Numba compiles again when a file's date changes, and that too should happen under the lock.
         digest.update(source.read_bytes() + str(source.stat().st_mtime_ns).encode())
     processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
@@ -65,12 +66,15 @@ CACHE_FOLDER = _cache_folder()
 """None if nowhere can be written to: each process then compiles for itself."""
 
 
-def compile_once(call_every_kernel: Callable[[], object]) -> None:
-    """Of processes that start together, one compiles while the others wait for its result."""
+def compile_once(call_every_kernel: Callable[[], object], name: str = "complete") -> None:
+    """Of processes that start together, one compiles while the others wait for its result.
+
+    Each set of kernels has a file of this `name`, which lists its machine code once it is compiled.
+    """
     if CACHE_FOLDER is None:
         call_every_kernel()
         return
-    complete = CACHE_FOLDER / "complete"
+    complete = CACHE_FOLDER / name
     if complete.exists():
         # Whatever a damaged file makes numba raise, the cure is to compile again.
         with suppress(Exception):
@@ -80,8 +84,9 @@ def compile_once(call_every_kernel: Callable[[], object]) -> None:
     with _exclusive(CACHE_FOLDER / "lock"):
         if not complete.exists():
             _discard_machine_code(CACHE_FOLDER)
+            others = set(CACHE_FOLDER.glob(_MACHINE_CODE))
             call_every_kernel()
-            complete.touch()
+            complete.write_text("\n".join(file.name for file in set(CACHE_FOLDER.glob(_MACHINE_CODE)) - others))
             return
     call_every_kernel()
 
@@ -97,5 +102,8 @@ def _exclusive(path: Path) -> Iterator[None]:
 
 
 def _discard_machine_code(folder: Path) -> None:
-    for file in folder.glob("*/*.nb[ic]"):
-        file.unlink(missing_ok=True)
+    """All that no finished set lists."""
+    listed = {name for each in folder.glob("complete*") for name in each.read_text().split()}
+    for file in folder.glob(_MACHINE_CODE):
+        if file.name not in listed:
+            file.unlink(missing_ok=True)

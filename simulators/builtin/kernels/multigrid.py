@@ -154,7 +154,7 @@ def _ascend(levels: Hierarchy, network: Network, level: int) -> None:
 
 
 @kernel
-def _cycle(levels: Hierarchy, network: Network) -> None:
+def cycle(levels: Hierarchy, network: Network) -> None:
     """Turn the finest level's `right` into an `estimate` of the solution."""
     coarsest = levels.node_start.size - 2
     clear(network.upper_pull[: levels.node_start[1]])
@@ -200,7 +200,7 @@ def solve(levels: Hierarchy, network: Network, solution: Floats, tolerance: floa
     for iteration in range(most):
         if weighted_size(residual, network.norm) <= tolerance:
             return iteration
-        _cycle(levels, network)
+        cycle(levels, network)
         energy = dot(residual, estimate)
         kept, previous = energy / previous, energy
         for node in range(solution.size):

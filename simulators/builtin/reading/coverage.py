@@ -9,10 +9,12 @@ from simulators.errors import unsupported
 from simulators.grid.boxes import whole_grid, with_boxes
 from simulators.grid.keywords import (
     BOX_OPERATIONS,
+    FLUID_ARRAYS,
     GEOMETRY,
     GRID_ARRAYS,
     OPERATIONS,
     SECTION_ARRAYS,
+    SECTION_FLUID_ARRAYS,
     TRANSMISSIBILITIES,
     name_set,
     target_of,
@@ -21,112 +23,159 @@ from simulators.units import UNITS
 
 _EDITS = OPERATIONS | {"BOX", "ENDBOX"}
 
+_AQUIFERS = name_set("AQUCT AQUANCON")
 _MODELLED = {
-    "RUNSPEC": name_set("DIMENS OIL WATER METRIC FIELD START TABDIMS EQLDIMS GRIDOPTS"),
-    "GRID": GEOMETRY | _EDITS | name_set("SPECGRID GRIDUNIT FAULTS MULTFLT MULTREGT NNC PINCH MINPV MINPORV"),
+    "RUNSPEC": name_set("""
+        DIMENS OIL WATER GAS DISGAS VAPOIL METRIC FIELD START TABDIMS EQLDIMS GRIDOPTS ENDSCALE ROCKCOMP NONNC
+    """),
+    "GRID": GEOMETRY
+    | _EDITS
+    | _AQUIFERS
+    | name_set("SPECGRID GRIDUNIT FAULTS MULTFLT MULTREGT NNC PINCH MINPV MINPORV"),
     "EDIT": _EDITS | {*TRANSMISSIBILITIES, "MULTFLT", "EDITNNC"},
-    "PROPS": _EDITS | name_set("SWOF SWFN SOF2 PVDO PVCDO PVTW ROCK DENSITY"),
+    "PROPS": _EDITS
+    | name_set("""
+        SWOF SGOF SLGOF SWFN SGFN SOF2 SOF3 STONE STONE1 STONE2 SCALECRS PVDO PVCDO PVTO PVDG PVTG PVTW DENSITY
+        GRAVITY ROCK ROCKOPTS ROCKTAB AQUCT AQUTAB
+    """),
     "REGIONS": _EDITS,
-    "SOLUTION": _EDITS | {"EQUIL"},
+    "SOLUTION": _EDITS | _AQUIFERS | name_set("EQUIL RSVD PBVD RVVD PDVD THPRES AQUFETP"),
     "SCHEDULE": name_set("""
         DATES TSTEP TIME WELSPECS COMPDAT WCONPROD WCONINJE WCONHIST WCONINJH WHISTCTL WELOPEN WELTARG
-        WTMULT WLIST WPIMULT WEFAC GEFAC GRUPTREE WECON WTEST COMPORD
+        WTMULT WLIST WPIMULT WEFAC GEFAC GRUPTREE WECON WTEST COMPORD DRSDT DRVDT GCONPROD GCONINJE WGRUPCON
+        GUIDERAT VFPPROD VFPINJ
     """),
 }
 
-# Sizes of tables, requests for output, and the tuning of other simulators' solvers.
+# Sizes of tables, requests for output, the tuning of other simulators' solvers, and temperatures.
 _HARMLESS = name_set("""
     TITLE ECHO NOECHO MESSAGES MSGFILE NOWARN WARN DEBUG NOSIM NOINSPEC NORSSPEC MONITOR NOMONITO MEMORY
     UNIFIN UNIFOUT UNIFOUTS FMTIN FMTOUT MULTIN MULTOUT SAVE BLACKOIL IMPLICIT CPR NSTACK NUPCOL PARALLEL
     WELLDIMS REGDIMS FAULTDIM VFPPDIMS VFPIDIMS AQUDIMS WSEGDIMS SMRYDIMS ACTDIMS UDQDIMS UDADIMS UDQPARAM
     NUMRES INIT GRIDFILE NOGGF MAPAXES MAPUNITS GDORIENT NEWTRAN FILLEPS EXTRAPMS DATUM DATUMR OUTSOL
     RPTRUNSP RPTGRID RPTINIT RPTPROPS RPTREGS RPTSOL RPTRST RPTSCHED RPTONLY RPTONLYO SUMTHIN WRFT WRFTPLT
-    TUNING TUNINGDP NEXTSTEP VFPPROD VFPINJ WPAVE COORDSYS EQLOPTS SATOPTS
+    TUNING TUNINGDP NEXTSTEP WPAVE COORDSYS EQLOPTS SATOPTS PIMTDIMS RTEMP RTEMPA STCOND
 """)
+# ECLIPSE acts on these, and Flow does not.
+_IGNORED_BY_FLOW = name_set("WCUTBACK OPTIONS")
 
+_PHASES, _STATUSES, _NO = ("WATER", "WAT", "GAS", "OIL"), ("OPEN", "SHUT", "STOP"), ("NO", "N")
+_TARGETS = ("ORAT", "WRAT", "GRAT", "LRAT", "RESV")
+_GUIDED = ("OIL", "WAT", "GAS", "LIQ")
 # For some keywords, the values that an item may have besides its default.
 _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
     "NUMRES": {1: (1,)},
-    "EQLOPTS": dict.fromkeys(range(1, 5), ("QUIESC",)),
+    "EQLOPTS": dict.fromkeys(range(1, 5), ("QUIESC", "MOBILE", "THPRES")),
     "SATOPTS": dict.fromkeys(range(1, 5), ()),
+    "ENDSCALE": {1: ("NODIR",), 2: ("REVERS",)},
+    "ROCKCOMP": {1: ("REVERS",), 3: _NO, 4: (), 5: (0,)},
+    "ROCKOPTS": {1: ("PRESSURE",), 2: ("NOSTORE",), 3: ("PVTNUM", "SATNUM", "ROCKNUM")},
+    "AQUFETP": {8: (0,)},
+    "AQUCT": {12: (0,)},
     "SPECGRID": {4: (1,), 5: ("F",)},
     "PINCH": {2: ("GAP", "NOGAP"), 3: (1e20,), 4: ("TOPBOT",), 5: ("TOP",)},
     "MULTREGT": {5: ("ALL", "NNC", "NONNC"), 6: ("M", "F", "O")},
     "NNC": dict.fromkeys(range(8, 12), (0,)),
     "EDITNNC": dict.fromkeys(range(8, 12), (0,)),
-    "WELSPECS": {9: ("SHUT", "STOP"), 10: ("YES", "NO"), 11: (0,), 12: ("SEG",), 13: (0,)},
+    "DRSDT": {2: ("ALL", "FREE")},
+    "WELSPECS": {8: ("STD", "NO"), 9: ("SHUT", "STOP"), 10: ("YES", "NO"), 11: (0,), 12: ("SEG",), 13: (0,)},
     "COMPORD": {2: ("TRACK", "DEPTH", "INPUT")},
     "COMPDAT": {6: ("OPEN", "SHUT"), 13: ("X", "Y", "Z")},
-    "WCONPROD": {2: ("OPEN", "SHUT", "STOP"), 10: (0,), 11: (0,)} | dict.fromkeys(range(13, 21), (0,)),
-    "WCONINJE": {2: ("WATER", "WAT"), 3: ("OPEN", "SHUT", "STOP"), 8: (0,), 9: (0,)},
-    "WCONHIST": {2: ("OPEN", "SHUT", "STOP")},
-    "WCONINJH": {2: ("WATER", "WAT"), 3: ("OPEN", "SHUT", "STOP"), 12: ("RATE",)},
-    "WHISTCTL": {1: ("ORAT", "WRAT", "LRAT", "RESV", "NONE"), 2: ("NO",)},
-    "WELOPEN": {2: ("OPEN", "SHUT", "STOP")},
-    "WELTARG": {2: ("ORAT", "WRAT", "LRAT", "RESV", "BHP")},
-    "WTMULT": {2: ("ORAT", "WRAT", "LRAT", "RESV", "BHP"), 4: (1,)},
+    "WCONPROD": {2: _STATUSES} | dict.fromkeys(range(13, 21), (0,)),
+    "WCONINJE": {2: _PHASES, 3: _STATUSES, 10: (0,)},
+    "WCONHIST": {2: _STATUSES},
+    "WCONINJH": {2: _PHASES, 3: _STATUSES, 8: (0,), 12: ("RATE",)},
+    "WHISTCTL": {1: (*_TARGETS, "NONE"), 2: ("NO",)},
+    "WELOPEN": {2: _STATUSES},
+    "WELTARG": {2: (*_TARGETS, "BHP", "THP", "VFP", "LIFT")},
+    "WTMULT": {2: (*_TARGETS, "BHP", "THP", "LIFT"), 4: (1,)},
     "WTEST": {3: ("P",), 4: (0,), 5: (0,)},
-    "WECON": {3: (0,), 5: (0,), 6: (0,), 7: ("NONE", "CON", "WELL"), 8: ("NO",), 9: (), 10: ("RATE",)}
-    | {11: (0,), 12: (), 13: (0,), 15: (), 16: (0,)},
+    "WECON": {7: ("NONE", "CON", "WELL"), 8: ("NO",), 9: (), 10: ("RATE",), 11: (0,), 12: (), 13: (0,), 15: (), 16: (0,)},
+    "GCONPROD": {2: (*_TARGETS, "NONE", "FLD"), 10: _GUIDED}
+    | dict.fromkeys((7, 11, 12, 13), ("NONE", "RATE"))
+    | dict.fromkeys(range(15, 22), ()),
+    "GCONINJE": {2: _PHASES, 3: ("NONE", "FLD", "RATE", "RESV", "REIN", "VREP"), 10: ("RATE",), 13: ()},
+    "WGRUPCON": {4: (*_GUIDED, "RAT")},
+    "GUIDERAT": {2: ("NONE", "OIL", "LIQ", "GAS"), 11: _NO},
 }
 
 
 def require_covered(deck: Deck) -> None:
-    """Refuse a deck with a keyword or an item that could change the answer and is not modelled."""
-    refused = [keyword for keyword in deck.keywords if not _is_known(keyword)]
+    """Refuse a deck with keywords or items that could change the answer and are not modelled. All are named."""
+    refused: dict[str, str] = {}
+    for place, what in _refusals(deck):
+        refused.setdefault(what, place)
     if refused:
-        names = list(dict.fromkeys(_label(keyword) for keyword in refused))
-        raise unsupported(refused[0].place, ", ".join(names))
-    if deck.phases != {"OIL", "WATER"}:
-        raise unsupported(deck.name, "a deck without both OIL and WATER")
+        (first, place), *others = refused.items()
+        listed = [first, *(f"{what} ({where.rpartition(', ')[0] or where})" for what, where in others)]
+        raise unsupported(place, ", ".join(listed))
+
+
+def _refusals(deck: Deck) -> Iterator[tuple[str, str]]:
+    """Each is a place, and what is not modelled there."""
+    yield from ((keyword.place, _label(keyword)) for keyword in deck.keywords if not _is_known(keyword))
+    if len(deck.phases) < 2:
+        yield deck.name, "a deck with fewer than two of OIL, WATER and GAS"
+    if not deck.find("DIMENS"):
+        return
     for keyword, box in with_boxes(deck.keywords, grid := whole_grid(deck)):
         if box != grid and keyword.name in GEOMETRY:
-            raise unsupported(keyword.place, f"{keyword.name} within a BOX")
+            yield keyword.place, f"{keyword.name} within a BOX"
         if keyword.name == "GRIDUNIT" and keyword.record.word(1, "METRES") != UNITS[deck.units].names.grid:
-            raise unsupported(keyword.place, "a grid in other units than the deck's")
+            yield keyword.place, "a grid in other units than the deck's"
         if keyword.section != "SUMMARY":
-            _require_items(keyword)
+            yield from _refused_items(keyword)
 
 
 def caveats(deck: Deck) -> Iterator[str]:
     """Where the simulator follows Flow 2022.10 in reading a deck otherwise than its author may expect."""
+    for name in sorted(_IGNORED_BY_FLOW):
+        if keyword := deck.find(name):
+            yield f"{keyword.place}: as in Flow, it has no effect."
+    if (options := deck.find("EQLOPTS")) and "MOBILE" in map(options.record.word, range(1, 5)):
+        yield f"{options.place}: as in Flow, MOBILE has no effect."
+    if (table := deck.find("PVTO")) and not deck.find("DISGAS"):
+        yield f"{table.place}: the deck has no DISGAS, so its oil holds no gas, as in Flow."
     rock = deck.find("ROCK")
-    if rock and len({record.items for record in rock.records if record.items}) > 1:
+    if rock and not deck.find("ROCKOPTS") and len({record.items for record in rock.records if record.items}) > 1:
         yield f"{rock.place}: as in Flow 2022.10, the first record applies to every region."
     if (least := deck.find("MINPV") or deck.find("MINPORV")) and not deck.find("PINCH"):
         yield f"{least.place}: as in Flow 2022.10, cells above and below a removed one connect without PINCH."
 
 
-def _require_items(keyword: Keyword) -> None:
-    if keyword.name in OPERATIONS:
-        for record in keyword.records:
-            _require_target(keyword, record)
+def _refused_items(keyword: Keyword) -> Iterator[tuple[str, str]]:
+    for record in keyword.records if keyword.name in OPERATIONS else ():
+        if what := _refused_operation(keyword, record):
+            yield record.place, what
     for record in keyword.records if keyword.name in _ITEMS else ():
         for item, allowed in _ITEMS[keyword.name].items():
             word = record.word(item)
             if word and word not in allowed and as_number(word) not in allowed:
-                raise unsupported(record.place, f"{word} in item {item} of {keyword.name}")
+                yield record.place, f"{word} in item {item} of {keyword.name}"
+
+
+def _arrays_of(section: str) -> frozenset[str]:
+    return SECTION_ARRAYS.get(section, frozenset()) | SECTION_FLUID_ARRAYS.get(section, frozenset())
 
 
 def _is_known(keyword: Keyword) -> bool:
     name, section = keyword.name, keyword.section
     is_report_region = section == "REGIONS" and name.startswith("FIP")
-    if section in ("SUMMARY", name) or name in _HARMLESS or is_report_region:
+    if section in ("SUMMARY", name) or name in _HARMLESS or name in _IGNORED_BY_FLOW or is_report_region:
         return True
-    return name in _MODELLED.get(section, ()) or name in SECTION_ARRAYS.get(section, ())
+    return name in _MODELLED.get(section, ()) or name in _arrays_of(section)
 
 
 def _label(keyword: Keyword) -> str:
-    elsewhere = keyword.name in GRID_ARRAYS or any(keyword.name in names for names in _MODELLED.values())
+    elsewhere = any(keyword.name in names for names in (GRID_ARRAYS, FLUID_ARRAYS, *_MODELLED.values()))
     return f"{keyword.name} in the {keyword.section or 'first'} section" if elsewhere else keyword.name
 
 
-def _require_target(keyword: Keyword, record: Record) -> None:
+def _refused_operation(keyword: Keyword, record: Record) -> str | None:
     target = target_of(keyword, record)
     source = record.word({"OPERATE": 9, "OPERATER": 4}.get(keyword.name, 1))
     if keyword.section == "EDIT" and target in TRANSMISSIBILITIES and keyword.name in BOX_OPERATIONS:
-        return
-    if target not in SECTION_ARRAYS.get(keyword.section, ()):
-        raise unsupported(record.place, f"{keyword.name} of {target} in the {keyword.section} section")
-    if source not in GRID_ARRAYS:
-        raise unsupported(record.place, f"{keyword.name} from {source}")
+        return None
+    if target not in _arrays_of(keyword.section):
+        return f"{keyword.name} of {target} in the {keyword.section} section"
+    return None if source in GRID_ARRAYS | FLUID_ARRAYS else f"{keyword.name} from {source}"

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulators.arrays import Flags, Floats, Integers
-from simulators.builtin.arrays import Faces, Fluids, Indices, Rock
-from simulators.builtin.reading.equilibrium import Column, equilibrium
+from simulators.builtin.arrays import BlackOil, Faces, Fluids, Indices, Rock
+from simulators.builtin.reading.aquifers import Aquifer, read_aquifers
+from simulators.builtin.reading.curves import Curves, read_curves, saturation_tables
+from simulators.builtin.reading.end_points import saturation_functions
+from simulators.builtin.reading.equilibrium import Column, InitialState, equilibrium
 from simulators.builtin.reading.multipliers import as_the_deck_has_them
-from simulators.builtin.reading.tables import read_curves, read_fluids
+from simulators.builtin.reading.pvt import read_phases, read_rock
 from simulators.builtin.reading.transmissibility import (
     CellPairs,
     Connections,
@@ -20,12 +23,16 @@ from simulators.builtin.reading.transmissibility import (
 from simulators.deck.deck import Deck
 from simulators.errors import InputError
 from simulators.grid.geometry import Geometry, read_geometry
-from simulators.grid.numbers import Shape
+from simulators.grid.keywords import END_POINTS
+from simulators.grid.numbers import Shape, whole_number
 from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, Properties, active_cells
 from simulators.units import UNITS, Units
 
 # Flow's defaults, in SI.
 _PINCH_THICKNESS = 1e-3
+_MOST_REPORT_REGIONS = 100_000
+_ROUNDING = 1e-5
+_IMPLICIT_ONLY = ("GAS", "ENDSCALE", "SWATINIT", "ROCKCOMP", "ROCKOPTS", "THPRES")
 
 
 @dataclass(frozen=True)
@@ -47,9 +54,16 @@ class ReservoirModel:
     layout: ActiveCells
     rock: Rock
     faces: Faces
-    fluids: Fluids
-    pressure: Floats
-    saturation: Floats
+    thresholds: Floats
+    """The threshold pressure of each face; empty without THPRES. Faces with the same negative number take
+    the largest of their initial potentials."""
+    black_oil: BlackOil
+    fluids: Fluids | None
+    """The same for the sequential solver, if that can run the model."""
+    initial: InitialState
+    aquifers: tuple[Aquifer, ...]
+    report_region: Indices
+    """FIPNUM, counted from 1."""
 
 
 @dataclass(frozen=True)
@@ -79,37 +93,129 @@ def read_model(deck: Deck, properties: Properties, frame: ModelGeometry | None =
 
 
 def _read_model(deck: Deck, properties: Properties, frame: ModelGeometry) -> ReservoirModel:
-    units, geometry, active = UNITS[deck.units], frame.geometry, frame.active
-    cells = _in_solving_order(active, geometry.shape)
+    units, geometry = UNITS[deck.units], frame.geometry
+    arrays = _CellArrays(deck, properties, _in_solving_order(frame.active, geometry.shape), geometry.shape)
     for name in ("NTG", *PERMEABILITIES, *MULTIPLIERS):
-        _require(deck, name, properties, cells, geometry.shape, 0, math.inf)
-    layout = _layout(geometry, properties, cells)
+        arrays.within(name, 0, math.inf)
+    layout = _layout(geometry, properties, arrays.cells)
 
     curves = read_curves(deck)
-    fluids = read_fluids(deck, units, curves)
-
-    def regions(name: str, count: int) -> Indices:
-        return (_require(deck, name, properties, cells, geometry.shape, 1, count) - 1).astype(np.uint32)
-
-    pvt_region = regions("PVTNUM", fluids.oil.first_segment.size)
-    rock = Rock(properties["PORV"][cells], regions("SATNUM", len(curves)), pvt_region)
-    if contacts := deck.find("EQUIL"):
-        records = tuple(record for record in contacts.records if record.items)
-        column = Column(rock, fluids, curves, geometry.face_depths[cells], units.gravity)
-        pressure, saturation = equilibrium(column, records, regions("EQLNUM", len(records)))
-    elif {"PRESSURE", "SWAT"} <= properties.arrays.keys():
-        pressure = _require(deck, "PRESSURE", properties, cells, geometry.shape, 0, math.inf)
-        saturation = _require(deck, "SWAT", properties, cells, geometry.shape, 0, 1)
-    else:
-        raise InputError(f"{deck.name} has no initial state. Add EQUIL, or PRESSURE and SWAT for every cell.")
+    rock, black_oil = _rock_and_fluids(deck, arrays, curves)
+    wanted = arrays.within("SWATINIT", 0, 1) if "SWATINIT" in properties.arrays else None
+    initial = _initial_state(Column(deck, rock, black_oil, curves, geometry.face_depths[arrays.cells], wanted), arrays)
 
     connections = geometric_connections(frame.openings, properties, units.darcy)
     connections = as_the_deck_has_them(connections, deck, geometry.shape, properties)
     if not (connections.transmissibility >= 0).all():
         raise InputError(f"{deck.name}: the EDIT section leaves a transmissibility below zero.")
-    return ReservoirModel(
-        units, layout, rock, _faces(connections, layout, units), fluids, pressure, saturation
+    faces = _faces(connections, layout, units)
+    thresholds = _thresholds(deck, faces, properties["EQLNUM"][arrays.cells])
+    aquifers = read_aquifers(deck, layout.number, geometry.sizes) if has_aquifers(deck) else ()
+    fluids = None if needs_implicit_solver(deck) else _oil_and_water(black_oil, curves[0])
+    regions = arrays.within("FIPNUM", 0, _MOST_REPORT_REGIONS).astype(np.uint32)
+    return ReservoirModel(units, layout, rock, faces, thresholds, black_oil, fluids, initial, aquifers, regions)
+
+
+def has_aquifers(deck: Deck) -> bool:
+    return any(map(deck.find, ("AQUFETP", "AQUCT", "AQUANCON")))
+
+
+def needs_implicit_solver(deck: Deck) -> bool:
+    """Whether the reservoir has more than the sequential solver models."""
+    return has_aquifers(deck) or any(deck.find(name) for name in _IMPLICIT_ONLY)
+
+
+@dataclass(frozen=True)
+class _CellArrays:
+    """The deck's arrays in the active cells."""
+
+    deck: Deck
+    properties: Properties
+    cells: Integers
+    shape: Shape
+
+    def within(self, name: str, low: float, high: float) -> Floats:
+        values = self.properties[name][self.cells]
+        wrong = np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high)))
+        if wrong.size:
+            k, j, i = (int(index) + 1 for index in np.unravel_index(self.cells[wrong[0]], self.shape))
+            allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+            raise InputError(
+                f"{self.deck.name}: {name} is {values[wrong[0]]:g} in cell {i},{j},{k}, but must be {allowed}."
+            )
+        return values
+
+    def regions(self, name: str, count: int) -> Indices:
+        return (self.within(name, 1, count) - 1).astype(np.uint32)
+
+
+def _rock_and_fluids(deck: Deck, arrays: _CellArrays, curves: tuple[list[Curves], list[Curves]]) -> tuple[Rock, BlackOil]:
+    water, oil, gas = read_phases(deck, UNITS[deck.units])
+    pvt_region = arrays.regions("PVTNUM", water.surface_density.size)
+    rock = Rock(arrays.properties["PORV"][arrays.cells], arrays.regions("SATNUM", len(curves[0])), pvt_region)
+    given = {
+        name: arrays.within(name, 0, math.inf if name.startswith("PC") else 1)
+        for name in END_POINTS & arrays.properties.arrays.keys()
+    }
+    compaction, numbering = read_rock(deck, UNITS[deck.units])
+    mixes = {"OIL", "GAS"} <= deck.phases
+    return rock, BlackOil(
+        saturation=saturation_functions(deck, *curves, rock.saturation_region, given),
+        water=water,
+        oil=oil,
+        gas=gas,
+        dissolves=mixes and deck.find("DISGAS") is not None,
+        vaporizes=mixes and deck.find("VAPOIL") is not None,
+        rock=compaction,
+        rock_region=arrays.regions(numbering, compaction.first_segment.size) if numbering else pvt_region * 0,
     )
+
+
+def _oil_and_water(fluids: BlackOil, curves: list[Curves]) -> Fluids:
+    _, pressure, _, compressibility = fluids.rock.segments[0, :4].tolist()
+    tables = saturation_tables([each.rows for each in curves])
+    return Fluids(tables, fluids.water, fluids.oil.branches, pressure, compressibility)
+
+
+def _initial_state(column: Column, arrays: _CellArrays) -> InitialState:
+    deck, fluids = column.deck, column.fluids
+    if contacts := deck.find("EQUIL"):
+        records = tuple(record for record in contacts.records if record.items)
+        return equilibrium(column, records, arrays.regions("EQLNUM", len(records)))
+    needs = {"PRESSURE": True, "SWAT": "WATER" in deck.phases, "SGAS": {"OIL", "GAS"} <= deck.phases}
+    needs |= {"RS": fluids.dissolves, "RV": fluids.vaporizes}
+    names = [name for name in needs if needs[name]]
+    if not arrays.properties.arrays.keys() >= set(names):
+        listed = f"{', '.join(names[:-1])} and {names[-1]}"
+        raise InputError(f"{deck.name} has no initial state. Add EQUIL, or {listed} for every cell.")
+    state = InitialState(
+        *(
+            arrays.within(name, 0, 1 if name[0] == "S" else math.inf) if is_needed else np.zeros(arrays.cells.size)
+            for name, is_needed in needs.items()
+        )
+    )
+    if (state.water + state.gas > 1 + _ROUNDING).any():
+        raise InputError(f"{deck.name}: SWAT and SGAS add up to more than 1 in some cells.")
+    return state
+
+
+def _thresholds(deck: Deck, faces: Faces, region: Floats) -> Floats:
+    """THPRES, between regions of EQLNUM. A later record for a pair of regions replaces an earlier one."""
+    records = [record for each in deck.section("SOLUTION") if each.name == "THPRES" for record in each.records if record.items]
+    if not records:
+        return np.zeros(0)
+    options = deck.find("EQLOPTS")
+    if not options or "THPRES" not in map(options.record.word, range(1, 5)):
+        raise records[0].error("it needs the option THPRES of EQLOPTS. Add that to the RUNSPEC section.")
+    thresholds, pairs = np.zeros(faces.first.size), np.sort([region[faces.first], region[faces.second]], axis=0).T
+    for record in records:
+        pair = sorted(whole_number(record, item, 1, _MOST_REPORT_REGIONS) for item in (1, 2))
+        if record.number(3, 0.0) < 0:
+            raise record.error("item 3 cannot be negative.")
+        if pair[0] != pair[1]:
+            # A defaulted one is the same for all faces between two regions, which this negative number names.
+            thresholds[(pairs == pair).all(axis=1)] = record.number(3, -float(pair[0] * _MOST_REPORT_REGIONS + pair[1]))
+    return thresholds
 
 
 def _in_solving_order(active: Flags, shape: Shape) -> Integers:
@@ -117,21 +223,6 @@ def _in_solving_order(active: Flags, shape: Shape) -> Integers:
     _, ny, nx = shape
     cells = np.arange(active.size).reshape(shape).transpose((1, 2, 0) if nx <= ny else (2, 1, 0)).ravel()
     return cells[active[cells]]
-
-
-def _require(
-    deck: Deck, name: str, properties: Properties, cells: Integers, shape: Shape, low: float, high: float
-) -> Floats:
-    """An array's values in the active cells, which must lie in a range."""
-    values = properties[name][cells]
-    wrong = np.flatnonzero(~(np.isfinite(values) & (values >= low) & (values <= high)))
-    if wrong.size:
-        k, j, i = (int(index) + 1 for index in np.unravel_index(cells[wrong[0]], shape))
-        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-        raise InputError(
-            f"{deck.name}: {name} is {values[wrong[0]]:g} in cell {i},{j},{k}, but must be {allowed}."
-        )
-    return values
 
 
 def _layout(geometry: Geometry, properties: Properties, cells: Integers) -> ActiveCells:

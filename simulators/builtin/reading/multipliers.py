@@ -16,8 +16,6 @@ from simulators.grid.keywords import TRANSMISSIBILITIES
 from simulators.grid.numbers import Shape, whole_number
 from simulators.grid.properties import MULTIPLIERS, Properties
 
-"""Indexes an array of the grid's shape."""
-
 _FAULT_FACES = {
     f"{letter}{sign}": f"MULT{axis}{sign.strip('+')}"
     for letter, axis in zip("XYZIJK", "XYZXYZ", strict=True)

@@ -9,18 +9,22 @@ import numpy as np
 from simulators.arrays import Floats
 from simulators.builtin.arrays import Perforations, WellArrays
 from simulators.builtin.reading.completions import WellCompletions
+from simulators.builtin.reading.groups import Groups, Guide, GuideFormula, read_formula, read_groups, read_well_guide
+from simulators.builtin.reading.lift_tables import LiftTable, read_lift_table
 from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits, Limits, read_limits
 from simulators.deck.dates import SECOND
-from simulators.deck.field import WELL_ADJUSTMENTS, WELL_SETTINGS, Field, names_completions
+from simulators.deck.field import GROUP_SETTINGS, WELL_ADJUSTMENTS, WELL_SETTINGS, Field, names_completions
 from simulators.deck.keywords import Keyword
 from simulators.deck.records import Record
 from simulators.deck.schedule import Schedule
 from simulators.errors import InputError, suggestion
 
 _CONTROLS = {*WELL_SETTINGS, *WELL_ADJUSTMENTS}
-_WELL_KEYWORDS = _CONTROLS | {"COMPDAT", "COMPORD", "WELOPEN", "WPIMULT", "WEFAC", "WECON", "WTEST"}
-_ACTING_KEYWORDS = _WELL_KEYWORDS | {"WELSPECS", "WLIST", "GRUPTREE", "GEFAC", "WHISTCTL"}
+_WELL_KEYWORDS = _CONTROLS | {"COMPDAT", "COMPORD", "WELOPEN", "WPIMULT", "WEFAC", "WECON", "WTEST", "WGRUPCON"}
+_LIFT_TABLES = {"VFPPROD", "VFPINJ"}
+_ACTING_KEYWORDS = _WELL_KEYWORDS | {"WELSPECS", "WLIST", "GRUPTREE", "GEFAC", "WHISTCTL", "GUIDERAT", "DRSDT", "DRVDT"}
+_ACTING_KEYWORDS |= {*GROUP_SETTINGS, *_LIFT_TABLES}
 
 
 @dataclass(frozen=True)
@@ -30,13 +34,18 @@ class WellState:
     limits: Limits = SHUT_IN
     factors: Mapping[int, float] = field(default_factory=dict)
     """The connection factor in each cell that it is open to; none if the well is shut."""
-    injector: bool = False
+    injected: str = ""
+    """The phase; empty for a producer."""
     crossflow: bool = True
     stops_when_closed: bool = False
     reference_depth: float = 0.0
     efficiency: float = 1.0
     """The share of the time that it runs."""
     group_efficiency: float = 1.0
+    groups: tuple[str, ...] = ()
+    """Its own, and then those above it."""
+    guide: Guide = Guide()
+    lift: LiftTable | None = None
     economics: EconomicLimits | None = None
     retest_interval: float = math.inf
     """WTEST: how long it stays closed after it could not flow."""
@@ -55,6 +64,11 @@ class WellState:
 class OperatingPeriod:
     start: float
     wells: Mapping[str, WellState]
+    groups: Groups
+    ratio_rates: tuple[float, float]
+    """DRSDT and DRVDT: how much Rs and Rv may rise in a day."""
+    limits_only_free_gas: bool
+    """Whether DRSDT holds only in cells with free gas."""
 
 
 @dataclass(frozen=True)
@@ -64,18 +78,35 @@ class Operations:
     names: tuple[str, ...]
     perforations: Perforations
 
-    def arrays(self, states: list[WellState], gravity: float) -> WellArrays:
-        """The states of all wells, in the order of `names`, as kernels take them."""
+    @property
+    def ends(self) -> list[float]:
+        """Of each period."""
+        return [*(period.start for period in self.periods[1:]), self.report_times[-1]]
+
+    @property
+    def need_implicit_solver(self) -> bool:
+        """Whether the wells are run in a way that the sequential solver does not model."""
+        return any(
+            period.groups.limits or any(state.limits.head_pressure for state in period.wells.values())
+            for period in self.periods
+        )
+
+    def factors(self, states: list[WellState]) -> Floats:
+        """Of each perforation, allowing for downtime. `states` are those of all wells, in the order of `names`."""
         start, cells = self.perforations.start.tolist(), self.perforations.cell.tolist()
         factors = [
             state.uptime * state.factors.get(cell, 0.0)
             for well, state in enumerate(states)
             for cell in cells[start[well] : start[well + 1]]
         ]
-        limits: Floats = np.array([[state.uptime * rate for rate in state.limits.rates] for state in states])
+        return np.array(factors, np.float64)
+
+    def arrays(self, states: list[WellState], gravity: float) -> WellArrays:
+        """The states as the sequential solver's kernels take them."""
+        limits: Floats = np.array([[state.uptime * rate for rate in state.limits.rates[:4]] for state in states])
         return WellArrays(
-            factor=np.array(factors, np.float64),
-            injector=np.array([state.injector for state in states], np.bool_),
+            factor=self.factors(states),
+            injector=np.array([bool(state.injected) for state in states], np.bool_),
             crossflow=np.array([state.crossflow for state in states], np.bool_),
             reference_drop=gravity * np.array([state.reference_depth for state in states]),
             pressure_limit=np.array([state.limits.pressure for state in states]),
@@ -95,12 +126,12 @@ def read_operations(
         raise InputError(
             "the deck's schedule has no time step. Add TSTEP or DATES, or a [schedule] to the job."
         )
-    reader = _OperationsReader(model)
+    reader = _OperationsReader(model, schedule.phases)
     periods: list[OperatingPeriod] = []
     for step in schedule.steps[:-1]:
         acting = [keyword for keyword in step.keywords if keyword.name in _ACTING_KEYWORDS]
         if acting or not periods or any(abs(step.time - switch) < SECOND for switch in switches):
-            periods.append(OperatingPeriod(step.time, reader.read_step(acting, names)))
+            periods.append(reader.read_step(step.time, acting, names))
     cells = [reader.cells_from_the_top(name) for name in names]
     flat = np.array([cell for each in cells for cell in each], np.uint32)
     start = np.cumsum([0, *map(len, cells)]).astype(np.uint32)
@@ -117,6 +148,7 @@ class _Well:
     efficiency: float = 1.0
     economics: EconomicLimits | None = None
     retest_interval: float = math.inf
+    guide: Guide = Guide()
     plugged: bool = False
     """Whether it was shut for having no open completion. Opening one does not open the well again."""
     last_status: str = ""
@@ -128,36 +160,54 @@ class _Well:
 
 
 class _OperationsReader:
-    def __init__(self, model: ReservoirModel) -> None:
-        self._model = model
+    def __init__(self, model: ReservoirModel, phases: frozenset[str]) -> None:
+        self._model, self._phases = model, phases
         self._field = Field()
         self._wells: dict[str, _Well] = {}
         self._group_efficiency: dict[str, float] = {}
+        self._group_place = ""
+        self._formula: GuideFormula | None = None
+        self._lift_tables: dict[tuple[str, float], Keyword] = {}
         self._history_mode = "NONE"
+        self._ratio_rates = {"DRSDT": math.inf, "DRVDT": math.inf}
+        self._limits_only_free_gas = False
 
-    def read_step(self, keywords: list[Keyword], names: tuple[str, ...]) -> dict[str, WellState]:
+    def read_step(self, time: float, keywords: list[Keyword], names: tuple[str, ...]) -> OperatingPeriod:
         for keyword in keywords:
+            if keyword.name in _LIFT_TABLES:
+                self._lift_tables[keyword.name, keyword.record.number(1)] = keyword
+                continue
             for record in keyword.records:
                 # What the job has put into the schedule has no line in any file.
                 self._read(keyword.name, record, from_deck=keyword.line > 0)
             for well in self._wells.values() if keyword.name == "COMPDAT" else ():
                 well.bore.settle_reference_depth(self._model)
-        return {name: self._end_step(name) if name in self._wells else WellState() for name in names}
+        wells = {name: self._end_step(name) if name in self._wells else WellState() for name in names}
+        groups = read_groups(self._field, self._group_efficiency, self._formula, self._group_place)
+        rates = self._ratio_rates["DRSDT"], self._ratio_rates["DRVDT"]
+        return OperatingPeriod(time, wells, groups, rates, self._limits_only_free_gas)
 
     def cells_from_the_top(self, name: str) -> list[int]:
         cells = self._wells[name].bore.completions if name in self._wells else {}
         return sorted(cells, key=lambda cell: self._model.layout.depth[cell])
 
     def _read(self, keyword: str, record: Record, *, from_deck: bool) -> None:
-        if keyword in (*_CONTROLS, "WELSPECS", "WELOPEN", "WLIST", "GRUPTREE"):
+        if keyword in (*_CONTROLS, "WELSPECS", "WELOPEN", "WLIST", "GRUPTREE", *GROUP_SETTINGS):
             self._field.apply_record(keyword, record)
         if keyword == "WHISTCTL":
             self._history_mode = record.word(1, "NONE")
-        elif keyword == "GEFAC":
-            groups = self._field.match_groups(record.item(1))
+        elif keyword in self._ratio_rates:
+            self._ratio_rates[keyword] = record.number(1) if record.number(1) >= 0 else math.inf
+            if keyword == "DRSDT":
+                self._limits_only_free_gas = record.word(2) == "FREE"
+        elif keyword == "GUIDERAT":
+            self._formula = read_formula(record)
+        elif keyword in ("GEFAC", *GROUP_SETTINGS):
+            groups, self._group_place = self._field.match_groups(record.item(1)), record.place
             if not groups:
                 raise record.error(f"there is no group '{record.item(1)}' yet.")
-            self._group_efficiency |= dict.fromkeys(groups, _efficiency(record))
+            if keyword == "GEFAC":
+                self._group_efficiency |= dict.fromkeys(groups, _efficiency(record))
         elif keyword == "WELSPECS":
             for name in self._field.match_wells(record.item(1)):
                 self._wells.setdefault(name, _Well()).bore.specify(record, self._model)
@@ -199,6 +249,8 @@ class _OperationsReader:
                 well.efficiency = _efficiency(record)
             case "WECON":
                 well.economics = EconomicLimits.read(record)
+            case "WGRUPCON":
+                well.guide = read_well_guide(record)
             case "WTEST":
                 well.retest_interval = record.number(2) if record.item(3) else math.inf
             case "WELOPEN" | "WCONPROD" | "WCONINJE" | "WCONHIST" | "WCONINJH":
@@ -210,8 +262,12 @@ class _OperationsReader:
             completion.factor *= well.productivity
         factors = {cell: each.factor for cell, each in well.bore.completions.items() if each.is_open}
         well.plugged = well.plugged or not factors
-        limits = SHUT_IN
+        limits, injected = SHUT_IN, known.setting.phase if known.setting else ""
         if known.setting and known.status == "OPEN":
+            if injected and injected not in self._phases:
+                raise InputError(f"{well.place}: {name} injects {injected}, but the deck has no such phase.")
+            if known.setting.mode == "GRAT" and "GAS" not in self._phases:
+                raise InputError(f"{well.place}: {name} is on GRAT control, but the deck has no gas.")
             limits = read_limits(known.setting, self._history_mode, self._model.units, well.place)
         is_shut = known.setting is None or known.status == "SHUT" or well.plugged
         is_forecast = known.setting is not None and known.setting.keyword == "WCONPROD"
@@ -219,12 +275,15 @@ class _OperationsReader:
         state = WellState(
             limits=limits,
             factors={} if is_shut or (limits is SHUT_IN and not well.bore.crossflow) else factors,
-            injector=bool(known.setting and known.setting.phase),
+            injected=injected,
             crossflow=well.bore.crossflow,
             stops_when_closed=well.bore.stops_when_closed,
             reference_depth=well.bore.reference_depth or 0.0,
             efficiency=well.efficiency,
             group_efficiency=math.prod(self._group_efficiency.get(group, 1.0) for group in groups),
+            groups=tuple(groups),
+            guide=Guide(is_available=False) if known.setting and known.setting.is_history else well.guide,
+            lift=self._lift_table(limits.lift_table, injected, well.place),
             economics=well.economics if is_forecast and known.status == "OPEN" else None,
             retest_interval=well.retest_interval,
             reopened=well.has_new_controls or known.status != well.last_status,
@@ -234,6 +293,13 @@ class _OperationsReader:
         well.productivity, well.reopened_cells = 1.0, set()
         well.last_status, well.has_new_controls, well.has_new_target = known.status, False, False
         return state
+
+    def _lift_table(self, number: int, injected: str, place: str) -> LiftTable | None:
+        if not number:
+            return None
+        if (key := ("VFPINJ" if injected else "VFPPROD", number)) not in self._lift_tables:
+            raise InputError(f"{place}: no {key[0]} before it has the number {number}.")
+        return read_lift_table(self._lift_tables[key], self._model.units)
 
 
 def _efficiency(record: Record) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulators.arrays import Floats
 from simulators.builtin.solver.step import Guess, State
-from simulators.builtin.solver.timesteps import TimeStep
+from simulators.builtin.timesteps import TimeStep
 
 # A cell's saturation rises fast while the front passes and ever more slowly after. So a predicted change
 # levels off at this size, and slows as much as the last one did, down to this share. Together they spare

@@ -6,8 +6,9 @@ import numpy as np
 
 from simulators.arrays import Floats
 from simulators.builtin.kernels import fluids
+from simulators.builtin.reading.operations import Operations
 from simulators.builtin.solver.workspace import Workspace
-from simulators.builtin.vectors import History
+from simulators.builtin.vectors import History, streams
 
 
 class _Row(NamedTuple):
@@ -25,8 +26,9 @@ class _Row(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, space: Workspace, names: tuple[str, ...]) -> None:
-        self._space, self._names = space, names
+    def __init__(self, space: Workspace, operations: Operations, by_region: bool) -> None:
+        self._space, self._operations, names = space, operations, operations.names
+        self._regions: list[Floats] | None = [] if by_region else None
         self._rows: list[_Row] = []
         nothing = np.zeros((len(names), 2))
         self._add(0.0, nothing, nothing, np.ones(len(names)), np.zeros(len(names)))
@@ -46,16 +48,20 @@ class Recorder:
         cells, factors = self._space.cells, self._space.bores.volume_factors.copy()
         field = fluids.mean_pressure(cells), float(cells.water.sum()), float(cells.oil.sum())
         self._rows.append(_Row(time, rates, mean_rates, factors, uptime, pressure, *field))
+        if self._regions is not None:
+            weight = cells.pore_volume * np.maximum(1 - cells.saturation, 1e-12)
+            sums = cells.water, cells.oil, 0 * weight, weight, weight * cells.pressure
+            self._regions.append(np.column_stack([np.bincount(self._space.model.report_region, each) for each in sums]))
 
     def history(self) -> History:
-        time, rates, mean_rates, factors, uptime, *states = map(np.array, zip(*self._rows, strict=True))
+        time, rates, mean_rates, factors, uptime, pressure, mean, water, oil = map(np.array, zip(*self._rows, strict=True))
         volumes = _streams(mean_rates, factors) * np.diff(time, prepend=0.0)[:, None, None]
         running = _streams(rates, factors) / uptime[:, :, None]
-        return History(self._names, time, running, uptime, np.cumsum(volumes, axis=0), *states)
+        in_place = np.column_stack([water, oil, 0 * oil])
+        return History(
+            self._operations, time, running, uptime, np.cumsum(volumes, axis=0), pressure, mean, in_place, np.array(self._regions or [])
+        )
 
 
 def _streams(rates: Floats, volume_factors: Floats) -> Floats:
-    """Signed rates of water and oil as the streams of `History`."""
-    water, oil, volume = rates[..., 0], rates[..., 1], (rates * volume_factors).sum(axis=-1)
-    streams: Floats = np.maximum(np.stack([oil, water, -water, volume, -volume], axis=-1), 0)
-    return streams
+    return streams(np.pad(rates, ((0, 0), (0, 0), (0, 1))), (rates * volume_factors).sum(axis=-1))

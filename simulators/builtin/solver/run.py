@@ -9,43 +9,38 @@ from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.operations import OperatingPeriod, Operations
 from simulators.builtin.solver.extrapolation import Extrapolation
 from simulators.builtin.solver.recorder import Recorder
-from simulators.builtin.solver.step import NotConvergedError, State, TimeStepSolver
-from simulators.builtin.solver.timesteps import TimeStep, TimeStepControl
+from simulators.builtin.solver.step import State, TimeStepSolver
+from simulators.builtin.timesteps import NotConvergedError, TimeStep, TimeStepControl
 from simulators.builtin.solver.topology import Topology
-from simulators.builtin.solver.well_status import WellStatus
+from simulators.builtin.well_status import WellStatus
 from simulators.builtin.solver.workspace import new_workspace
 from simulators.builtin.vectors import History
 
-# A run gives up when a step of under a second fails, or when it has had to cut this many.
-_SHORTEST_STEP = 1e-5
-_MOST_CUTS = 2000
 # Flow directions drift slowly, and an order that is out of date costs only a few more sweeps.
 _STEPS_PER_ORDERING = 8
 _EASY_PASSES = 2
 
 
-def simulate(model: ReservoirModel, operations: Operations, topology: Topology) -> History:
+def simulate(model: ReservoirModel, operations: Operations, topology: Topology, by_region: bool = False) -> History:
     """Raises `NotConvergedError` if some step cannot be solved, however short."""
-    run = _Run(model, operations, topology)
-    ends = [*(period.start for period in operations.periods[1:]), operations.report_times[-1]]
-    for period, end in zip(operations.periods, ends, strict=True):
+    run = _Run(model, operations, topology, by_region)
+    for period, end in zip(operations.periods, operations.ends, strict=True):
         run.simulate_period(period, end)
     return run.recorder.history()
 
 
 class _Run:
-    def __init__(self, model: ReservoirModel, operations: Operations, topology: Topology) -> None:
+    def __init__(self, model: ReservoirModel, operations: Operations, topology: Topology, by_region: bool) -> None:
         self._model, self._operations = model, operations
         self._space = new_workspace(model, operations.perforations, topology)
-        self._take_up(model.pressure, model.saturation)
+        self._take_up(model.initial.pressure, model.initial.water)
         cells = self._space.cells
         cells.water[:] = cells.pore_volume * cells.saturation * cells.water_shrinkage
         cells.oil[:] = cells.pore_volume * (1 - cells.saturation) * cells.oil_shrinkage
         self._trend = Extrapolation(self._snapshot())
         self._status = WellStatus(operations.perforations)
-        self._stepping = TimeStepControl(operations.report_times, model.pressure.size)
-        self._cuts = 0
-        self.recorder = Recorder(self._space, operations.names)
+        self._stepping = TimeStepControl(operations.report_times, model.layout.depth.size)
+        self.recorder = Recorder(self._space, operations, by_region)
 
     def simulate_period(self, period: OperatingPeriod, end: float) -> None:
         """Step to `end` under one set of well controls. A step that does not converge is cut."""
@@ -87,7 +82,8 @@ class _Run:
             self._stepping.recover()
         extrapolation.record(self._snapshot(), time_step)
         self.recorder.record(time_step.end, duration, memory, self._uptime, self._is_open)
-        if self._status.review(time_step.end, duration, space.bores, space.inflows):
+        flows = (np.column_stack([each.water, each.oil, 0 * each.oil]) / duration for each in (space.bores, space.inflows))
+        if self._status.review(time_step.end, duration, space.bores.mode == wellbores.STALLED, *flows):
             self._set_wells(time_step.end)
 
     def _update_wellbores(self) -> None:
@@ -95,17 +91,14 @@ class _Run:
         space, model, wells = self._space, self._model, self._wells
         wellbores.weigh_columns(space.cells, space.perforations, wells, space.inflows)
         mean_pressure = self.recorder.mean_pressure
-        wellbores.measure_voidage(model.rock, model.fluids, space.perforations, space.bores, mean_pressure)
+        wellbores.measure_voidage(model.rock, space.fluids, space.perforations, space.bores, mean_pressure)
         for well, state in enumerate(self._states):
             if state.limits.voidage_of:
-                voidage = space.bores.volume_factors[well] @ state.limits.voidage_of
+                voidage = space.bores.volume_factors[well] @ state.limits.voidage_of[:2]
                 wells.limits[well, RESERVOIR_RATE] = state.uptime * voidage
 
     def _cut(self, failed: TimeStep, error: NotConvergedError) -> None:
-        self._cuts += 1
-        if failed.duration < _SHORTEST_STEP or self._cuts > _MOST_CUTS:
-            raise NotConvergedError(f"on day {failed.start:g}, {error}, even with shorter steps.") from None
-        self._stepping.cut(failed)
+        self._stepping.cut(failed, error)
         self._take_up(self._trend.state.pressure, self._trend.state.saturation)
         bores, inflows = self._space.bores, self._space.inflows
         bores.mode[:], bores.pressure[:], inflows.volume[:] = wellbores.ON_RATE, 0.0, 0.0
@@ -113,7 +106,7 @@ class _Run:
     def _take_up(self, pressure: Floats, saturation: Floats) -> None:
         cells = self._space.cells
         cells.pressure[:], cells.saturation[:] = pressure, saturation
-        fluids.update_properties(cells, self._model.rock, self._model.fluids)
+        fluids.update_properties(cells, self._model.rock, self._space.fluids)
 
     def _snapshot(self) -> State:
         cells = self._space.cells

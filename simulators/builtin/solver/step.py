@@ -16,6 +16,7 @@ from simulators.builtin.arrays import WellArrays
 from simulators.builtin.kernels import fluids, multigrid, pressure, routes, streams, transport
 from simulators.builtin.kernels import wells as well_kernels
 from simulators.builtin.kernels.wellbores import WellSystem
+from simulators.builtin.timesteps import NotConvergedError
 from simulators.builtin.solver.workspace import Workspace
 
 # What either solver leaves over is made good in the next step, so these can be loose: ten times tighter
@@ -43,10 +44,6 @@ _MOST_PASSES = 5
 _MOST_ITERATIONS = 300
 _MOST_SWITCHES = 30
 _MOST_SWEEPS = 2000
-
-
-class NotConvergedError(Exception):
-    """A step could not be solved."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +108,7 @@ class TimeStepSolver:
         """Undo all flows, and find the properties for the present pressures and saturations."""
         cells, model = self.space.cells, self.space.model
         cells.water[:], cells.oil[:] = self.start.water, self.start.oil
-        fluids.update_properties(cells, model.rock, model.fluids)
+        fluids.update_properties(cells, model.rock, self.space.fluids)
 
     def _solve_pressure(self) -> float:
         """Find the pressures, the total flows and the wells' modes. Returns the volume through the wells."""
@@ -145,7 +142,7 @@ class TimeStepSolver:
         self._restart()
         routes.route_to_wells(flow.routes, space.perforations, space.inflows)
         routes.route_flows(
-            space.cells, model.rock, model.fluids.saturation, model.faces, flow.routes, self.duration
+            space.cells, model.rock, space.fluids.saturation, model.faces, flow.routes, self.duration
         )
         streams.start_streams(space.cells, space.perforations, space.inflows)
         if reorder:
@@ -157,7 +154,7 @@ class TimeStepSolver:
     def _sweep(self) -> None:
         """Balance cells and wellbores in turn, until nothing changes."""
         space, model, flow = self.space, self.space.model, self.space.flow
-        grid = model.rock, model.fluids.saturation, space.stacks.start, space.order.nodes
+        grid = model.rock, space.fluids.saturation, space.stacks.start, space.order.nodes
         noticed = _FIRST_SWEEP_TOLERANCE
         transport.find_imbalances(flow, noticed)
         for _ in range(_MOST_SWEEPS):

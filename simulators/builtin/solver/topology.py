@@ -9,7 +9,7 @@ from simulators.builtin.arrays import Indices, Perforations
 from simulators.builtin.kernels.multigrid import Hierarchy
 from simulators.builtin.kernels.routes import Adjacency
 from simulators.builtin.reading.model import ReservoirModel
-from simulators.builtin.solver.network import Graph, build_hierarchy
+from simulators.builtin.network import Graph, cell_graph, pressure_hierarchy
 
 # Transport works through stacks of up to this many cells of a column. They share cache lines, and gravity
 # ties them closely, so they are best balanced together.
@@ -31,33 +31,8 @@ class Topology(NamedTuple):
 
 
 def build_topology(model: ReservoirModel, perforations: Perforations) -> Topology:
-    faces = model.faces
-    cells = Graph(
-        model.pressure.size,
-        faces.first.astype(np.int64),
-        faces.second.astype(np.int64),
-        faces.transmissibility,
-    )
-    return Topology(
-        build_hierarchy(_with_wells(cells, perforations)),
-        _adjacency(cells),
-        _stacks(cells, model.layout.number),
-    )
-
-
-def _with_wells(cells: Graph, perforations: Perforations) -> Graph:
-    """Cells and then wells as nodes; faces and then perforations as edges.
-
-    Wells stay nodes of their own on every level, since a change of control cuts a well's edges.
-    """
-    wells = perforations.start.size - 1
-    owners = cells.size + np.repeat(np.arange(wells), np.diff(perforations.start))
-    return Graph(
-        size=cells.size + wells,
-        first=np.concatenate([cells.first, perforations.cell]),
-        second=np.concatenate([cells.second, owners]),
-        weight=np.concatenate([cells.weight, np.zeros(owners.size)]),
-    )
+    cells = cell_graph(model)
+    return Topology(pressure_hierarchy(model, perforations), _adjacency(cells), _stacks(cells, model.layout.number))
 
 
 def _adjacency(graph: Graph) -> Adjacency:

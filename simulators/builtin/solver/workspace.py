@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulators.arrays import Floats
-from simulators.builtin.arrays import Indices, Perforations
+from simulators.builtin.arrays import Fluids, Indices, Perforations
 from simulators.builtin.kernels.fluids import Cells
 from simulators.builtin.kernels.multigrid import Hierarchy, Network
 from simulators.builtin.kernels.pressure import FaceFlows
@@ -13,13 +13,14 @@ from simulators.builtin.kernels.routes import Adjacency, Ordering, Routes
 from simulators.builtin.kernels.transport import OutflowFaces, TransportSystem
 from simulators.builtin.kernels.wellbores import Inflows, Wellbores
 from simulators.builtin.reading.model import ReservoirModel
-from simulators.builtin.solver.network import empty_network
+from simulators.builtin.network import empty_network
 from simulators.builtin.solver.topology import Stacks, Topology
 
 
 @dataclass(frozen=True)
 class Workspace:
     model: ReservoirModel
+    fluids: Fluids
     perforations: Perforations
     levels: Hierarchy
     network: Network
@@ -36,14 +37,16 @@ class Workspace:
 
 
 def new_workspace(model: ReservoirModel, perforations: Perforations, topology: Topology) -> Workspace:
+    assert model.fluids is not None
     levels, adjacency, stacks = topology
-    cells, faces = model.pressure.size, model.faces.first.size
+    cells, faces = model.layout.depth.size, model.faces.first.size
     wells, stack_count = perforations.start.size - 1, stacks.start.size - 1
     network = empty_network(levels)
     state = Cells(*(np.zeros(cells) for _ in Cells._fields))
     flows = FaceFlows(volume=np.zeros(faces), conductance=network.weight[:faces])
     return Workspace(
         model=model,
+        fluids=model.fluids,
         perforations=perforations,
         levels=levels,
         network=network,

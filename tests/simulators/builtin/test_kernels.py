@@ -7,7 +7,7 @@ from simulators.builtin.kernels.fluids import Curves, curves_at, phase_at
 from simulators.builtin.kernels.fractional_flow import one_way_shares, water_across
 from simulators.builtin.kernels.routes import Adjacency, Ordering, order_downstream
 from simulators.builtin.reading.tables import read_curves, read_fluids, saturation_tables, shrinkage
-from simulators.builtin.solver.warming import load_kernels
+from simulators.builtin.warming import load_kernels
 from simulators.deck.reader import parse_deck
 from simulators.units import UNITS
 from tests.simulators.builtin.decks import FLUIDS, Deck, corey

@@ -6,8 +6,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from simulators.builtin.kernels import multigrid
-from simulators.builtin.solver.network import Graph, build_hierarchy, empty_network
-from simulators.builtin.solver.warming import load_kernels
+from simulators.builtin.network import Graph, build_hierarchy, empty_network
+from simulators.builtin.warming import load_kernels
 
 
 @pytest.fixture(autouse=True, scope="module")

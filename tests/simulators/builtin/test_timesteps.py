@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from simulators.builtin.solver.extrapolation import Extrapolation
 from simulators.builtin.solver.step import State
-from simulators.builtin.solver.timesteps import TimeStep, TimeStepControl
+from simulators.builtin.timesteps import TimeStep, TimeStepControl
 
 
 def strides(reports):

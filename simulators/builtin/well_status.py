@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from simulators.arrays import Flags, Floats
 from simulators.builtin.arrays import Perforations
-from simulators.builtin.kernels.wellbores import STALLED, Inflows, Wellbores
 from simulators.builtin.reading.operations import OperatingPeriod, WellState
 from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits
+
+# Keeps a ratio finite.
+_TRACE = 1e-100
 
 
 class WellStatus:
@@ -32,40 +35,39 @@ class WellStatus:
     def states(self) -> list[WellState]:
         return [self._state(well) for well in range(len(self._scheduled))]
 
-    def review(self, time: float, duration: float, bores: Wellbores, inflows: Inflows) -> bool:
-        """Close and reopen wells after a step, as Flow does; return whether any changed."""
+    def review(self, time: float, duration: float, stalled: Flags, rates: Floats, by_perforation: Floats) -> bool:
+        """Close and reopen wells after a step, as Flow does; return whether any changed.
+
+        The rates of wells and of perforations are those of water, oil and gas, and allow for downtime.
+        """
         before = self._closures()
         for well, state in enumerate(self._scheduled):
             if well in self._stalled:
                 if self._stalled[well] <= time:
                     del self._stalled[well]
-            elif bores.mode[well] == STALLED:
+            elif stalled[well]:
                 if state.retest_interval > duration:
                     self._stalled[well] = time + state.retest_interval
             elif state.economics and state.factors and well not in self._uneconomic:
-                running = duration * state.uptime
-                self._apply(
-                    state.economics, well, bores.water[well] / running, bores.oil[well] / running, inflows
-                )
+                self._apply(state.economics, well, rates[well] / state.uptime, by_perforation)
         return before != self._closures()
 
     def _closures(self) -> set[int | tuple[int, int]]:
         return {*self._uneconomic, *self._stalled, *self._closed_cells}
 
-    def _apply(self, limits: EconomicLimits, well: int, water: float, oil: float, inflows: Inflows) -> None:
-        if max(oil, 0) < limits.least_oil or max(water + oil, 0) < limits.least_liquid:
+    def _apply(self, limits: EconomicLimits, well: int, rates: Floats, by_perforation: Floats) -> None:
+        water, oil, gas = rates.clip(0)
+        if oil < limits.least_oil or gas < limits.least_gas or water + oil < limits.least_liquid:
             self._uneconomic.add(well)
-        elif water > limits.highest_water_cut * (water + oil) > 0:
+            return
+        excesses = np.divide(_ratios(rates), limits.highest_ratios, out=np.zeros(3), where=np.greater(limits.highest_ratios, 0))
+        if excesses.max() > 1:
             if limits.workover == "CON":
-                self._closed_cells.add((well, self._wettest_cell(well, inflows)))
+                own = slice(*self._perforations.start[well : well + 2])
+                worst = np.argmax(_ratios(by_perforation[own])[:, np.argmax(excesses)])
+                self._closed_cells.add((well, int(self._perforations.cell[own][worst])))
             if limits.workover == "WELL" or not self._state(well).factors:
                 self._uneconomic.add(well)
-
-    def _wettest_cell(self, well: int, inflows: Inflows) -> int:
-        own = slice(*self._perforations.start[well : well + 2])
-        liquid = inflows.water[own] + inflows.oil[own]
-        water_cut = np.divide(inflows.water[own], liquid, out=np.zeros(liquid.size), where=liquid > 0)
-        return int(self._perforations.cell[own][np.argmax(water_cut)])
 
     def _state(self, well: int) -> WellState:
         state = self._scheduled[well]
@@ -78,3 +80,10 @@ class WellStatus:
             stays_connected = state.stops_when_closed and state.crossflow
             state = replace(state, limits=SHUT_IN, factors=state.factors if stays_connected else {})
         return state
+
+
+def _ratios(rates: Floats) -> Floats:
+    """The water cut, gas-oil ratio and water-gas ratio of what is produced, along the last axis."""
+    water, oil, gas = rates.clip(0).T
+    ratios: Floats = np.array([water, gas, water]) / (np.array([water + oil, oil, gas]) + _TRACE)
+    return ratios.T

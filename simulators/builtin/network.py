@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulators.arrays import Floats, Integers
-from simulators.builtin.arrays import Indices
+from simulators.builtin.arrays import Indices, Perforations
 from simulators.builtin.kernels.aggregation import find_depths, pair_nodes
 from simulators.builtin.kernels.multigrid import Hierarchy, Network
+from simulators.builtin.reading.model import ReservoirModel
 
 # Two rounds of pairing make a level about a quarter of the size of the last.
 _PAIRINGS_PER_LEVEL = 2
@@ -67,6 +68,28 @@ class Graph:
         depth = np.zeros(self.size, np.int64)
         find_depths(self.first[within], self.second[within], depth)
         return np.lexsort((self.second - self.first, depth[self.first], block))
+
+
+def cell_graph(model: ReservoirModel) -> Graph:
+    faces = model.faces
+    return Graph(model.layout.depth.size, faces.first.astype(np.int64), faces.second.astype(np.int64), faces.transmissibility)
+
+
+def pressure_hierarchy(model: ReservoirModel, perforations: Perforations) -> Hierarchy:
+    """Of cells and then wells as nodes, with faces and then perforations as edges.
+
+    Wells stay nodes of their own on every level, since a change of control cuts a well's edges.
+    """
+    cells, wells = cell_graph(model), perforations.start.size - 1
+    owners = cells.size + np.repeat(np.arange(wells), np.diff(perforations.start))
+    return build_hierarchy(
+        Graph(
+            size=cells.size + wells,
+            first=np.concatenate([cells.first, perforations.cell]),
+            second=np.concatenate([cells.second, owners]),
+            weight=np.concatenate([cells.weight, np.zeros(owners.size)]),
+        )
+    )
 
 
 def build_hierarchy(finest: Graph) -> Hierarchy:

@@ -22,6 +22,13 @@ _SPAN_SHARE = 0.1
 _COSTLY_CELLS = 15_000
 # After a cut, each easy step lets the next be this much longer.
 _RECOVERY = 1.3
+# A run gives up when a step of under a second fails, or when it has had to cut this many.
+_SHORTEST_STEP = 1e-5
+_MOST_CUTS = 2000
+
+
+class NotConvergedError(Exception):
+    """A step's equations could not be solved. The message says which."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class TimeStepControl:
     def __init__(self, reports: Sequence[float], cells: int) -> None:
         self._reports = reports
         self._span_share = _SPAN_SHARE * min(cells / _COSTLY_CELLS, 1.0)
-        self._limit = math.inf
+        self._limit, self._cuts = math.inf, 0
 
     def time_step(self, time: float, steady_since: float, end: float) -> TimeStep:
         """The step from `time`, with the wells unchanged from `steady_since` to `end`, a report time."""
@@ -56,7 +63,10 @@ class TimeStepControl:
             return TimeStep(time, self._reports[passed])
         return TimeStep(time, time + (remaining / 2 if remaining < 1.5 * longest else longest))
 
-    def cut(self, failed: TimeStep) -> None:
+    def cut(self, failed: TimeStep, error: NotConvergedError) -> None:
+        self._cuts += 1
+        if failed.duration < _SHORTEST_STEP or self._cuts > _MOST_CUTS:
+            raise NotConvergedError(f"on day {failed.start:g}, {error}, even with shorter steps.") from None
         self._limit = failed.duration / 2
 
     def recover(self) -> None:

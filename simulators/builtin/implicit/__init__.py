@@ -1,0 +1,1 @@
+"""The fully implicit black-oil solver."""

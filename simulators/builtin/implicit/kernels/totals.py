@@ -1,0 +1,59 @@
+"""Sums over the cells: how far their equations are from holding, and what the regions hold."""
+
+from simulators.arrays import Floats
+from simulators.builtin.arrays import GAS, OIL, WATER, BlackOil, Indices, Rock
+from simulators.builtin.implicit.kernels.properties import PRESSURE, WATER_SATURATION, Cells, State
+from simulators.builtin.implicit.kernels.pvt import mixture_volume, volume_factors
+from simulators.builtin.implicit.kernels.wellbore import PRODUCER, Wells
+from simulators.builtin.kernels.jit import kernel
+
+# Where there is no oil or gas, this share of the pores stands in for them in the means.
+_TRACE = 1e-12
+
+
+@kernel
+def largest_error(residual: Floats, factors: Floats, pore_volume: Floats, sums: Floats) -> tuple[float, int]:
+    """The largest residual in pore volumes a day, and its cell. `factors` are the phases' mean volume factors.
+
+    `sums` gets the sum of each component's residuals.
+    """
+    largest, worst, water, oil, gas = 0.0, 0, 0.0, 0.0, 0.0
+    for cell in range(pore_volume.size):
+        row = residual[cell]
+        water, oil, gas = water + row[WATER], oil + row[OIL], gas + row[GAS]
+        error = max(abs(row[WATER]) * factors[WATER], abs(row[OIL]) * factors[OIL], abs(row[GAS]) * factors[GAS])
+        if error > largest * pore_volume[cell]:
+            largest, worst = error / pore_volume[cell], cell
+    sums[WATER], sums[OIL], sums[GAS] = water, oil, gas
+    return largest, worst
+
+
+@kernel
+def sum_regions(cells: Cells, state: State, region: Indices, sums: Floats) -> None:
+    """Add to each region's row: its water, oil and gas; its pore volume of oil and gas; that times the
+    pressure, Rs and Rv."""
+    for cell in range(region.size):
+        row = sums[region[cell]]
+        weight = cells.pore_volume[cell] * max(1 - state.unknowns[cell, WATER_SATURATION], _TRACE)
+        for component in range(3):
+            row[component] += cells.amount[cell, component]
+        row[3] += weight
+        row[4] += weight * state.unknowns[cell, PRESSURE]
+        row[5] += weight * cells.ratio[cell, 0, 0]
+        row[6] += weight * cells.ratio[cell, 1, 0]
+
+
+@kernel
+def measure_voidage(
+    wells: Wells, rock: Rock, fluids: BlackOil, means: Floats, rates: Floats, factors: Floats, voidage: Floats
+) -> None:
+    """At the field's mean pressure, Rs and Rv: each well's volume `factors`, and the `voidage` of `rates`."""
+    pressure, start = means[0], wells.perforations.start
+    for well in range(voidage.size):
+        if start[well] < start[well + 1]:
+            region = rock.pvt_region[wells.perforations.cell[start[well]]]
+            most = (means[1], means[2]) if wells.controls.injected[well] == PRODUCER else (0.0, 0.0)
+            for component, factor in enumerate(volume_factors(fluids, region, pressure, *most)):
+                factors[well, component] = factor
+            mixture = abs(rates[well, WATER]), abs(rates[well, OIL]), abs(rates[well, GAS])
+            voidage[well] = mixture_volume(fluids, region, pressure, mixture, most)

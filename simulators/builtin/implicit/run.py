@@ -1,0 +1,152 @@
+"""A whole simulation with the fully implicit solver, period by period and step by step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulators.arrays import Floats
+from simulators.builtin.implicit.aquifers import Aquifers
+from simulators.builtin.implicit.kernels.properties import State
+from simulators.builtin.implicit.kernels.pvt import volume_factors
+from simulators.builtin.implicit.kernels.totals import sum_regions
+from simulators.builtin.implicit.kernels.update import extrapolate
+from simulators.builtin.implicit.kernels.well_control import STALLED
+from simulators.builtin.implicit.newton import Newton
+from simulators.builtin.implicit.wells import WellModel
+from simulators.builtin.implicit.workspace import new_workspace
+from simulators.builtin.kernels.multigrid import Hierarchy
+from simulators.builtin.reading.model import ReservoirModel
+from simulators.builtin.reading.operations import OperatingPeriod, Operations
+from simulators.builtin.timesteps import NotConvergedError, TimeStep, TimeStepControl
+from simulators.builtin.vectors import History, streams
+from simulators.builtin.well_status import WellStatus
+
+_EASY_ITERATIONS = 6
+# DRSDT's option FREE applies above this gas saturation. It is Flow's value.
+_FREE_GAS = 1e-7
+EXTRAPOLATE = 1.0
+STEPS = []
+
+
+class _Row(NamedTuple):
+    """The wells and the field at the end of a step."""
+
+    time: float
+    rates: Floats
+    voidage: Floats
+    uptime: Floats
+    well_pressure: Floats
+    top_density: Floats
+    influx: Floats
+    regions: Floats
+
+
+def simulate(model: ReservoirModel, operations: Operations, levels: Hierarchy) -> History:
+    """Raises `NotConvergedError` if some step cannot be solved, however short."""
+    run = Run(model, operations, levels)
+    for period, end in zip(operations.periods, operations.ends, strict=True):
+        run.simulate_period(period, end)
+    return run.history()
+
+
+class Run:
+    def __init__(self, model: ReservoirModel, operations: Operations, levels: Hierarchy) -> None:
+        self._model, self._operations = model, operations
+        self.space = new_workspace(model, operations.perforations, levels)
+        self.wells = WellModel(self.space, operations)
+        self._aquifers = Aquifers(model, self.space.cells)
+        self.newton = Newton(self.space, self.wells, self._aquifers.influx)
+        self._status = WellStatus(operations.perforations)
+        self._stepping = TimeStepControl(operations.report_times, 0)
+        self._last: tuple[State, float] | None = None
+        """The state at the start of the last step, and its duration, unless the wells have changed since."""
+        self._region_count = int(model.report_region.max()) + 1
+        none = np.zeros(len(operations.names))
+        first = _Row(0.0, np.zeros((none.size, 3)), none, none + 1, none, none, np.zeros(len(model.aquifers)), self._sums())
+        self._rows = [first]
+
+    def simulate_period(self, period: OperatingPeriod, end: float) -> None:
+        """Step to `end` under one set of well controls. A step that does not converge is cut."""
+        time = period.start
+        self._status.begin(period)
+        self._set_wells(period)
+        while time < end:
+            time_step = self._stepping.time_step(time, time, end)
+            start = State(*map(np.copy, self.space.state))
+            try:
+                self._advance(time_step, period, start)
+                time = time_step.end
+            except NotConvergedError as error:
+                STEPS.append((time_step, -1, str(error)))
+                self._stepping.cut(time_step, error)
+                self._restore(start)
+
+    def _set_wells(self, period: OperatingPeriod) -> None:
+        self.wells.operate(self._status.states, period.groups)
+        self._last = None
+
+    def _advance(self, time_step: TimeStep, period: OperatingPeriod, start: State) -> None:
+        space, duration, flows = self.space, time_step.duration, self.wells.flows
+        before, means = space.cells.amount.copy(), self._means
+        self.wells.begin_step(time_step.start, means)
+        self._aquifers.begin_step(time_step.start, duration)
+        self._limit_ratios(period, duration)
+        if self._last:
+            extrapolate(space.state, self._last[0], EXTRAPOLATE * min(duration / self._last[1], 2.0), space.change)
+            self.newton.apply_change()
+        elif np.isfinite(space.state.most_ratio).any():
+            space.update_properties()
+        factors = np.array(volume_factors(self._model.black_oil, 0, means[0], 0.0, 0.0))
+        iterations = self.newton.solve(before, duration, factors)
+        STEPS.append((time_step, iterations))
+        if iterations <= _EASY_ITERATIONS:
+            self._stepping.recover()
+        self._last = start, duration
+        self._record(time_step)
+        if self._status.review(time_step.end, duration, flows.mode == STALLED, flows.rates, flows.perforation_rates):
+            self._set_wells(period)
+
+    def _limit_ratios(self, period: OperatingPeriod, duration: float) -> None:
+        """DRSDT and DRVDT."""
+        cells, most = self.space.cells, self.space.state.most_ratio
+        most[:] = cells.ratio[..., 0] + np.multiply(period.ratio_rates, duration)
+        if period.limits_only_free_gas:
+            most[cells.gas_saturation <= _FREE_GAS, 0] = np.inf
+
+    def _restore(self, start: State) -> None:
+        for array, values in zip(self.space.state, start, strict=True):
+            array[:] = values
+        self.space.update_properties()
+        self.wells.interrupt()
+        self._last = None
+
+    def _sums(self) -> Floats:
+        sums = np.zeros((self._region_count, 7))
+        sum_regions(self.space.cells, self.space.state, self._model.report_region, sums)
+        field = sums.sum(axis=0)
+        self._means = field[4:] / field[3]
+        return sums[:, :5]
+
+    def _record(self, time_step: TimeStep) -> None:
+        flows, regions = self.wells.flows, self._sums()
+        voidage = self.wells.voidage(self._means, flows.rates) * np.sign(flows.rates.sum(axis=1))
+        influx = self._aquifers.end_step(self.space.cells, time_step.duration)
+        wells = flows.rates.copy(), voidage, self.wells.uptime, flows.pressure.copy(), flows.density.copy()
+        self._rows.append(_Row(time_step.end, *wells, influx, regions))
+
+    def history(self) -> History:
+        time, rates, voidage, uptime, pressure, density, influx, regions = map(np.array, zip(*self._rows, strict=True))
+        flows, field = streams(rates, voidage), regions.sum(axis=1)
+        return History(
+            operations=self._operations,
+            time=time,
+            rates=flows / uptime[:, :, None],
+            uptime=uptime,
+            totals=np.cumsum(flows * np.diff(time, prepend=0.0)[:, None, None], axis=0),
+            well_pressure=pressure,
+            mean_pressure=field[:, 4] / field[:, 3],
+            in_place=field[:, :3],
+            regions=regions,
+            top_gradient=self._model.units.gravity * density,
+            influx={aquifer.number: rate for aquifer, rate in zip(self._model.aquifers, influx.T, strict=True)},
+        )

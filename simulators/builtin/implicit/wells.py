@@ -1,0 +1,138 @@
+"""The wells of a fully implicit simulation, under their own limits and those of their groups."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simulators.arrays import Floats
+from simulators.builtin.arrays import GAS_RATE, GROUP_RATE, OIL_RATE, RESERVOIR_RATE, WATER_RATE
+from simulators.builtin.implicit.groups import COMPONENTS, WEIGHTS, GroupControl, GuideRates
+from simulators.builtin.implicit.kernels.lift import LiftCurves
+from simulators.builtin.implicit.kernels.totals import measure_voidage
+from simulators.builtin.implicit.kernels.well_control import control_wells
+from simulators.builtin.implicit.kernels.wellbore import (
+    PRODUCER,
+    Connections,
+    WellControls,
+    WellFlows,
+    Wells,
+    connect,
+    weigh_columns,
+)
+from simulators.builtin.implicit.workspace import Workspace, dual_array
+from simulators.builtin.reading.groups import Groups
+from simulators.builtin.reading.operations import Operations, WellState
+from simulators.builtin.reading.well_limits import SHUT_IN
+
+# By `OIL_RATE` and its like. Those of the reservoir rate and of the group's limit are set as the run goes.
+_WEIGHTS = np.array([WEIGHTS[name] for name in ("ORAT", "WRAT", "LRAT", "GRAT", "GRAT", "GRAT")])
+_OWN_RATE = {"WATER": WATER_RATE, "OIL": OIL_RATE, "GAS": GAS_RATE}
+
+
+class WellModel:
+    def __init__(self, space: Workspace, operations: Operations) -> None:
+        self._space, self._operations = space, operations
+        wells, count = len(operations.names), operations.perforations.cell.size
+        self._connections = Connections(dual_array(count), dual_array(count, 3), dual_array(count), dual_array(count, 3))
+        self.flows = WellFlows(
+            mode=np.zeros(wells, np.int64),
+            pressure=np.zeros(wells),
+            mixture=np.zeros((wells, 3)),
+            rates=np.zeros((wells, 3)),
+            perforation_rates=np.zeros((count, 3)),
+            head=np.zeros(count),
+            density=np.zeros(wells),
+        )
+        self._volume_factors = np.zeros((wells, 3))
+        self._guide_rates = GuideRates(wells)
+
+    def operate(self, states: list[WellState], groups: Groups) -> None:
+        """Run the wells in this way from now on."""
+        gravity = self._space.model.units.gravity
+        self._states, self._is_new = states, True
+        self.uptime = np.array([state.uptime for state in states])
+        self._direction = np.array([-1.0 if state.injected else 1.0 for state in states])
+        limits = np.array([(*state.limits.rates, np.inf) for state in states]).reshape(-1, len(_WEIGHTS))
+        controls = WellControls(
+            factor=self._operations.factors(states),
+            injected=np.array([COMPONENTS.get(state.injected, PRODUCER) for state in states], np.int64),
+            crossflow=np.array([state.crossflow for state in states], np.bool_),
+            stopped=np.array([_is_stopped(state) for state in states], np.bool_),
+            reference_drop=gravity * np.array([state.reference_depth for state in states]),
+            pressure_limit=np.array([state.limits.pressure for state in states], np.float64),
+            limits=limits * self.uptime[:, None],
+            weights=_WEIGHTS * self._direction[:, None, None],
+            lift=_lift_curves(states, gravity),
+        )
+        self.arrays = Wells(self._operations.perforations, controls, self._connections, self.flows)
+        self._observed = np.array([state.limits.voidage_of or (0.0,) * 3 for state in states]).reshape(-1, 3)
+        self._follows_voidage = np.array([state.limits.voidage_of is not None for state in states], np.bool_)
+        self._groups = GroupControl(groups, states, self._guide_rates) if groups.limits else None
+
+    def begin_step(self, time: float, means: Floats) -> None:
+        """Set what Flow, too, takes from the start of a step: volume factors, heads and guide rates.
+
+        `means` are the field's pressure, Rs and Rv.
+        """
+        model, controls = self._space.model, self.arrays.controls
+        observed = self.voidage(means, self._observed) * self.uptime
+        controls.limits[self._follows_voidage, RESERVOIR_RATE] = observed[self._follows_voidage]
+        controls.weights[:, RESERVOIR_RATE] = self._volume_factors * self._direction[:, None]
+        for _ in range(2 * self._is_new):
+            # The heads follow the flows, and the flows the heads.
+            self._update_guide_rates(time, is_final=False)
+            self.solve(shares_anew=True)
+            self._space.add_wells(self.arrays)
+            weigh_columns(self.arrays, model.rock, model.black_oil)
+        if not self._is_new:
+            weigh_columns(self.arrays, model.rock, model.black_oil)
+        self._is_new = False
+        self._update_guide_rates(time, is_final=True)
+
+    def _update_guide_rates(self, time: float, is_final: bool) -> None:
+        if self._groups:
+            connect(self.arrays, self._space.cells)
+            control_wells(self.arrays, 0)
+            self._guide_rates.update(time, np.abs(self.flows.rates) / self.uptime[:, None], self._groups.formula if is_final else None)
+
+    def solve(self, shares_anew: bool) -> None:
+        """Find the wells' pressures and rates for the cells' present state."""
+        connect(self.arrays, self._space.cells)
+        if self._groups and shares_anew:
+            control_wells(self.arrays, GROUP_RATE)
+            limits, weights = self._groups.share(np.abs(self.flows.rates), self._volume_factors)
+            self.arrays.controls.limits[:, GROUP_RATE] = limits
+            self.arrays.controls.weights[:, GROUP_RATE] = weights * self._direction[:, None]
+        control_wells(self.arrays, GROUP_RATE + 1)
+
+    def interrupt(self) -> None:
+        """After a failed step, the flows are no guide to the next one."""
+        self._is_new, self.flows.head[:], self.flows.density[:] = True, 0.0, 0.0
+
+    def voidage(self, means: Floats, rates: Floats) -> Floats:
+        """The reservoir volume of each well's rates, without their sign."""
+        model, voidage = self._space.model, np.zeros(len(rates))
+        measure_voidage(self.arrays, model.rock, model.black_oil, means, rates, self._volume_factors, voidage)
+        return voidage
+
+
+def _is_stopped(state: WellState) -> bool:
+    return state.limits is SHUT_IN or bool(state.injected and state.limits.rates[_OWN_RATE[state.injected]] == 0)
+
+
+def _lift_curves(states: Sequence[WellState], gravity: float) -> LiftCurves:
+    tables = {well: state.lift for well, state in enumerate(states) if state.lift and state.limits.head_pressure}
+    shape, count = np.max([(0, 0, 0), *(table.pressures.shape[2:] for table in tables.values())], axis=0), len(states)
+    curves = LiftCurves(
+        np.zeros((count, 3), np.int64), np.zeros((count, 3, shape.max())), np.zeros((count, *shape)), np.zeros((count, 5, 3)), np.zeros(count)
+    )
+    for well, table in tables.items():
+        state = states[well]
+        pressures = table.along(table.along(table.pressures, 0, state.limits.head_pressure or 0.0), 1, state.limits.lift_quantity)
+        curves.sizes[well] = pressures.shape
+        curves.pressures[(well, *map(slice, pressures.shape))] = pressures
+        for axis, points in enumerate(table.axes[2:]):
+            curves.axes[well, axis, : points.size] = points
+        curves.weights[well] = table.weights * (-1 if state.injected else 1) / state.uptime
+        curves.drop[well] = gravity * (state.reference_depth - table.depth)
+    return curves
