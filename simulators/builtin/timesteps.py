@@ -57,10 +57,18 @@ class TimeStepControl:
         passed = bisect_right(self._reports, time)
         if (spanned := bisect_right(self._reports, reach) - passed) > 1:
             return TimeStep(time, self._reports[passed + spanned - 1], spanned)
-        # Flow's way to avoid a sliver of a step before the report.
-        remaining = self._reports[passed] - time
-        if remaining <= 1.05 * longest:
-            return TimeStep(time, self._reports[passed])
+        return self._toward_report(time, longest)
+
+    def after(self, last: TimeStep | None) -> TimeStep:
+        """The step that Flow takes next while its iterations are few: up to three times the last."""
+        longest = _EARLY_GROWTH * last.duration if last else _FIRST_STEP
+        return self._toward_report(last.end if last else 0.0, min(longest, _LONGEST_STEP, self._limit))
+
+    def _toward_report(self, time: float, longest: float) -> TimeStep:
+        """Flow's way to avoid a sliver of a step before the report."""
+        report = self._reports[bisect_right(self._reports, time)]
+        if (remaining := report - time) <= 1.05 * longest:
+            return TimeStep(time, report)
         return TimeStep(time, time + (remaining / 2 if remaining < 1.5 * longest else longest))
 
     def cut(self, failed: TimeStep, error: NotConvergedError) -> None:

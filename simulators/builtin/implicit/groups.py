@@ -133,8 +133,13 @@ class GroupControl:
         if rate is None and self.formula and isinstance(part, int) and not self._states[part].injected:
             rate, quantity = self._guide_rates.by_formula[part], self.formula.quantity
         if rate is None:
-            return float(potential)
-        return float(rate * potential / ((potentials @ WEIGHTS[quantity]).sum() + _TRACE)) if quantity else rate
+            rate = potential
+        elif quantity:
+            rate *= potential / ((potentials @ WEIGHTS[quantity]).sum() + _TRACE)
+        if isinstance(part, int):
+            # As in Flow, the downtime of the well's groups lowers its share, but its own does not.
+            rate *= self._states[part].group_efficiency
+        return float(rate)
 
 
 def _shares(total: float, most: Floats, guides: Floats) -> Floats:

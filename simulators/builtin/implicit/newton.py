@@ -18,7 +18,6 @@ BALANCE_TOLERANCE = 1e-6
 LINEAR_REDUCTION = 1e-2
 MOST_ITERATIONS = 20
 UNDAMPED_ITERATIONS = 2
-SHARING_ITERATIONS = 8
 LOG = []
 VERBOSE = 0
 
@@ -38,11 +37,12 @@ class Newton:
         space = self._space
         space.krylov.scales[:, :3] = factors
         for iteration in range(MOST_ITERATIONS + 1):
-            self.assemble(before, duration, shares_anew=iteration < SHARING_ITERATIONS)
+            wells_hold = self._wells.solve(iteration)
+            self.assemble(before, duration)
             largest, worst = largest_error(space.residual, factors, self._pore_volume, self._imbalance)
             imbalance = float(np.abs(self._imbalance * factors).max()) * duration / self._total_volume
-            if VERBOSE: print(f"   {iteration} {largest*duration:.1e} {imbalance:.1e} cell {worst} {space.state.phases[worst]} {space.state.unknowns[worst]} {LOG[-1:]}")
-            if iteration and largest * duration <= LOCAL_TOLERANCE and imbalance <= BALANCE_TOLERANCE:
+            if VERBOSE: print(f"   {iteration} {largest*duration:.1e} {imbalance:.1e} cell {worst} {space.state.phases[worst]} {space.state.unknowns[worst]} {LOG[-1:]} {self._wells.flows.mode}")
+            if iteration and wells_hold and largest * duration <= LOCAL_TOLERANCE and imbalance <= BALANCE_TOLERANCE:
                 return iteration
             if iteration == MOST_ITERATIONS or not math.isfinite(imbalance):
                 break
@@ -51,10 +51,9 @@ class Newton:
         k, j, i = np.argwhere(space.model.layout.number == worst)[0] + 1
         raise NotConvergedError(f"Newton's method did not converge, least of all in cell {i},{j},{k}")
 
-    def assemble(self, before: Floats, duration: float, shares_anew: bool = True) -> None:
+    def assemble(self, before: Floats, duration: float) -> None:
         """The residual and the Jacobian at the present state."""
         space = self._space
-        self._wells.solve(shares_anew)
         assembly.set_accumulation(space.cells, before, duration, space.residual, space.jacobian)
         assembly.add_fluxes(space.cells, space.model.faces, space.thresholds, space.residual, space.jacobian)
         assembly.add_influx(space.cells, self._influx, space.residual, space.jacobian)

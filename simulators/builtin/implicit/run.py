@@ -10,7 +10,7 @@ from simulators.builtin.implicit.kernels.properties import State
 from simulators.builtin.implicit.kernels.pvt import volume_factors
 from simulators.builtin.implicit.kernels.totals import sum_regions
 from simulators.builtin.implicit.kernels.update import extrapolate
-from simulators.builtin.implicit.kernels.well_control import STALLED
+from simulators.builtin.implicit.kernels.wellbore import STALLED
 from simulators.builtin.implicit.newton import Newton
 from simulators.builtin.implicit.wells import WellModel
 from simulators.builtin.implicit.workspace import new_workspace
@@ -26,6 +26,7 @@ _EASY_ITERATIONS = 6
 _FREE_GAS = 1e-7
 EXTRAPOLATE = 1.0
 STEPS = []
+REACH = 2.0
 
 
 class _Row(NamedTuple):
@@ -58,8 +59,9 @@ class Run:
         self.newton = Newton(self.space, self.wells, self._aquifers.influx)
         self._status = WellStatus(operations.perforations)
         self._stepping = TimeStepControl(operations.report_times, 0)
-        self._last: tuple[State, float] | None = None
-        """The state at the start of the last step, and its duration, unless the wells have changed since."""
+        self._last_step: TimeStep | None = None
+        self._last_start: State | None = None
+        """The state at the start of the last step, unless the wells have changed since."""
         self._region_count = int(model.report_region.max()) + 1
         none = np.zeros(len(operations.names))
         first = _Row(0.0, np.zeros((none.size, 3)), none, none + 1, none, none, np.zeros(len(model.aquifers)), self._sums())
@@ -67,15 +69,13 @@ class Run:
 
     def simulate_period(self, period: OperatingPeriod, end: float) -> None:
         """Step to `end` under one set of well controls. A step that does not converge is cut."""
-        time = period.start
         self._status.begin(period)
         self._set_wells(period)
-        while time < end:
-            time_step = self._stepping.time_step(time, time, end)
+        while self._rows[-1].time < end:
+            time_step = self._stepping.after(self._last_step)
             start = State(*map(np.copy, self.space.state))
             try:
                 self._advance(time_step, period, start)
-                time = time_step.end
             except NotConvergedError as error:
                 STEPS.append((time_step, -1, str(error)))
                 self._stepping.cut(time_step, error)
@@ -83,7 +83,7 @@ class Run:
 
     def _set_wells(self, period: OperatingPeriod) -> None:
         self.wells.operate(self._status.states, period.groups)
-        self._last = None
+        self._last_start = None
 
     def _advance(self, time_step: TimeStep, period: OperatingPeriod, start: State) -> None:
         space, duration, flows = self.space, time_step.duration, self.wells.flows
@@ -91,8 +91,8 @@ class Run:
         self.wells.begin_step(time_step.start, means)
         self._aquifers.begin_step(time_step.start, duration)
         self._limit_ratios(period, duration)
-        if self._last:
-            extrapolate(space.state, self._last[0], EXTRAPOLATE * min(duration / self._last[1], 2.0), space.change)
+        if self._last_step and self._last_start:
+            extrapolate(space.state, self._last_start, EXTRAPOLATE * min(duration / self._last_step.duration, REACH), space.change)
             self.newton.apply_change()
         elif np.isfinite(space.state.most_ratio).any():
             space.update_properties()
@@ -101,7 +101,7 @@ class Run:
         STEPS.append((time_step, iterations))
         if iterations <= _EASY_ITERATIONS:
             self._stepping.recover()
-        self._last = start, duration
+        self._last_step, self._last_start = time_step, start
         self._record(time_step)
         if self._status.review(time_step.end, duration, flows.mode == STALLED, flows.rates, flows.perforation_rates):
             self._set_wells(period)
@@ -118,7 +118,7 @@ class Run:
             array[:] = values
         self.space.update_properties()
         self.wells.interrupt()
-        self._last = None
+        self._last_start = None
 
     def _sums(self) -> Floats:
         sums = np.zeros((self._region_count, 7))

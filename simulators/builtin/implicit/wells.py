@@ -11,7 +11,9 @@ from simulators.builtin.implicit.kernels.lift import LiftCurves
 from simulators.builtin.implicit.kernels.totals import measure_voidage
 from simulators.builtin.implicit.kernels.well_control import control_wells
 from simulators.builtin.implicit.kernels.wellbore import (
+    HELD,
     PRODUCER,
+    STALLED,
     Connections,
     WellControls,
     WellFlows,
@@ -27,6 +29,9 @@ from simulators.builtin.reading.well_limits import SHUT_IN
 # By `OIL_RATE` and its like. Those of the reservoir rate and of the group's limit are set as the run goes.
 _WEIGHTS = np.array([WEIGHTS[name] for name in ("ORAT", "WRAT", "LRAT", "GRAT", "GRAT", "GRAT")])
 _OWN_RATE = {"WATER": WATER_RATE, "OIL": OIL_RATE, "GAS": GAS_RATE}
+# After so many of Newton's iterations the groups' shares stay as they are, as with Flow's NUPCOL.
+_SHARING_ITERATIONS = 12
+_MOST_STALLS = 3
 
 
 class WellModel:
@@ -35,8 +40,9 @@ class WellModel:
         wells, count = len(operations.names), operations.perforations.cell.size
         self._connections = Connections(dual_array(count), dual_array(count, 3), dual_array(count), dual_array(count, 3))
         self.flows = WellFlows(
-            mode=np.zeros(wells, np.int64),
+            mode=np.full(wells, STALLED),
             pressure=np.zeros(wells),
+            limiting_pressure=np.zeros(wells),
             mixture=np.zeros((wells, 3)),
             rates=np.zeros((wells, 3)),
             perforation_rates=np.zeros((count, 3)),
@@ -44,7 +50,7 @@ class WellModel:
             density=np.zeros(wells),
         )
         self._volume_factors = np.zeros((wells, 3))
-        self._guide_rates = GuideRates(wells)
+        self._guide_rates, self._none = GuideRates(wells), np.zeros(wells, np.bool_)
 
     def operate(self, states: list[WellState], groups: Groups) -> None:
         """Run the wells in this way from now on."""
@@ -65,6 +71,7 @@ class WellModel:
             lift=_lift_curves(states, gravity),
         )
         self.arrays = Wells(self._operations.perforations, controls, self._connections, self.flows)
+        self._stopped, self._has_lift = controls.stopped.copy(), controls.lift.sizes[:, 0] > 0
         self._observed = np.array([state.limits.voidage_of or (0.0,) * 3 for state in states]).reshape(-1, 3)
         self._follows_voidage = np.array([state.limits.voidage_of is not None for state in states], np.bool_)
         self._groups = GroupControl(groups, states, self._guide_rates) if groups.limits else None
@@ -75,13 +82,14 @@ class WellModel:
         `means` are the field's pressure, Rs and Rv.
         """
         model, controls = self._space.model, self.arrays.controls
+        self._stalls, controls.stopped[:] = np.zeros(len(self._states), np.int64), self._stopped
         observed = self.voidage(means, self._observed) * self.uptime
         controls.limits[self._follows_voidage, RESERVOIR_RATE] = observed[self._follows_voidage]
         controls.weights[:, RESERVOIR_RATE] = self._volume_factors * self._direction[:, None]
         for _ in range(2 * self._is_new):
             # The heads follow the flows, and the flows the heads.
             self._update_guide_rates(time, is_final=False)
-            self.solve(shares_anew=True)
+            self.solve(0)
             self._space.add_wells(self.arrays)
             weigh_columns(self.arrays, model.rock, model.black_oil)
         if not self._is_new:
@@ -92,18 +100,25 @@ class WellModel:
     def _update_guide_rates(self, time: float, is_final: bool) -> None:
         if self._groups:
             connect(self.arrays, self._space.cells)
-            control_wells(self.arrays, 0)
+            control_wells(self.arrays, 0, self._none)
             self._guide_rates.update(time, np.abs(self.flows.rates) / self.uptime[:, None], self._groups.formula if is_final else None)
 
-    def solve(self, shares_anew: bool) -> None:
-        """Find the wells' pressures and rates for the cells' present state."""
+    def solve(self, iteration: int) -> bool:
+        """Find the wells' pressures and rates for the cells' present state. False if some well is held."""
+        modes, controls = self.flows.mode, self.arrays.controls
+        may_hold, was_stalled = (modes > HELD) & (not self._is_new), modes == STALLED
         connect(self.arrays, self._space.cells)
-        if self._groups and shares_anew:
-            control_wells(self.arrays, GROUP_RATE)
+        if self._groups and iteration < _SHARING_ITERATIONS:
+            control_wells(self.arrays, GROUP_RATE, self._none)
             limits, weights = self._groups.share(np.abs(self.flows.rates), self._volume_factors)
-            self.arrays.controls.limits[:, GROUP_RATE] = limits
-            self.arrays.controls.weights[:, GROUP_RATE] = weights * self._direction[:, None]
-        control_wells(self.arrays, GROUP_RATE + 1)
+            controls.limits[:, GROUP_RATE], controls.weights[:, GROUP_RATE] = limits, weights * self._direction[:, None]
+        control_wells(self.arrays, GROUP_RATE + 1, may_hold)
+        if iteration and self._has_lift.any():
+            # A well that loads up whenever it flows for the whole step has no solution but to stall.
+            self._stalls += self._has_lift & (modes == STALLED) & ~was_stalled
+            controls.stopped[self._stalls >= _MOST_STALLS] = True
+            modes[self._stalls >= _MOST_STALLS] = STALLED
+        return HELD not in modes
 
     def interrupt(self) -> None:
         """After a failed step, the flows are no guide to the next one."""

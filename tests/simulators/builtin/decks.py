@@ -75,10 +75,11 @@ class Deck:
     wells: str = WELLS
     controls: str = INJECT + PRODUCE
     schedule: str = 4 * YEAR
+    phases: str = "OIL\nWATER\n"
 
     def __str__(self):
         return (
-            f"RUNSPEC\nDIMENS\n {NX} {NY} {NZ} /\nOIL\nWATER\n{self.runspec}WELLDIMS\n 6 20 4 6 6* 1 /\n"
+            f"RUNSPEC\nDIMENS\n {NX} {NY} {NZ} /\n{self.phases}{self.runspec}WELLDIMS\n 6 20 4 6 6* 1 /\n"
             f"FAULTDIM\n 9 /\nSTART\n 1 JAN 2020 /\nUNIFOUT\nGRID\nINIT\n{self.geometry}{ROCK}{self.grid}"
             f"EDIT\n{self.edit}PROPS\n{self.pvt}{self.curves}REGIONS\n{self.regions}"
             f"SOLUTION\n{self.solution}SUMMARY\nSCHEDULE\n{self.wells}{self.controls}{self.schedule}END\n"

@@ -1,6 +1,6 @@
 """The 3 x 3 blocks of the Jacobian, in single precision. An array of them is indexed [column, block, row]."""
 
-from simulators.builtin.implicit.kernels.dual import Dual
+from simulators.builtin.implicit.kernels.dual import Dual, column
 from simulators.builtin.implicit.kernels.simd import Index, Singles, Vector, load_vector, store_vector, vector
 from simulators.builtin.kernels.jit import inline_kernel
 
@@ -30,12 +30,7 @@ def add_vector(vectors: Singles, at: Index, term: Vector) -> None:
 @inline_kernel
 def derivatives(quantity: Components, first: int) -> Block:
     """By three unknowns, of which the first is numbered `first`."""
-    water, oil, gas = quantity
-    return (
-        vector(water[first], oil[first], gas[first]),
-        vector(water[first + 1], oil[first + 1], gas[first + 1]),
-        vector(water[first + 2], oil[first + 2], gas[first + 2]),
-    )
+    return column(*quantity, first), column(*quantity, first + 1), column(*quantity, first + 2)
 
 
 @inline_kernel

@@ -15,7 +15,9 @@ from numba.core.typing import templates
 
 from simulators.arrays import Floats
 from simulators.builtin.implicit.kernels.simd import (
+    VECTOR,
     Index,
+    Vector,
     Lanes,
     accessors,
     add,
@@ -80,6 +82,11 @@ def chain(inner: Dual, value: float, slope: float) -> Dual:
     return cast(Dual, _in_kernels_only())
 
 
+def column(first: Dual, second: Dual, third: Dual, unknown: int) -> Vector:
+    """Three numbers' derivatives by one unknown."""
+    return cast(Vector, _in_kernels_only())
+
+
 NARROW, WIDE = Lanes("Dual", ir.DoubleType(), 4), Lanes("WideDual", ir.DoubleType(), 8)
 _NUMBER, _INDEX, _ONE = types.float64, types.int64, ir.DoubleType()(1.0)
 
@@ -118,7 +125,18 @@ def _define_arithmetic(lanes: Lanes) -> None:
     def composed(builder: ir.IRBuilder, inner: Any, result: Any, slope: Any) -> Any:
         return builder.insert_element(scaled(builder, inner, slope), result, ir.IntType(32)(0))
 
+    def transposed(builder: ir.IRBuilder, *arguments: Any) -> Any:
+        """Whole vectors are rounded to single precision, which is quicker than lane by lane."""
+        *numbers, unknown = arguments
+        result = ir.Constant(VECTOR.machine_type, None)
+        for row, number in enumerate(numbers):
+            single = builder.fptrunc(number, ir.VectorType(ir.FloatType(), width))
+            derivative = builder.extract_element(single, _lane(builder, unknown))
+            result = builder.insert_element(result, derivative, ir.IntType(32)(row))
+        return result
+
     define_linear_operations(lanes)
+    define(column, VECTOR, lanes, lanes, lanes, _INDEX)(transposed)
     define(operator.mul, lanes, lanes, lanes)(product)
     define(operator.truediv, lanes, lanes, lanes)(quotient)
     for function, rule in ((operator.add, add), (operator.sub, subtract), (operator.truediv, quotient)):

@@ -22,7 +22,7 @@ from simulators.builtin.implicit.kernels.blocks import (
 from simulators.builtin.implicit.kernels.jacobian import Jacobian
 from simulators.builtin.implicit.kernels.properties import PRESSURE, THIRD, WATER_SATURATION, Cells
 from simulators.builtin.implicit.kernels.simd import Singles, load_vector, store_vector, vector
-from simulators.builtin.implicit.kernels.well_control import ON_BHP, ON_THP
+from simulators.builtin.implicit.kernels.wellbore import HELD, ON_BHP, ON_THP
 from simulators.builtin.kernels import multigrid
 from simulators.builtin.kernels.jit import kernel
 from simulators.builtin.kernels.multigrid import Hierarchy, Network
@@ -67,7 +67,7 @@ def set_pressure_equations(jacobian: Jacobian, modes: Integers, volumes: Singles
         for at in range(jacobian.perforations.start[well], jacobian.perforations.start[well + 1]):
             cell = jacobian.perforations.cell[at]
             conductance = inner(load_vector(volumes, cell), load_vector(jacobian.by_cell, (PRESSURE, at)))
-            weight[faces + at] = 0.0 if modes[well] in (ON_BHP, ON_THP) else max(conductance, 0.0)
+            weight[faces + at] = 0.0 if modes[well] in (ON_BHP, ON_THP, HELD) else max(conductance, 0.0)
             anchor[cell] -= weight[faces + at]
     for cell in range(cells):
         anchor[cell] = max(anchor[cell], _LEAST_ANCHOR)

@@ -6,13 +6,11 @@ and forth between limits that it does not keep.
 
 import math
 
+from simulators.arrays import Flags
 from simulators.builtin.implicit.kernels.dual import constant, of_first
 from simulators.builtin.implicit.kernels.lift import lift_pressure
-from simulators.builtin.implicit.kernels.wellbore import PRODUCER, Wells, dot, flow_at, perforations_of
+from simulators.builtin.implicit.kernels.wellbore import HELD, ON_BHP, ON_THP, SHUT, STALLED, STOPPED, PRODUCER, Wells, dot, flow_at, perforations_of
 from simulators.builtin.kernels.jit import inline_kernel, kernel
-
-# A well's mode is the number of the rate limit that binds, or one of these. A stalled well cannot flow.
-ON_BHP, ON_THP, STOPPED, STALLED, SHUT = range(-1, -6, -1)
 
 _MOST_ITERATIONS, _TOLERANCE = 100, 1e-13
 # The lift curve can cross the inflow curve twice. The stable crossing is looked for in this many intervals.
@@ -66,11 +64,15 @@ def _on_pressure_limits(wells: Wells, well: int, idle: float) -> tuple[int, floa
 
 
 @kernel
-def control_wells(wells: Wells, limits: int) -> None:
-    """Set the wells' modes, pressures and rates, under their first so many rate `limits`."""
+def control_wells(wells: Wells, limits: int, may_hold: Flags) -> None:
+    """Set the wells' modes, pressures and rates, under their first so many rate `limits`.
+
+    Neither a well on a rate nor a stalled one responds to its cells' pressure, so Newton's method could step
+    back and forth across all the pressures between. Wells that `may_hold` are held instead of stalled.
+    """
     controls, flows = wells.controls, wells.flows
     for well in range(flows.mode.size):
-        lowest, highest = math.inf, -math.inf
+        flows.mode[well], lowest, highest = SHUT, math.inf, -math.inf
         for at in perforations_of(wells, well):
             if controls.factor[at] > 0:
                 pressure = wells.connections.pressure[at, 0]
@@ -83,15 +85,19 @@ def control_wells(wells: Wells, limits: int) -> None:
             mode, pressure = STOPPED, idle
         else:
             mode, pressure = _on_pressure_limits(wells, well, idle)
+            if mode != STALLED:
+                flows.limiting_pressure[well] = pressure
+            elif may_hold[well]:
+                mode, pressure = HELD, flows.limiting_pressure[well]
         for limit in range(limits):
-            is_flowing = mode > STOPPED and controls.limits[well, limit] < math.inf
+            is_flowing = mode > HELD and controls.limits[well, limit] < math.inf
             if is_flowing and _excess(wells, well, limit, pressure) > 0:
                 mode = limit if controls.limits[well, limit] > 0 else STOPPED
                 pressure = _root(wells, well, limit, pressure, idle)
         if mode in (STOPPED, STALLED):
             pressure = _root(wells, well, STOPPED + 0, active, idle)
-        flow_at(wells, well, pressure)
         flows.mode[well], flows.pressure[well] = mode, pressure
+        flow_at(wells, well, pressure)
         for component in range(3):
             is_used = mode > STOPPED and controls.injected[well] in (PRODUCER, component)
             flows.rates[well, component] *= is_used

@@ -12,8 +12,7 @@ from simulators.builtin.implicit.kernels.blocks import Components, derivatives, 
 from simulators.builtin.implicit.kernels.dual import SECOND, Dual, load, of_first, well_variable
 from simulators.builtin.implicit.kernels.jacobian import Jacobian
 from simulators.builtin.implicit.kernels.lift import lift_pressure, weighted
-from simulators.builtin.implicit.kernels.well_control import ON_BHP, ON_THP, STOPPED
-from simulators.builtin.implicit.kernels.wellbore import PRODUCER, Wells, drawdown_at, perforations_of
+from simulators.builtin.implicit.kernels.wellbore import HELD, ON_BHP, ON_THP, STOPPED, PRODUCER, Wells, drawdown_at, perforations_of
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 
 # A stopped well with a smaller drawdown than this share of its pressure has no crossflow.
@@ -30,10 +29,27 @@ def _times(parts: Components, factor: Dual) -> Components:
     return parts[0] * factor, parts[1] * factor, parts[2] * factor
 
 
+@inline_kernel
+def _only(component: int, rate: Dual) -> Components:
+    return rate * int(component == WATER), rate * int(component == OIL), rate * int(component == GAS)
+
+
+@inline_kernel
+def _held_rates(wells: Wells, well: int, at: int, drawdown: Dual) -> Components:
+    """With constant mobilities, since flow in the wrong direction would give their derivatives the wrong sign."""
+    connections, injected = wells.connections, wells.controls.injected[well]
+    if injected == PRODUCER:
+        productivity = connections.productivity[at]
+        return drawdown * productivity[WATER, 0], drawdown * productivity[OIL, 0], drawdown * productivity[GAS, 0]
+    return _only(injected, drawdown * (connections.injectivity[at, 0] / connections.volume_factor[at, injected, 0]))
+
+
 @kernel
 def _perforation_rates(wells: Wells, well: int, at: int, pressure: Dual, mixture: Components) -> Components:
     connections = wells.connections
     drawdown = of_first(load(connections.pressure, at)) - pressure
+    if wells.flows.mode[well] == HELD:
+        return _held_rates(wells, well, at, drawdown)
     if wells.flows.mode[well] <= STOPPED and abs(drawdown.value) <= _STILL * pressure.value:
         return _times(mixture, drawdown * 0.0)
     if drawdown_at(wells, well, at, pressure.value) == 0:
@@ -84,9 +100,7 @@ def add_wells(wells: Wells, residual: Floats, jacobian: Jacobian, matrix: Floats
         total = well_variable(flows.rates[well, WATER] + flows.rates[well, OIL] + flows.rates[well, GAS], 1)
         water, gas = well_variable(flows.mixture[well, WATER], 2), well_variable(flows.mixture[well, GAS], 3)
         mixture, injected = (water, 1 - water - gas, gas), wells.controls.injected[well]
-        surface = _times(mixture, total)
-        if injected != PRODUCER:
-            surface = total * int(injected == WATER), total * int(injected == OIL), total * int(injected == GAS)
+        surface = _times(mixture, total) if injected == PRODUCER else _only(injected, total)
         balance = -surface[0], -surface[1], -surface[2]
         for at in perforations_of(wells, well):
             cell, rates = wells.perforations.cell[at], _perforation_rates(wells, well, at, pressure, mixture)
@@ -100,7 +114,7 @@ def add_wells(wells: Wells, residual: Floats, jacobian: Jacobian, matrix: Floats
         for row, equation in enumerate((*balance, _control_equation(wells, well, pressure, total, surface))):
             for unknown in range(4):
                 matrix[row, unknown], matrix[row, 4 + unknown] = equation[SECOND + unknown], row == unknown
-        responds = _invert(matrix)
+        responds = flows.mode[well] != HELD and _invert(matrix)
         for at in perforations_of(wells, well):
             for row, rate in enumerate(_perforation_rates(wells, well, at, pressure, mixture)):
                 for column in range(3):

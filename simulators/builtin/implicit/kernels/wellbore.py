@@ -15,6 +15,9 @@ from simulators.builtin.implicit.kernels.pvt import mixture_volume, partial_volu
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 
 PRODUCER = -1
+# A well's mode is the number of the rate limit that binds, or one of these. A stalled well cannot flow. A held
+# one cannot either, but is kept at its pressure limit for one iteration, with its inflow law carried on past zero.
+ON_BHP, ON_THP, HELD, STOPPED, STALLED, SHUT = range(-1, -7, -1)
 # Stands in for the drawdown where there is none, so that a still producer holds what would flow in.
 _TRACE_OF_DRAWDOWN = 1e-14
 _MIXING_ITERATIONS = 6
@@ -56,6 +59,8 @@ class Connections(NamedTuple):
 class WellFlows(NamedTuple):
     mode: Integers
     pressure: Floats
+    limiting_pressure: Floats
+    """The bottom-hole pressure of its BHP or THP limit, when it could last flow there."""
     mixture: Floats
     """Indexed [well, component]: shares of the surface volume in the bore."""
     rates: Floats
@@ -105,8 +110,8 @@ def drawdown_at(wells: Wells, well: int, at: int, pressure: float) -> float:
     """0 where the perforation is shut, or is closed against crossflow."""
     drawdown: float = wells.connections.pressure[at, 0] - pressure
     is_crossflow = (drawdown > 0) != (wells.controls.injected[well] == PRODUCER)
-    is_open = wells.controls.factor[at] > 0 and (wells.controls.crossflow[well] or not is_crossflow)
-    return drawdown if is_open else 0.0
+    is_allowed = wells.controls.crossflow[well] or not is_crossflow
+    return drawdown if is_allowed and wells.controls.factor[at] > 0 else 0.0
 
 
 @inline_kernel
