@@ -33,6 +33,11 @@ def cpu_seconds() -> float:
     return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
 
 
+def peak_megabytes() -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM"))
+
+
 def timed_run(simulator: Simulator, task: Task) -> tuple[Outputs, float]:
     """A simulation's outputs, and the CPU seconds of this process and its children."""
     with tempfile.TemporaryDirectory() as folder:

@@ -5,11 +5,11 @@ import statistics
 import subprocess
 import sys
 from dataclasses import dataclass
-from pathlib import Path
 
 from benchmarks.builtin_cases import (
     FASTEST_FLOW,
     liquid_moved,
+    peak_megabytes,
     public_decks,
     simulator,
     timed_run,
@@ -38,11 +38,6 @@ class Race:
         return self.seconds / self.cells / self.steps
 
 
-def peak_megabytes() -> float:
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM"))
-
-
 def race(repeats: int, plan: Plan, **options: object) -> Race:
     """The builtin's runs lie on both sides of Flow's, so that a drift in the machine's speed hits both."""
     builtin, task = simulator("builtin", **options), Task(plan, realization=1)
@@ -55,7 +50,7 @@ def race(repeats: int, plan: Plan, **options: object) -> Race:
     times += [timed_run(builtin, task)[1] for _ in range(repeats)]
     worst = max(abs(ours[name][-1] - theirs[name][-1]) for name in ("FOPT", "FWPT", "FWIT"))
     return Race(
-        cells=builtin.model(task.realization).pressure.size,
+        cells=builtin.model(task.realization).layout.depth.size,
         steps=builtin.history(task).time.size - 1,
         first_seconds=first_seconds,
         seconds=statistics.median(times),

@@ -40,7 +40,7 @@ class Archive:
         self.search, self.discrete = search, discrete
         self.continuous = np.setdiff1d(np.arange(search.start.size), discrete.axes)
         self.moves = discrete.in_their_order() if self.continuous.size else discrete
-        """The best order depends on the controls, so the first round, which has not searched them, leaves it."""
+        """The best order depends on the controls, so it stays as it is until they have been searched."""
         self._features = lru_cache(maxsize=_KEPT_FEATURES)(self._read_features)
         features = discrete.features(search.start)
         assert features is not None

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks.development import drilling, front, joint
-from benchmarks.development.cases import Runs
+from benchmarks.runs import Runs
 
 PARTS = {
     "enumerated": lambda shared, runs: drilling.enumerated(runs),

@@ -1,8 +1,6 @@
 """The jobs of the benchmark of field development, and how they are simulated."""
 
-import json
 import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -18,25 +16,6 @@ from simulators.interface import Failure, Outputs
 
 JOBS = Path(__file__).parents[2] / "jobs"
 _ALONE = ("ensemble.realizations=1", "controls=[]", "schedule.steps=1")
-SEEDS = (1, 2, 3)
-
-
-@dataclass(frozen=True)
-class Runs:
-    """Results by name, kept in a folder."""
-
-    folder: Path
-
-    def get(self, name: str, make: Callable[..., Any], *arguments: Any) -> Any:
-        path = self.folder / f"{name}.json"
-        if not path.exists():
-            self.folder.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps(make(*arguments)))
-        return json.loads(path.read_text())
-
-    def of_seeds(self, name: str, make: Callable[..., Any], *arguments: Any) -> list[Any]:
-        """`make` takes the seed first."""
-        return [self.get(f"{name}, seed {seed}", make, seed, *arguments) for seed in SEEDS]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.campaigns import print_table
-from benchmarks.development.cases import Case, Runs, egg, four_of_ten, order_of_six
+from benchmarks.development.cases import Case, egg, four_of_ten, order_of_six
 from benchmarks.development.peers import PEERS, peer_history
+from benchmarks.runs import Runs
 
 # The defaults of `mixed-tr` were chosen on the geologies from 101 on.
 GEOLOGIES = (0, 1, 2)

@@ -7,7 +7,8 @@ import numpy as np
 from algorithms.front import nondominated
 from algorithms.interface import Matrix, Vector
 from benchmarks.campaigns import print_table
-from benchmarks.development.cases import JOBS, Case, Runs
+from benchmarks.development.cases import JOBS, Case
+from benchmarks.runs import Runs
 
 BUDGET, PEER_BUDGET = 1000, 5000
 # pymoo's default, and one that leaves the budget enough for 25 generations.

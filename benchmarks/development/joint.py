@@ -4,7 +4,8 @@ from statistics import median
 from typing import Any
 
 from benchmarks.campaigns import print_table
-from benchmarks.development.cases import JOBS, Case, Runs, generated
+from benchmarks.development.cases import JOBS, Case, generated
+from benchmarks.runs import Runs
 
 EXAMPLE_BUDGET, SMALL_BUDGET = 900, 450
 SMALL_GEOLOGIES = (1, 2, 3)

@@ -72,7 +72,12 @@ class Graph:
 
 def cell_graph(model: ReservoirModel) -> Graph:
     faces = model.faces
-    return Graph(model.layout.depth.size, faces.first.astype(np.int64), faces.second.astype(np.int64), faces.transmissibility)
+    return Graph(
+        model.layout.depth.size,
+        faces.first.astype(np.int64),
+        faces.second.astype(np.int64),
+        faces.transmissibility,
+    )
 
 
 def pressure_hierarchy(model: ReservoirModel, perforations: Perforations) -> Hierarchy:

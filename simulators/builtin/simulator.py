@@ -12,7 +12,7 @@ from simulators.builtin.timesteps import NotConvergedError
 from simulators.builtin.vectors import History, require_vector, summary
 from simulators.builtin.version import SOLVER_VERSION
 from simulators.deck.instructions import Instructions
-from simulators.errors import InputError, unsupported
+from simulators.errors import InputError
 from simulators.interface import Description, Failure, FailureKind, Outcome, Site, Task
 from simulators.memory import MemoryCache
 from simulators.placement.survey import Survey
@@ -95,12 +95,20 @@ class BuiltinSimulator:
         operations = _operations(task, case, model)
         perforations, is_implicit = operations.perforations, _is_implicit(model, operations)
         load_kernels(is_implicit)
-        version = self._source.variation(task).version, perforations.start.tobytes(), perforations.cell.tobytes()
+        version = (
+            self._source.variation(task).version,
+            perforations.start.tobytes(),
+            perforations.cell.tobytes(),
+        )
         if is_implicit:
             from simulators.builtin.implicit.run import simulate
 
             key = "hierarchy", task.realization
-            return simulate(model, operations, self._store.get(key, lambda: pressure_hierarchy(model, perforations), version))
+            return simulate(
+                model,
+                operations,
+                self._store.get(key, lambda: pressure_hierarchy(model, perforations), version),
+            )
         key = "topology", task.realization
         joined = self._store.get(key, lambda: topology.build_topology(model, perforations), version)
         return run.simulate(model, operations, joined, any(name.startswith("R") for name in task.required))

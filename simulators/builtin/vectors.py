@@ -12,9 +12,25 @@ from simulators.builtin.reading.operations import OperatingPeriod, Operations, W
 from simulators.errors import InputError, unsupported
 
 # The middle of a vector's name, and the streams that it sums. Lift gas is no stream of the reservoir's.
-_STREAMS = {"WP": [0], "OP": [1], "GP": [2], "VP": [3], "WI": [4], "OI": [5], "GI": [6], "VI": [7], "LP": [0, 1]}
+_STREAMS = {
+    "WP": [0],
+    "OP": [1],
+    "GP": [2],
+    "VP": [3],
+    "WI": [4],
+    "OI": [5],
+    "GI": [6],
+    "VI": [7],
+    "LP": [0, 1],
+}
 _LIFT_GAS = ("GLIR", "GLIT")
-_RATIOS = {"WCT": ("WPR", "LPR"), "GOR": ("GPR", "OPR"), "GLR": ("GPR", "LPR"), "WGR": ("WPR", "GPR"), "OGR": ("OPR", "GPR")}
+_RATIOS = {
+    "WCT": ("WPR", "LPR"),
+    "GOR": ("GPR", "OPR"),
+    "GLR": ("GPR", "LPR"),
+    "WGR": ("WPR", "GPR"),
+    "OGR": ("OPR", "GPR"),
+}
 _IN_PLACE = {"WIP": WATER, "OIP": OIL, "GIP": GAS}
 _FLOWS = {*(f"{stream}{kind}" for stream in _STREAMS for kind in "RT"), *_RATIOS, *_LIFT_GAS}
 _STATES = {*_IN_PLACE, "PR", "OE"}
@@ -40,7 +56,7 @@ class History:
     in_place: Floats
     """Indexed [time, component]."""
     regions: Floats
-    """Indexed [time, FIPNUM]: water, oil, gas, the pore volume of oil and gas, and that times the pressure."""
+    """Indexed [time, FIPNUM]: water, oil, gas, hydrocarbon pore volume, and that times the pressure."""
     top_gradient: Floats | None = None
     """The pressure gradient at the top of each well."""
     influx: dict[int, Floats] = field(default_factory=dict)
@@ -48,7 +64,7 @@ class History:
 
 
 def streams(rates: Floats, voidage: Floats) -> Floats:
-    """Signed rates of water, oil and gas along the last axis, and their reservoir volume, as `History` has them."""
+    """Signed rates of water, oil and gas, and their reservoir volume, as the streams of `History`."""
     signed = np.concatenate([rates, voidage[..., None]], axis=-1)
     return np.concatenate([signed, -signed], axis=-1).clip(0)
 
@@ -75,7 +91,9 @@ def _series(history: History, name: str) -> Floats:
     if quantity in _STATES:
         return _state(history, quantity, int(owner) if kind == "R" else None)
     if kind == "A":
-        return history.influx[int(owner)] if quantity == "AQR" else _total(history, history.influx[int(owner)])
+        return (
+            history.influx[int(owner)] if quantity == "AQR" else _total(history, history.influx[int(owner)])
+        )
     if quantity in _RATIOS:
         return _ratio(*(_series(history, name.replace(quantity, rate, 1)) for rate in _RATIOS[quantity]))
     if mnemonic == "WBHP":
@@ -120,16 +138,23 @@ def _flow(history: History, quantity: str, kind: str, owner: str) -> Floats:
         shares = shares[_period_numbers(history)]
     wells = [history.operations.names.index(owner)] if kind == "W" else slice(None)
     if quantity in _LIFT_GAS:
-        rates = np.array([[_lift_gas(state) for state in each.wells.values()] for each in history.operations.periods])
+        rates = np.array(
+            [[_lift_gas(state) for state in each.wells.values()] for each in history.operations.periods]
+        )
         rates = rates[_period_numbers(history)] * (history.rates[:, :, :3].sum(axis=2) > 0)
         totals = np.cumsum(rates * history.uptime * np.diff(history.time, prepend=0.0)[:, None], axis=0)
         rates, totals = rates[:, wells], totals[:, wells]
     else:
-        rates, totals = (each[:, wells][:, :, _STREAMS[quantity[:2]]].sum(axis=2) for each in (history.rates, history.totals))
+        rates, totals = (
+            each[:, wells][:, :, _STREAMS[quantity[:2]]].sum(axis=2)
+            for each in (history.rates, history.totals)
+        )
     if quantity.endswith("R"):
         flows = rates * (shares if kind == "G" else history.uptime if kind == "F" else 1.0)
     else:
-        flows = np.cumsum(np.diff(totals, axis=0, prepend=0.0) * (shares > 0), axis=0) if kind == "G" else totals
+        flows = (
+            np.cumsum(np.diff(totals, axis=0, prepend=0.0) * (shares > 0), axis=0) if kind == "G" else totals
+        )
     summed: Floats = flows.sum(axis=1)
     return summed
 
@@ -155,5 +180,7 @@ def _head_pressure(history: History, name: str) -> Floats:
         if state.lift and flows.any():
             weight = history.top_gradient[at, well] * (state.lift.depth - state.reference_depth)
             at_table = history.well_pressure[at, well] + weight
-            pressures[at] = state.lift.head_pressure(flows[:3] + flows[4:7], state.limits.lift_quantity, at_table)
+            pressures[at] = state.lift.head_pressure(
+                flows[:3] + flows[4:7], state.limits.lift_quantity, at_table
+            )
     return pressures

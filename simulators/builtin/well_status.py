@@ -35,7 +35,9 @@ class WellStatus:
     def states(self) -> list[WellState]:
         return [self._state(well) for well in range(len(self._scheduled))]
 
-    def review(self, time: float, duration: float, stalled: Flags, rates: Floats, by_perforation: Floats) -> bool:
+    def review(
+        self, time: float, duration: float, stalled: Flags, rates: Floats, by_perforation: Floats
+    ) -> bool:
         """Close and reopen wells after a step, as Flow does; return whether any changed.
 
         The rates of wells and of perforations are those of water, oil and gas, and allow for downtime.
@@ -60,7 +62,9 @@ class WellStatus:
         if oil < limits.least_oil or gas < limits.least_gas or water + oil < limits.least_liquid:
             self._uneconomic.add(well)
             return
-        excesses = np.divide(_ratios(rates), limits.highest_ratios, out=np.zeros(3), where=np.greater(limits.highest_ratios, 0))
+        excesses = np.divide(
+            _ratios(rates), limits.highest_ratios, out=np.zeros(3), where=np.greater(limits.highest_ratios, 0)
+        )
         if excesses.max() > 1:
             if limits.workover == "CON":
                 own = slice(*self._perforations.start[well : well + 2])

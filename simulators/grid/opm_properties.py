@@ -12,12 +12,20 @@ import numpy as np
 from simulators.deck.deck import Deck, flatten
 from simulators.deck.keywords import Keyword, make_keyword
 from simulators.errors import InputError, NotInstalledError
-from simulators.grid.keywords import END_POINTS, FLUID_ARRAYS, GEOMETRY, GRID_ARRAYS, OPERATIONS, name_set, target_of
+from simulators.grid.keywords import (
+    END_POINTS,
+    FLUID_ARRAYS,
+    GEOMETRY,
+    GRID_ARRAYS,
+    OPERATIONS,
+    name_set,
+    target_of,
+)
 from simulators.grid.numbers import read_shape
 from simulators.grid.properties import MULTIPLIERS, PERMEABILITIES, REGIONS, Properties
 from simulators.units import Units
 
-_SETUP = {"DIMENS", "METRIC", "FIELD", "OIL", "WATER", "TABDIMS", "EQLDIMS", "REGDIMS", "GRIDOPTS"}
+_SETUP = name_set("DIMENS METRIC FIELD OIL WATER TABDIMS EQLDIMS REGDIMS GRIDOPTS")
 _SECTIONS = ("RUNSPEC", "GRID", "EDIT", "PROPS", "REGIONS", "SOLUTION")
 _HANDED_OVER = _SETUP | GEOMETRY | GRID_ARRAYS | OPERATIONS | {"BOX", "ENDBOX"}
 # End points that the deck does not give for a cell are those of its tables.
@@ -28,13 +36,19 @@ _LINE_NUMBER = re.compile(r"(?:in (?:file:? )?)?<memory string>,? line:? (\d+)\.
 
 
 def read_properties(deck: Deck, units: Units, names: frozenset[str] = _HANDED_OVER) -> Properties:
-    """`names` are the keywords to evaluate. By default, the arrays that only a simulation needs are left out."""
+    """`names` are the keywords to evaluate. The default leaves out what only a simulation needs."""
     size = math.prod(read_shape(deck))
     scales = dict.fromkeys(("NTG", "SWAT", *MULTIPLIERS), 1.0) | dict.fromkeys(
         PERMEABILITIES, units.permeability
     )
-    scales |= dict.fromkeys(("SGAS", *END_POINTS), 1.0) | dict.fromkeys(("PRESSURE", "PCW", "PCG"), units.pressure)
-    scales |= {"PORV": units.volume, "RS": units.gas_volume / units.volume, "RV": units.volume / units.gas_volume}
+    scales |= dict.fromkeys(("SGAS", *END_POINTS), 1.0) | dict.fromkeys(
+        ("PRESSURE", "PCW", "PCG"), units.pressure
+    )
+    scales |= {
+        "PORV": units.volume,
+        "RS": units.gas_volume / units.volume,
+        "RV": units.volume / units.gas_volume,
+    }
     keywords, evaluate = list(_keywords(deck, size, names)), _evaluator()
     try:
         found = evaluate(flatten(keywords))
@@ -57,7 +71,9 @@ def read_properties(deck: Deck, units: Units, names: frozenset[str] = _HANDED_OV
 def simulated_keywords(deck: Deck) -> frozenset[str]:
     """The names of the keywords on which a simulation's arrays depend."""
     keywords = deck.section("PROPS")
-    edited = {target_of(each, record) for each in keywords if each.name in OPERATIONS for record in each.records}
+    edited = {
+        target_of(each, record) for each in keywords if each.name in OPERATIONS for record in each.records
+    }
     has_end_points = END_POINTS & {*edited, *(each.name for each in keywords)}
     return _HANDED_OVER | FLUID_ARRAYS | (_FOR_END_POINTS if has_end_points else set())
 

@@ -18,7 +18,10 @@ class _Source:
 
     def __init__(self, aquifer: Aquifer, model: ReservoirModel, cells: Cells) -> None:
         self.aquifer, self.total = aquifer, 0.0
-        water, drop = model.black_oil.water, model.units.gravity * (model.layout.depth[aquifer.cells] - aquifer.depth)
+        water, drop = (
+            model.black_oil.water,
+            model.units.gravity * (model.layout.depth[aquifer.cells] - aquifer.depth),
+        )
         at_depth = cells.pressure[aquifer.cells, WATER, 0] - cells.density[aquifer.cells, WATER, 0] * drop
         pressure = np.array([aquifer.shares @ at_depth if aquifer.pressure is None else aquifer.pressure])
         shrinkage, flow = (polynomial(water, aquifer.pvt_region, pressure, column)[0] for column in (2, 5))
@@ -49,7 +52,9 @@ class Aquifers:
         self._sources = [_Source(aquifer, model, cells) for aquifer in model.aquifers]
         joined = np.concatenate([[], *(aquifer.cells for aquifer in model.aquifers)]).astype(np.uint32)
         self.influx = Influx(joined, np.zeros(joined.size), np.zeros(joined.size))
-        self._owner = np.repeat(np.arange(len(self._sources)), [aquifer.cells.size for aquifer in model.aquifers])
+        self._owner = np.repeat(
+            np.arange(len(self._sources)), [aquifer.cells.size for aquifer in model.aquifers]
+        )
 
     def begin_step(self, time: float, duration: float) -> None:
         if self._sources:
@@ -59,7 +64,9 @@ class Aquifers:
     def end_step(self, cells: Cells, duration: float) -> Floats:
         """Returns each aquifer's rate."""
         influx = self.influx
-        rates = np.bincount(self._owner, influx.intercept - influx.slope * cells.pressure[influx.cell, WATER, 0])
+        rates = np.bincount(
+            self._owner, influx.intercept - influx.slope * cells.pressure[influx.cell, WATER, 0]
+        )
         for source, rate in zip(self._sources, rates, strict=True):
             source.total += rate * duration
         return rates.astype(np.float64)

@@ -34,7 +34,9 @@ class GuideRates:
             return
         a, b, c, d, e, f = formula.constants
         own = np.maximum(potentials @ WEIGHTS[formula.quantity], _TRACE)
-        first, second = (np.maximum(potentials @ WEIGHTS[name] / own, _TRACE) for name in _RATIOS[formula.quantity])
+        first, second = (
+            np.maximum(potentials @ WEIGHTS[name] / own, _TRACE) for name in _RATIOS[formula.quantity]
+        )
         new, old = own**a / (b + c * first**d + e * second**f) * potentials.any(axis=1), self.by_formula
         if time >= self._due:
             self._due = time + formula.interval
@@ -51,7 +53,9 @@ class GroupControl:
         # Injection may follow production, and a group's limit comes after those of its subgroups.
         self._sides = sorted(groups.limits, key=lambda side: (bool(side[1]), -len(self._lineage(side[0]))))
         self._members = {
-            (group, phase): np.array([group in each.groups and each.injected == phase for each in states], np.bool_)
+            (group, phase): np.array(
+                [group in each.groups and each.injected == phase for each in states], np.bool_
+            )
             for group in groups.parents
             for phase in ("", *COMPONENTS)
         }
@@ -67,9 +71,13 @@ class GroupControl:
         """Each well's limit, and the weights of its rates in it, given the `rates` on its own limits."""
         limits, weights, rates = np.full(len(rates), np.inf), np.zeros(rates.shape), rates.copy()
         for side in self._sides:
-            measured = [self._measure(side, limit, rates, volume_factors) for limit in self._groups.limits[side]]
+            measured = [
+                self._measure(side, limit, rates, volume_factors) for limit in self._groups.limits[side]
+            ]
             # The limit that cuts most goes first, since the others often hold once it does.
-            for measure, target in sorted(measured, key=lambda each: each[1] / ((rates * each[0])[self._members[side]].sum() + _TRACE)):
+            for measure, target in sorted(
+                measured, key=lambda each: each[1] / ((rates * each[0])[self._members[side]].sum() + _TRACE)
+            ):
                 flows = (rates * measure).sum(axis=1)
                 allowed = flows.copy()
                 self._distribute(side, target, measure, allowed)
@@ -78,8 +86,10 @@ class GroupControl:
                 limits[is_cut], weights[is_cut] = allowed[is_cut], measure[is_cut]
         return limits, weights
 
-    def _measure(self, side: Side, limit: GroupLimit, rates: Floats, volume_factors: Floats) -> tuple[Floats, float]:
-        """The weights of each well's rates, and the most that the group's sum may be, allowing for downtime."""
+    def _measure(
+        self, side: Side, limit: GroupLimit, rates: Floats, volume_factors: Floats
+    ) -> tuple[Floats, float]:
+        """The weights of each well's rates, and the most that their sum may be, after downtime."""
         group, phase = side
         in_reservoir = limit.quantity in ("RESV", "VREP")
         surface = WEIGHTS.get(limit.quantity) or np.eye(3)[COMPONENTS.get(phase, 0)]
@@ -88,20 +98,27 @@ class GroupControl:
         if limit.quantity in ("REIN", "VREP"):
             target = limit.value * flows[self._members[limit.source, ""]].sum()
         else:
-            target = limit.value * math.prod(self._groups.efficiencies.get(each, 1.0) for each in self._lineage(group))
+            target = limit.value * math.prod(
+                self._groups.efficiencies.get(each, 1.0) for each in self._lineage(group)
+            )
         if phase and in_reservoir:
             # What the group injects of the other phases counts toward it.
             target -= sum(flows[self._members[group, other]].sum() for other in COMPONENTS if other != phase)
         return measure, max(target, 0.0)
 
     def _distribute(self, side: Side, target: float, measure: Floats, flows: Floats) -> None:
-        """Lower the `flows` of a group's wells until they add up to `target`, as far as they are available."""
+        """Lower the `flows` of a group's available wells until all its wells' add up to `target`."""
         if flows[self._members[side]].sum() <= target:
             return
         parts = self._parts(side)
-        wells = [self._members[part] if isinstance(part, tuple) else np.arange(flows.size) == part for part in parts]
+        wells = [
+            self._members[part] if isinstance(part, tuple) else np.arange(flows.size) == part
+            for part in parts
+        ]
         most = np.array([flows[each].sum() for each in wells])
-        guides = np.array([self._guide_rate(part, each, measure) for part, each in zip(parts, wells, strict=True)])
+        guides = np.array(
+            [self._guide_rate(part, each, measure) for part, each in zip(parts, wells, strict=True)]
+        )
         fixed = flows[self._members[side]].sum() - most.sum()
         for part, share, highest in zip(parts, _shares(target - fixed, most, guides), most, strict=True):
             if isinstance(part, tuple):

@@ -21,12 +21,12 @@ from simulators.builtin.timesteps import NotConvergedError, TimeStep, TimeStepCo
 from simulators.builtin.vectors import History, streams
 from simulators.builtin.well_status import WellStatus
 
-_EASY_ITERATIONS = 6
+# After a cut, a step with no more iterations than this lets the next ones grow.
+_EASY_ITERATIONS = 8
 # DRSDT's option FREE applies above this gas saturation. It is Flow's value.
 _FREE_GAS = 1e-7
-EXTRAPOLATE = 1.0
-STEPS = []
-REACH = 2.0
+# A first guess carries on the last step's change by at most this many times itself.
+_MOST_EXTRAPOLATION = 2.0
 
 
 class _Row(NamedTuple):
@@ -64,7 +64,16 @@ class Run:
         """The state at the start of the last step, unless the wells have changed since."""
         self._region_count = int(model.report_region.max()) + 1
         none = np.zeros(len(operations.names))
-        first = _Row(0.0, np.zeros((none.size, 3)), none, none + 1, none, none, np.zeros(len(model.aquifers)), self._sums())
+        first = _Row(
+            0.0,
+            np.zeros((none.size, 3)),
+            none,
+            none + 1,
+            none,
+            none,
+            np.zeros(len(model.aquifers)),
+            self._sums(),
+        )
         self._rows = [first]
 
     def simulate_period(self, period: OperatingPeriod, end: float) -> None:
@@ -73,13 +82,14 @@ class Run:
         self._set_wells(period)
         while self._rows[-1].time < end:
             time_step = self._stepping.after(self._last_step)
-            start = State(*map(np.copy, self.space.state))
+            start = self.space.copy_of_state()
             try:
                 self._advance(time_step, period, start)
             except NotConvergedError as error:
-                STEPS.append((time_step, -1, str(error)))
                 self._stepping.cut(time_step, error)
-                self._restore(start)
+                self.space.restore(start)
+                self.wells.interrupt()
+                self._last_start = None
 
     def _set_wells(self, period: OperatingPeriod) -> None:
         self.wells.operate(self._status.states, period.groups)
@@ -92,18 +102,24 @@ class Run:
         self._aquifers.begin_step(time_step.start, duration)
         self._limit_ratios(period, duration)
         if self._last_step and self._last_start:
-            extrapolate(space.state, self._last_start, EXTRAPOLATE * min(duration / self._last_step.duration, REACH), space.change)
+            extrapolate(
+                space.state,
+                self._last_start,
+                min(duration / self._last_step.duration, _MOST_EXTRAPOLATION),
+                space.change,
+            )
             self.newton.apply_change()
-        elif np.isfinite(space.state.most_ratio).any():
+        else:
             space.update_properties()
-        factors = np.array(volume_factors(self._model.black_oil, 0, means[0], 0.0, 0.0))
+        factors = np.abs(volume_factors(self._model.black_oil, 0, means[0], 0.0, 0.0))
         iterations = self.newton.solve(before, duration, factors)
-        STEPS.append((time_step, iterations))
         if iterations <= _EASY_ITERATIONS:
             self._stepping.recover()
         self._last_step, self._last_start = time_step, start
         self._record(time_step)
-        if self._status.review(time_step.end, duration, flows.mode == STALLED, flows.rates, flows.perforation_rates):
+        if self._status.review(
+            time_step.end, duration, flows.mode == STALLED, flows.rates, flows.perforation_rates
+        ):
             self._set_wells(period)
 
     def _limit_ratios(self, period: OperatingPeriod, duration: float) -> None:
@@ -112,13 +128,6 @@ class Run:
         most[:] = cells.ratio[..., 0] + np.multiply(period.ratio_rates, duration)
         if period.limits_only_free_gas:
             most[cells.gas_saturation <= _FREE_GAS, 0] = np.inf
-
-    def _restore(self, start: State) -> None:
-        for array, values in zip(self.space.state, start, strict=True):
-            array[:] = values
-        self.space.update_properties()
-        self.wells.interrupt()
-        self._last_start = None
 
     def _sums(self) -> Floats:
         sums = np.zeros((self._region_count, 7))
@@ -135,7 +144,9 @@ class Run:
         self._rows.append(_Row(time_step.end, *wells, influx, regions))
 
     def history(self) -> History:
-        time, rates, voidage, uptime, pressure, density, influx, regions = map(np.array, zip(*self._rows, strict=True))
+        time, rates, voidage, uptime, pressure, density, influx, regions = map(
+            np.array, zip(*self._rows, strict=True)
+        )
         flows, field = streams(rates, voidage), regions.sum(axis=1)
         return History(
             operations=self._operations,
@@ -148,5 +159,7 @@ class Run:
             in_place=field[:, :3],
             regions=regions,
             top_gradient=self._model.units.gravity * density,
-            influx={aquifer.number: rate for aquifer, rate in zip(self._model.aquifers, influx.T, strict=True)},
+            influx={
+                aquifer.number: rate for aquifer, rate in zip(self._model.aquifers, influx.T, strict=True)
+            },
         )

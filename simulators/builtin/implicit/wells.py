@@ -38,7 +38,9 @@ class WellModel:
     def __init__(self, space: Workspace, operations: Operations) -> None:
         self._space, self._operations = space, operations
         wells, count = len(operations.names), operations.perforations.cell.size
-        self._connections = Connections(dual_array(count), dual_array(count, 3), dual_array(count), dual_array(count, 3))
+        self._connections = Connections(
+            dual_array(count), dual_array(count, 3), dual_array(count), dual_array(count, 3)
+        )
         self.flows = WellFlows(
             mode=np.full(wells, STALLED),
             pressure=np.zeros(wells),
@@ -101,24 +103,31 @@ class WellModel:
         if self._groups:
             connect(self.arrays, self._space.cells)
             control_wells(self.arrays, 0, self._none)
-            self._guide_rates.update(time, np.abs(self.flows.rates) / self.uptime[:, None], self._groups.formula if is_final else None)
+            self._guide_rates.update(
+                time,
+                np.abs(self.flows.rates) / self.uptime[:, None],
+                self._groups.formula if is_final else None,
+            )
 
-    def solve(self, iteration: int) -> bool:
-        """Find the wells' pressures and rates for the cells' present state. False if some well is held."""
+    def solve(self, iteration: int) -> str | None:
+        """Find the wells' pressures and rates for the cells' present state. Returns a well that is held."""
         modes, controls = self.flows.mode, self.arrays.controls
         may_hold, was_stalled = (modes > HELD) & (not self._is_new), modes == STALLED
         connect(self.arrays, self._space.cells)
         if self._groups and iteration < _SHARING_ITERATIONS:
             control_wells(self.arrays, GROUP_RATE, self._none)
             limits, weights = self._groups.share(np.abs(self.flows.rates), self._volume_factors)
-            controls.limits[:, GROUP_RATE], controls.weights[:, GROUP_RATE] = limits, weights * self._direction[:, None]
+            controls.limits[:, GROUP_RATE], controls.weights[:, GROUP_RATE] = (
+                limits,
+                weights * self._direction[:, None],
+            )
         control_wells(self.arrays, GROUP_RATE + 1, may_hold)
         if iteration and self._has_lift.any():
             # A well that loads up whenever it flows for the whole step has no solution but to stall.
             self._stalls += self._has_lift & (modes == STALLED) & ~was_stalled
             controls.stopped[self._stalls >= _MOST_STALLS] = True
             modes[self._stalls >= _MOST_STALLS] = STALLED
-        return HELD not in modes
+        return self._operations.names[modes.tolist().index(HELD)] if HELD in modes.tolist() else None
 
     def interrupt(self) -> None:
         """After a failed step, the flows are no guide to the next one."""
@@ -132,20 +141,33 @@ class WellModel:
 
 
 def _is_stopped(state: WellState) -> bool:
-    return state.limits is SHUT_IN or bool(state.injected and state.limits.rates[_OWN_RATE[state.injected]] == 0)
+    return state.limits is SHUT_IN or bool(
+        state.injected and state.limits.rates[_OWN_RATE[state.injected]] == 0
+    )
 
 
 def _lift_curves(states: Sequence[WellState], gravity: float) -> LiftCurves:
-    tables = {well: state.lift for well, state in enumerate(states) if state.lift and state.limits.head_pressure}
-    shape, count = np.max([(0, 0, 0), *(table.pressures.shape[2:] for table in tables.values())], axis=0), len(states)
+    tables = {
+        well: state.lift for well, state in enumerate(states) if state.lift and state.limits.head_pressure
+    }
+    shape, count = (
+        np.max([(0, 0, 0), *(table.pressures.shape[2:] for table in tables.values())], axis=0),
+        len(states),
+    )
     curves = LiftCurves(
-        np.zeros((count, 3), np.int64), np.zeros((count, 3, shape.max())), np.zeros((count, *shape)), np.zeros((count, 5, 3)), np.zeros(count)
+        np.zeros((count, 3), np.int64),
+        np.zeros((count, 3, shape.max())),
+        np.zeros((count, *shape)),
+        np.zeros((count, 5, 3)),
+        np.zeros(count),
     )
     for well, table in tables.items():
         state = states[well]
-        pressures = table.along(table.along(table.pressures, 0, state.limits.head_pressure or 0.0), 1, state.limits.lift_quantity)
+        pressures = table.along(
+            table.along(table.pressures, 0, state.limits.head_pressure or 0.0), 1, state.limits.lift_quantity
+        )
         curves.sizes[well] = pressures.shape
-        curves.pressures[(well, *map(slice, pressures.shape))] = pressures
+        curves.pressures[well][tuple(slice(size) for size in pressures.shape)] = pressures
         for axis, points in enumerate(table.axes[2:]):
             curves.axes[well, axis, : points.size] = points
         curves.weights[well] = table.weights * (-1 if state.injected else 1) / state.uptime

@@ -41,11 +41,16 @@ class Workspace:
     cpr: Preconditioner
     krylov: Krylov
     change: Singles
-    history: Floats
-    """Of each cell's last update."""
 
     def update_properties(self) -> None:
         update_properties(self.cells, self.state, self.model.rock, self.model.black_oil)
+
+    def copy_of_state(self) -> State:
+        return State(self.state.unknowns.copy(), self.state.phases.copy(), self.state.most_ratio.copy())
+
+    def restore(self, state: State) -> None:
+        self.state.unknowns[:], self.state.phases[:], self.state.most_ratio[:] = state
+        self.update_properties()
 
     def add_wells(self, wells: Wells) -> None:
         add_wells(wells, self.residual, self.jacobian, np.zeros((4, 8)))
@@ -55,26 +60,39 @@ def new_workspace(model: ReservoirModel, perforations: Perforations, levels: Hie
     """At the model's initial state."""
     count, faces, most = model.layout.depth.size, model.faces, _MOST_LINEAR_ITERATIONS
     state = _initial_state(model)
-    duals = (dual_array(count, size) for size in (3, 3, 3, 3, 2))
-    cells = Cells(*duals, np.zeros((count, 3)), _vectors(3, count), np.zeros(count), np.zeros(count))
+    cells = Cells(
+        pressure=dual_array(count, 3),
+        density=dual_array(count, 3),
+        shrinkage=dual_array(count, 3),
+        mobility=dual_array(count, 3),
+        ratio=dual_array(count, 2),
+        amount=np.zeros((count, 3)),
+        storage=_vectors(3, count),
+        pore_volume=np.zeros(count),
+        gas_saturation=np.zeros(count),
+    )
     update_properties(cells, state, model.rock, model.black_oil)
     face_start = np.searchsorted(faces.first, np.arange(count + 1)).astype(np.uint32)
     sizes = count, faces.first.size, faces.first.size, perforations.cell.size, perforations.cell.size
-    scales = _vectors(count)
-    scales[:] = 1.0
     return Workspace(
         model=model,
         state=state,
         cells=cells,
         thresholds=_thresholds(model, cells),
         residual=np.zeros((count, 3)),
-        jacobian=Jacobian(faces.first, faces.second, face_start, perforations, *(_vectors(3, size) for size in sizes)),
+        jacobian=Jacobian(
+            faces.first, faces.second, face_start, perforations, *(_vectors(3, size) for size in sizes)
+        ),
         cpr=Preconditioner(levels, empty_network(levels), _vectors(count), _vectors(3, count)),
         krylov=Krylov(
-            scales, _vectors(most + 1, count), _vectors(most, count), np.zeros((most, most + 1)), np.zeros((most, 2)), np.zeros(most + 1)
+            _vectors(count),
+            _vectors(most + 1, count),
+            _vectors(most, count),
+            np.zeros((most, most + 1)),
+            np.zeros((most, 2)),
+            np.zeros(most + 1),
         ),
         change=_vectors(count),
-        history=np.zeros((count, 3)),
     )
 
 
@@ -109,7 +127,9 @@ def _thresholds(model: ReservoirModel, cells: Cells) -> Floats:
     for label in np.unique(thresholds[thresholds < 0]):
         here = model.thresholds == label
         first, second, drop = model.faces.first[here], model.faces.second[here], model.faces.drop[here, None]
-        pressure, density, mobility = (each[..., 0] for each in (cells.pressure, cells.density, cells.mobility))
+        pressure, density, mobility = (
+            each[..., 0] for each in (cells.pressure, cells.density, cells.mobility)
+        )
         potential = pressure[first] - pressure[second] + drop * (density[first] + density[second]) / 2
         is_mobile = np.where(potential > 0, mobility[first], mobility[second]) > 0
         thresholds[here] = np.abs(potential * is_mobile).max()

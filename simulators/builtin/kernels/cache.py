@@ -86,7 +86,9 @@ def compile_once(call_every_kernel: Callable[[], object], name: str = "complete"
             _discard_machine_code(CACHE_FOLDER)
             others = set(CACHE_FOLDER.glob(_MACHINE_CODE))
             call_every_kernel()
-            complete.write_text("\n".join(file.name for file in set(CACHE_FOLDER.glob(_MACHINE_CODE)) - others))
+            complete.write_text(
+                "\n".join(file.name for file in set(CACHE_FOLDER.glob(_MACHINE_CODE)) - others)
+            )
             return
     call_every_kernel()
 

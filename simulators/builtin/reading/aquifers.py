@@ -21,7 +21,11 @@ _INFINITE_AQUIFER = """
     50 2.388  60 2.476  70 2.550  80 2.615  90 2.672  100 2.723  150 2.921  200 3.064  250 3.173  300 3.263
     400 3.406  500 3.516  600 3.608  700 3.684  800 3.750  900 3.809  1000 3.860
 """
-_FACES = {f"{letter}{sign}": (axis % 3, -1 if sign == "-" else 1) for axis, letter in enumerate("IJKXYZ") for sign in ("", "+", "-")}
+_FACES = {
+    f"{letter}{sign}": (axis % 3, -1 if sign == "-" else 1)
+    for axis, letter in enumerate("IJKXYZ")
+    for sign in ("", "+", "-")
+}
 
 
 @dataclass(frozen=True)
@@ -56,8 +60,15 @@ def read_aquifers(deck: Deck, number: Integers, sizes: Floats) -> tuple[Aquifer,
             raise record.error(f"AQUANCON joins aquifer {label} to no outer face of an active cell.")
         table = whole_number(record, 7 if name == "AQUFETP" else 10, 1, region_count(deck, PVT_REGIONS), 1)
         pressure = record.number(3) if record.number(3, -1.0) >= 0 else None
-        constants = _fetkovich(record) if name == "AQUFETP" else _carter_tracy(deck, record)
-        aquifers.append(Aquifer(label, record.number(2), pressure, table - 1, *constants, cells, shares / shares.sum()))
+        capacity, conductance, influence = (
+            _fetkovich(record) if name == "AQUFETP" else _carter_tracy(deck, record)
+        )
+        shares /= shares.sum()
+        aquifers.append(
+            Aquifer(
+                label, record.number(2), pressure, table - 1, capacity, conductance, influence, cells, shares
+            )
+        )
     return tuple(aquifers)
 
 
@@ -86,7 +97,7 @@ def _carter_tracy(deck: Deck, record: Record) -> tuple[float, float, Floats]:
 
 
 def _connections(deck: Deck, number: Integers, sizes: Floats, known: set[int]) -> dict[int, dict[int, float]]:
-    """By aquifer and active cell, the influx coefficient. A cell's first face gives it, and later ones add theirs."""
+    """The influx coefficients, by aquifer and cell. As in Flow, only a cell's first face adds its area."""
     areas: dict[int, dict[int, float]] = {label: {} for label in known}
     flat, is_active = np.arange(number.size).reshape(number.shape), np.pad(number >= 0, 1)
     for record in _records(deck, "AQUANCON"):

@@ -35,8 +35,8 @@ _MODELLED = {
     "EDIT": _EDITS | {*TRANSMISSIBILITIES, "MULTFLT", "EDITNNC"},
     "PROPS": _EDITS
     | name_set("""
-        SWOF SGOF SLGOF SWFN SGFN SOF2 SOF3 STONE STONE1 STONE2 SCALECRS PVDO PVCDO PVTO PVDG PVTG PVTW DENSITY
-        GRAVITY ROCK ROCKOPTS ROCKTAB AQUCT AQUTAB
+        SWOF SGOF SLGOF SWFN SGFN SOF2 SOF3 STONE STONE1 STONE2 SCALECRS PVDO PVCDO PVTO PVDG PVTG PVTW
+        DENSITY GRAVITY ROCK ROCKOPTS ROCKTAB AQUCT AQUTAB
     """),
     "REGIONS": _EDITS,
     "SOLUTION": _EDITS | _AQUIFERS | name_set("EQUIL RSVD PBVD RVVD PDVD THPRES AQUFETP"),
@@ -90,7 +90,17 @@ _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
     "WELTARG": {2: (*_TARGETS, "BHP", "THP", "VFP", "LIFT")},
     "WTMULT": {2: (*_TARGETS, "BHP", "THP", "LIFT"), 4: (1,)},
     "WTEST": {3: ("P",), 4: (0,), 5: (0,)},
-    "WECON": {7: ("NONE", "CON", "WELL"), 8: ("NO",), 9: (), 10: ("RATE",), 11: (0,), 12: (), 13: (0,), 15: (), 16: (0,)},
+    "WECON": {
+        7: ("NONE", "CON", "WELL"),
+        8: ("NO",),
+        9: (),
+        10: ("RATE",),
+        11: (0,),
+        12: (),
+        13: (0,),
+        15: (),
+        16: (0,),
+    },
     "GCONPROD": {2: (*_TARGETS, "NONE", "FLD"), 10: _GUIDED}
     | dict.fromkeys((7, 11, 12, 13), ("NONE", "RATE"))
     | dict.fromkeys(range(15, 22), ()),
@@ -101,7 +111,7 @@ _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
 
 
 def require_covered(deck: Deck) -> None:
-    """Refuse a deck with keywords or items that could change the answer and are not modelled. All are named."""
+    """Refuse a deck that could depend on keywords or items that are not modelled, and name them all."""
     refused: dict[str, str] = {}
     for place, what in _refusals(deck):
         refused.setdefault(what, place)
@@ -136,8 +146,14 @@ def caveats(deck: Deck) -> Iterator[str]:
         yield f"{options.place}: as in Flow, MOBILE has no effect."
     if (table := deck.find("PVTO")) and not deck.find("DISGAS"):
         yield f"{table.place}: the deck has no DISGAS, so its oil holds no gas, as in Flow."
+    if (keyword := deck.find("NONNC")) and (deck.find("ZCORN") or deck.find("NNC")):
+        yield f"{keyword.place}: only neighbours connect, as in Flow 2026.04. Flow 2022.10 passes it over."
     rock = deck.find("ROCK")
-    if rock and not deck.find("ROCKOPTS") and len({record.items for record in rock.records if record.items}) > 1:
+    if (
+        rock
+        and not deck.find("ROCKOPTS")
+        and len({record.items for record in rock.records if record.items}) > 1
+    ):
         yield f"{rock.place}: as in Flow 2022.10, the first record applies to every region."
     if (least := deck.find("MINPV") or deck.find("MINPORV")) and not deck.find("PINCH"):
         yield f"{least.place}: as in Flow 2022.10, cells above and below a removed one connect without PINCH."

@@ -34,8 +34,12 @@ _ABSENT = Curves(np.array([[0.0, 1], [0, 0], [1, 0], [0, 0]]), 1.0)
 def read_curves(deck: Deck) -> tuple[list[Curves], list[Curves]]:
     """Those of water and those of gas, by region."""
     regions = region_count(deck, SATURATION_REGIONS)
-    if deck.find("SWOF") and deck.find("SGFN") or deck.find("SWFN") and (deck.find("SGOF") or deck.find("SLGOF")):
-        raise InputError(f"{deck.name} mixes SWOF, SGOF or SLGOF with SWFN or SGFN. Use one family of keywords.")
+    if (deck.find("SWOF") and deck.find("SGFN")) or (
+        deck.find("SWFN") and (deck.find("SGOF") or deck.find("SLGOF"))
+    ):
+        raise InputError(
+            f"{deck.name} mixes SWOF, SGOF or SLGOF with SWFN or SGFN. Use one family of keywords."
+        )
     water = _water(deck, regions) if "WATER" in deck.phases else [_ABSENT] * regions
     return water, _gas(deck, water) if "GAS" in deck.phases else [_ABSENT] * regions
 
@@ -47,7 +51,7 @@ def _water(deck: Deck, regions: int) -> list[Curves]:
     elif own := deck.find("SWFN"):
         records = by_region(own, regions)
         oil = _oil(deck, regions, 1)
-        tables = [_joined(read_columns(each, 3), *rows, 1.0) for each, rows in zip(records, oil, strict=True)]
+        tables = [_joined(read_columns(each, 3), rows, 1.0) for each, rows in zip(records, oil, strict=True)]
     else:
         oil_keyword = "SOF3" if "GAS" in deck.phases else "SOF2"
         raise InputError(f"{deck.name} has no relative permeabilities. Add SWOF, or SWFN and {oil_keyword}.")
@@ -71,7 +75,7 @@ def _gas(deck: Deck, water: list[Curves]) -> list[Curves]:
     elif own := deck.find("SGFN"):
         records = by_region(own, len(water))
         parts = zip(records, _oil(deck, len(water), -1), water, strict=True)
-        tables = [_joined(read_columns(each, 3), *oil, 1 - wet.rows[0, 0]) for each, oil, wet in parts]
+        tables = [_joined(read_columns(each, 3), oil, 1 - wet.rows[0, 0]) for each, oil, wet in parts]
     else:
         raise InputError(f"{deck.name} has no relative permeabilities of gas. Add SGOF, SLGOF or SGFN.")
     for record, curves in zip(records, tables, strict=True):
@@ -93,9 +97,9 @@ def _whole(rows: Floats) -> Curves:
     return Curves(rows, rows[0, -1])
 
 
-def _joined(own: Floats, oil: Floats, kro: Floats, total: float) -> Curves:
+def _joined(own: Floats, oil: Floats, total: float) -> Curves:
     """One table, over the phase's saturations and any at which kro still changes. The two sum to `total`."""
-    oil_knots, kro = np.round(total - oil[::-1], 12), kro[::-1]
+    oil_knots, kro = np.round(total - oil[0, ::-1], 12), oil[1, ::-1]
     end = max(own[0, -1], oil_knots[np.argmin(kro)])
     knots = np.union1d(own[0], oil_knots[(oil_knots > own[0, 0]) & (oil_knots <= end)])
     relative, capillary = (np.interp(knots, own[0], column) for column in own[1:])
@@ -110,7 +114,9 @@ def _check(record: Record, rows: Floats, phase: str, rising: str, falling: str) 
     if (np.diff(own) < 0).any() or (np.diff(oil) > 0).any() or (np.diff(capillary) < 0).any():
         raise record.error(f"as {phase} saturation rises, {rising} cannot fall, nor {falling}.")
     if own[0] != 0 or oil[-1] < 0:
-        raise record.error(f"kr{phase[0]} must be 0 at the lowest {phase} saturation, and kro cannot be negative.")
+        raise record.error(
+            f"kr{phase[0]} must be 0 at the lowest {phase} saturation, and kro cannot be negative."
+        )
 
 
 def saturation_tables(curves: list[Floats]) -> SaturationTables:

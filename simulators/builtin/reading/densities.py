@@ -44,5 +44,7 @@ def shrinkage(table: PhaseTable, phase: int, region: int, pressure: Floats, rati
         here = node == each
         on_lower = (x - share * shift)[here]
         low = polynomial(table.branches, each, on_lower)
-        result[here] = low + share[here] * (polynomial(table.branches, each + 1, on_lower + shift[here]) - low)
+        result[here] = low + share[here] * (
+            polynomial(table.branches, each + 1, on_lower + shift[here]) - low
+        )
     return result

@@ -41,18 +41,26 @@ def saturation_functions(
     """`given` has the deck's arrays, for the active cells."""
     is_scaled = bool(given or deck.find("ENDSCALE"))
     if given and not deck.find("ENDSCALE") and "SWATINIT" not in given:
-        raise InputError(f"{deck.name} gives {min(given)}, but has no ENDSCALE. Add it to the RUNSPEC section.")
+        raise InputError(
+            f"{deck.name} gives {min(given)}, but has no ENDSCALE. Add it to the RUNSPEC section."
+        )
     if given and "OIL" not in deck.phases:
         raise unsupported(deck.name, "end-point scaling in a deck of gas and water")
     names = sorted(given.keys() - {"PCW", "PCG", "SWATINIT"})
-    kinds, kind = np.arange(len(water))[:, None], region
+    kinds, kind = np.arange(len(water))[:, None], region.astype(np.intp)
     if names:
-        kinds, kind = np.unique(np.column_stack([region, *map(given.get, names)]), axis=0, return_inverse=True)
+        kinds, kind = np.unique(
+            np.column_stack([region, *(given[name] for name in names)]), axis=0, return_inverse=True
+        )
     table = kinds[:, 0].astype(np.uint32)
     own = dict(zip(names, kinds.T[1:], strict=True))
     has_three = bool((option := deck.find("SCALECRS")) and option.record.word(1, "NO").startswith("Y"))
 
-    ends, scaling, connate = np.zeros((table.size, 6, 3)), np.zeros((table.size, 6, 2, 5)), np.zeros((table.size, 2))
+    ends, scaling, connate = (
+        np.zeros((table.size, 6, 3)),
+        np.zeros((table.size, 6, 2, 5)),
+        np.zeros((table.size, 2)),
+    )
     for number in np.unique(table):
         here, pair = table == number, (water[number].rows, gas[number].rows)
         tabulated = _end_points(water[number], gas[number], "GAS" in deck.phases)
@@ -61,11 +69,15 @@ def saturation_functions(
         for curve, (old, new) in enumerate(zip(_saturations(tabulated), _saturations(scaled), strict=True)):
             rows = pair[curve // 3][[0, 1 + curve % 3]]
             if own and _is_used(curve, deck.phases) and (new[2] <= new[0]).any():
-                raise InputError(f"{deck.name}: the end points of some cells leave no saturation at which a phase flows.")
+                raise InputError(
+                    f"{deck.name}: the end points of some cells leave no saturation at which a phase flows."
+                )
             ends[here, curve], scaling[here, curve] = _scaling(curve, rows, old, new, scaled, has_three)
         connate[here, 0], connate[here, 1] = scaled["SWL"], scaled.get("KRO", pair[0][2, 0])
 
-    highest = np.array([[wet.rows[3, 0], dry.rows[3, -1]] for wet, dry in zip(water, gas, strict=True)])[region]
+    highest = np.array([[wet.rows[3, 0], dry.rows[3, -1]] for wet, dry in zip(water, gas, strict=True)])[
+        region
+    ]
     wanted = np.column_stack([given.get("PCW", highest[:, 0]), given.get("PCG", highest[:, 1])])
     all_rows = [each.rows for each in (*water, *gas)]
     return SaturationFunctions(
@@ -91,7 +103,13 @@ def _oil_model(deck: Deck) -> int:
     for phase, model in _TWO_PHASES.items():
         if phase not in deck.phases:
             return model
-    return STONE_2 if deck.find("STONE2") else STONE_1 if deck.find("STONE1") or deck.find("STONE") else SEGREGATED
+    return (
+        STONE_2
+        if deck.find("STONE2")
+        else STONE_1
+        if deck.find("STONE1") or deck.find("STONE")
+        else SEGREGATED
+    )
 
 
 def _end_points(water: Curves, gas: Curves, has_gas: bool) -> dict[str, float]:
@@ -102,7 +120,12 @@ def _end_points(water: Curves, gas: Curves, has_gas: bool) -> dict[str, float]:
         return float(rows[0, min(np.count_nonzero(rows[2] > IMMOBILE), rows.shape[1] - 1)])
 
     lowest = water.rows[0, 0]
-    points = {"SWL": lowest, "SWCR": critical(water.rows), "SWU": water.highest, "SOWCR": 1 - oil_stops(water.rows)}
+    points = {
+        "SWL": lowest,
+        "SWCR": critical(water.rows),
+        "SWU": water.highest,
+        "SOWCR": 1 - oil_stops(water.rows),
+    }
     points |= {"SGL": gas.rows[0, 0], "SGCR": critical(gas.rows) * has_gas, "SGU": gas.highest}
     return points | {"SOGCR": 1 - lowest - oil_stops(gas.rows)}
 
@@ -124,7 +147,7 @@ def _saturations(at: Mapping[str, float | Floats]) -> Floats:
 def _scaling(
     curve: int, rows: Floats, old: Floats, new: Floats, given: EndPoints, has_three: bool
 ) -> tuple[Floats, Floats]:
-    """One curve's `ends` and `scaling`, from the table's three saturations and the n cells', of shape (3, n)."""
+    """One curve's `ends` and `scaling`, from the table's three saturations and those of the cells."""
     lowest, highest = new[0], np.maximum(new[2], new[0] + 3 * _NARROWEST)
     middle = new[1].clip(lowest + _NARROWEST, highest - _NARROWEST)
     points, images = np.array([lowest, middle, highest]), np.repeat(old[:, None], lowest.size, axis=1)

@@ -6,7 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from simulators.arrays import Flags, Floats, Integers
-from simulators.builtin.arrays import GAS, OIL, PCOG, PCOW, WATER, BlackOil, Indices, Rock, SaturationFunctions
+from simulators.builtin.arrays import (
+    GAS,
+    OIL,
+    PCOG,
+    PCOW,
+    WATER,
+    BlackOil,
+    Indices,
+    Rock,
+    SaturationFunctions,
+)
 from simulators.builtin.reading.curves import Curves
 from simulators.builtin.reading.hydrostatics import Hydrostatics, Profile
 from simulators.deck.deck import Deck
@@ -70,7 +80,8 @@ class _Capillarity:
 
     def __init__(self, functions: SaturationFunctions, curve: int, curves: Curves, cells: Integers) -> None:
         self._knots, self._values = curves.rows[[0, 3]][:, curves.rows[0] <= curves.highest]
-        self.lowest, _, self.highest = functions.ends[functions.kind[cells], curve].T
+        self.lowest: Floats = functions.ends[functions.kind[cells], curve, 0]
+        self.highest: Floats = functions.ends[functions.kind[cells], curve, 2]
         self.scale = functions.capillary_scale[cells, curve // 3]
         self.is_constant = self._values[0] == self._values[-1]
 
@@ -86,7 +97,9 @@ class _Capillarity:
             return np.where(is_in_zone, self.highest, self.lowest)
         sign, (first, last) = np.sign(self._values[-1] - self._values[0]), self._knots[[0, -1]]
         with np.errstate(divide="ignore", over="ignore"):
-            tabulated = np.interp(sign * np.nan_to_num(pressure / self.scale), sign * self._values, self._knots)
+            tabulated = np.interp(
+                sign * np.nan_to_num(pressure / self.scale), sign * self._values, self._knots
+            )
         share = (tabulated - first) / (last - first)
         saturation: Floats = tabulated + (1 - share) * (self.lowest - first) + share * (self.highest - last)
         return saturation
@@ -112,14 +125,18 @@ def _cells_at_rest(
     sums = np.zeros((3, cells.size))
     # As in Flow, the scale that SWATINIT leaves is that of the lowest slice above the contact.
     for at in range(slices):
-        sums += _slice_at_rest(record, top + (bottom - top) * (at + 0.5) / slices, profiles, water, gas, wanted, least)
+        sums += _slice_at_rest(
+            record, top + (bottom - top) * (at + 0.5) / slices, profiles, water, gas, wanted, least
+        )
     functions.capillary_scale[cells, 0] = water.scale
     (pressure, sw, sg), depth = sums / slices, (top + bottom) / 2
     dissolved, vaporized = fluids.ratio(OIL, depth, pressure), fluids.ratio(GAS, depth, pressure + gas.at(sg))
     if column.fluids.dissolves:
         dissolved = np.where(sg > 0, fluids.saturated(OIL, pressure), dissolved)
     if column.fluids.vaporizes:
-        vaporized = np.where(sw + sg < 1 - _AT_THE_END, fluids.saturated(GAS, pressure + gas.at(sg)), vaporized)
+        vaporized = np.where(
+            sw + sg < 1 - _AT_THE_END, fluids.saturated(GAS, pressure + gas.at(sg)), vaporized
+        )
     return InitialState(pressure, sw, sg, dissolved, vaporized)
 
 
@@ -153,7 +170,9 @@ def _slice_at_rest(
         is_gas = (sg + _AT_THE_END > gas.highest) | ((sw + sg >= 1) & (sg > 0))
         pressure = np.where(is_gas, pressures[GAS] - gas.at(sg), pressure)
     if WATER in pressures:
-        pressure = np.where(sw + _AT_THE_END > water.highest, pressures[WATER] + water.at(water.highest), pressure)
+        pressure = np.where(
+            sw + _AT_THE_END > water.highest, pressures[WATER] + water.at(water.highest), pressure
+        )
     return np.array([pressure, sw, sg])
 
 

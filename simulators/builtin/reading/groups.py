@@ -58,9 +58,13 @@ class Groups:
     formula: GuideFormula | None
 
 
-def read_groups(field: Field, efficiencies: Mapping[str, float], formula: GuideFormula | None, place: str) -> Groups:
+def read_groups(
+    field: Field, efficiencies: Mapping[str, float], formula: GuideFormula | None, place: str
+) -> Groups:
     settings = field.group_settings
-    limits = {side: found for side in settings if (found := tuple(_limits(side[0], settings[side], field, place)))}
+    limits = {
+        side: found for side in settings if (found := tuple(_limits(side[0], settings[side], field, place)))
+    }
     guides = {side: _guide(setting) for side, setting in settings.items()}
     return Groups(dict(field.parents), dict(efficiencies), limits, guides, formula)
 
@@ -68,7 +72,9 @@ def read_groups(field: Field, efficiencies: Mapping[str, float], formula: GuideF
 def _limits(group: str, setting: Setting, field: Field, place: str) -> Iterator[GroupLimit]:
     """A rate of production is a limit if it is the group's target, or if its action is RATE."""
     if setting.mode not in ("", "NONE", "FLD", *setting.values):
-        raise InputError(f"{place}: group {group} is on {setting.mode} control, but has no such target. Give one.")
+        raise InputError(
+            f"{place}: group {group} is on {setting.mode} control, but has no such target. Give one."
+        )
     for quantity, text in setting.values.items():
         if quantity == "ACTION":
             continue
@@ -101,4 +107,6 @@ def read_formula(record: Record) -> GuideFormula | None:
     if not (constants[1] or constants[2] or constants[4]):
         raise record.error("B, C and E cannot all be 0.")
     may_rise = record.word(9, "YES").startswith("Y")
-    return GuideFormula(record.number(1, 0.0), _GUIDED[record.word(2)], constants, may_rise, record.number(10, 1.0))
+    return GuideFormula(
+        record.number(1, 0.0), _GUIDED[record.word(2)], constants, may_rise, record.number(10, 1.0)
+    )

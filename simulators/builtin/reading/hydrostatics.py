@@ -28,21 +28,25 @@ class Hydrostatics:
     ) -> None:
         self._deck, self._record, self._fluids, self._region = deck, records[number], fluids, pvt_region
         mixes = {OIL: fluids.dissolves, GAS: fluids.vaporizes}
-        self._most = {phase: self._composition(phase, number, len(records)) for phase in mixes if mixes[phase]}
+        self._most = {
+            phase: self._composition(phase, number, len(records)) for phase in mixes if mixes[phase]
+        }
 
     def _composition(self, phase: int, number: int, regions: int) -> Profile:
         record, (item, *names) = self._record, _COMPOSITIONS[phase]
         if record.number(item, 0) <= 0:
             if record.number(1, 0.0) != record.number(5, 0.0):
                 raise record.error(
-                    f"the datum must be at the gas-oil contact, unless item {item} asks for {' or '.join(names)}."
+                    f"the datum must be at the gas-oil contact, unless item {item} asks for {names[0]}."
                 )
             pressure = record.number(2) + record.number(6, 0.0) * (phase == GAS)
             return lambda depth: self.saturated(phase, np.full(depth.shape, pressure))
         if not (keyword := self._deck.find(names[0]) or self._deck.find(names[1])):
             raise record.error(f"item {item} asks for {' or '.join(names)}, but the deck has neither.")
         table = by_region(keyword, regions, "EQLDIMS")[number]
-        depths, values = ([table.number(1)], [table.number(2)]) if len(table.items) == 2 else read_columns(table, 2)
+        depths, values = (
+            ([table.number(1)], [table.number(2)]) if len(table.items) == 2 else read_columns(table, 2)
+        )
         if keyword.name == names[0]:
             return lambda depth: np.interp(depth, depths, values)
         return lambda depth: self.saturated(phase, np.interp(depth, depths, values))
@@ -59,7 +63,11 @@ class Hydrostatics:
     def _gradient(self, phase: int, depth: Floats, pressure: Floats, gravity: float) -> Floats:
         fluids, region = self._fluids, self._region
         if phase == WATER:
-            return gravity * float(fluids.water.surface_density[region]) * polynomial(fluids.water, region, pressure)
+            return (
+                gravity
+                * float(fluids.water.surface_density[region])
+                * polynomial(fluids.water, region, pressure)
+            )
         own, other = (fluids.oil, fluids.gas) if phase == OIL else (fluids.gas, fluids.oil)
         ratio = self.ratio(phase, depth, pressure)
         mass: Floats = own.branches.surface_density[region] + ratio * other.branches.surface_density[region]
@@ -68,9 +76,16 @@ class Hydrostatics:
     def pressures(self, top: float, bottom: float, gravity: float) -> dict[int, Profile]:
         """By phase, of those in the deck. The datum's pressure is that of the phase found there."""
         record = self._record
-        phases = [phase for phase, name in ((GAS, "GAS"), (OIL, "OIL"), (WATER, "WATER")) if name in self._deck.phases]
-        # Below each phase but the last: the contact's depth, and by how much its pressure exceeds the next one's.
-        contacts = [(record.number(item, 0.0), record.number(item + 1, 0.0)) for item in (3 if below == WATER else 5 for below in phases[1:])]
+        phases = [
+            phase
+            for phase, name in ((GAS, "GAS"), (OIL, "OIL"), (WATER, "WATER"))
+            if name in self._deck.phases
+        ]
+        # Below each phase but the last: the contact's depth, and the capillary pressure there.
+        contacts = [
+            (record.number(item, 0.0), record.number(item + 1, 0.0))
+            for item in (3 if below == WATER else 5 for below in phases[1:])
+        ]
         marks = [datum := record.number(1, 0.0), *(depth for depth, _ in contacts)]
         span = np.linspace(min(top, *marks), max(bottom, *marks), _DEPTH_POINTS)
         depths = np.unique(np.concatenate([span, np.linspace(top, bottom, _DEPTH_POINTS), marks]))
@@ -79,7 +94,9 @@ class Hydrostatics:
             pressures = np.full(depths.size, known)
             for _ in range(_INTEGRATIONS):
                 gradient = self._gradient(phase, depths, pressures, gravity)
-                weight = np.concatenate([[0], np.cumsum(np.diff(depths) * (gradient[1:] + gradient[:-1]) / 2)])
+                weight = np.concatenate(
+                    [[0], np.cumsum(np.diff(depths) * (gradient[1:] + gradient[:-1]) / 2)]
+                )
                 pressures = known + weight - np.interp(depth, depths, weight)
             return lambda at: np.interp(at, depths, pressures)
 
@@ -90,6 +107,8 @@ class Hydrostatics:
         profiles = {phases[first]: integrated(phases[first], datum, record.number(2))}
         for at in (*range(first + 1, len(phases)), *reversed(range(first))):
             known, (depth, excess) = (at - 1, contacts[at - 1]) if at > first else (at + 1, contacts[at])
-            pressure = profiles[phases[known]](np.array([depth]))[0] + (at < first) * excess - (at > first) * excess
+            pressure = (
+                profiles[phases[known]](np.array([depth]))[0] + (at < first) * excess - (at > first) * excess
+            )
             profiles[phases[at]] = integrated(phases[at], depth, pressure)
         return profiles

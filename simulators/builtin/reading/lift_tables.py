@@ -37,7 +37,9 @@ class LiftTable:
         """Linear interpolation, also beyond the ends, along the first axis of `values`, which is `axis`."""
         points = self.axes[axis]
         at = int(np.searchsorted(points[1:-1], x))
-        result: Floats = values[at] + (x - points[at]) / (points[at + 1] - points[at]) * (values[at + 1] - values[at])
+        result: Floats = values[at] + (x - points[at]) / (points[at + 1] - points[at]) * (
+            values[at + 1] - values[at]
+        )
         return result
 
     def head_pressure(self, rates: Floats, lift_quantity: float, pressure: float) -> float:
@@ -49,7 +51,9 @@ class LiftTable:
             needed = self.along(needed, axis, x)
         at, heads = int(np.searchsorted(needed[1:-1], pressure)), self.axes[0]
         rise = needed[at + 1] - needed[at]
-        return float(heads[at] + ((pressure - needed[at]) * (heads[at + 1] - heads[at]) / rise if rise else 0))
+        return float(
+            heads[at] + ((pressure - needed[at]) * (heads[at + 1] - heads[at]) / rise if rise else 0)
+        )
 
 
 @lru_cache(maxsize=_KEPT_TABLES)
@@ -58,7 +62,9 @@ def read_lift_table(keyword: Keyword, units: Units) -> LiftTable:
     produces = keyword.name == "VFPPROD"
     count, unit_item = (5, 8) if produces else (2, 5)
     if UNITS.get(header.word(unit_item), units) != units or header.word(unit_item + 1, "BHP") != "BHP":
-        raise unsupported(header.place, "a lift table in other units than the deck's, or of another quantity than BHP")
+        raise unsupported(
+            header.place, "a lift table in other units than the deck's, or of another quantity than BHP"
+        )
     if len(records) <= count:
         raise InputError(f"{keyword.place}: it needs {count} records of axes, and then the pressures.")
     rate, head, *others = (_axis(record) for record in records[:count])
@@ -67,11 +73,17 @@ def read_lift_table(keyword: Keyword, units: Units) -> LiftTable:
     for record in records[count:]:
         if len(record.items) != count - 1 + rate.size:
             raise record.error(f"expected {count - 1} indices and {rate.size} pressures.")
-        index = tuple(whole_number(record, item, 1, pressures.shape[item - 1]) - 1 for item in range(1, count))
+        index = tuple(
+            whole_number(record, item, 1, pressures.shape[item - 1]) - 1 for item in range(1, count)
+        )
         pressures[index] = [record.number(item) for item in range(count, len(record.items) + 1)]
     if np.isnan(pressures).any():
         raise InputError(f"{keyword.place}: some combinations of its axes have no record of pressures.")
-    fractions = (*_choice(header, 4, _WATER_FRACTIONS), *_choice(header, 5, _GAS_FRACTIONS)) if produces else [0 * _OIL] * 4
+    fractions = (
+        (*_choice(header, 4, _WATER_FRACTIONS), *_choice(header, 5, _GAS_FRACTIONS))
+        if produces
+        else [0 * _OIL] * 4
+    )
     axes, pressures = (head, lift, rate, water, gas), pressures.transpose(0, 3, 4, 1, 2)
     return LiftTable(
         depth=header.number(2),

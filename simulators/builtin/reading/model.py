@@ -102,7 +102,9 @@ def _read_model(deck: Deck, properties: Properties, frame: ModelGeometry) -> Res
     curves = read_curves(deck)
     rock, black_oil = _rock_and_fluids(deck, arrays, curves)
     wanted = arrays.within("SWATINIT", 0, 1) if "SWATINIT" in properties.arrays else None
-    initial = _initial_state(Column(deck, rock, black_oil, curves, geometry.face_depths[arrays.cells], wanted), arrays)
+    initial = _initial_state(
+        Column(deck, rock, black_oil, curves, geometry.face_depths[arrays.cells], wanted), arrays
+    )
 
     connections = geometric_connections(frame.openings, properties, units.darcy)
     connections = as_the_deck_has_them(connections, deck, geometry.shape, properties)
@@ -113,7 +115,9 @@ def _read_model(deck: Deck, properties: Properties, frame: ModelGeometry) -> Res
     aquifers = read_aquifers(deck, layout.number, geometry.sizes) if has_aquifers(deck) else ()
     fluids = None if needs_implicit_solver(deck) else _oil_and_water(black_oil, curves[0])
     regions = arrays.within("FIPNUM", 0, _MOST_REPORT_REGIONS).astype(np.uint32)
-    return ReservoirModel(units, layout, rock, faces, thresholds, black_oil, fluids, initial, aquifers, regions)
+    return ReservoirModel(
+        units, layout, rock, faces, thresholds, black_oil, fluids, initial, aquifers, regions
+    )
 
 
 def has_aquifers(deck: Deck) -> bool:
@@ -141,7 +145,8 @@ class _CellArrays:
             k, j, i = (int(index) + 1 for index in np.unravel_index(self.cells[wrong[0]], self.shape))
             allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
             raise InputError(
-                f"{self.deck.name}: {name} is {values[wrong[0]]:g} in cell {i},{j},{k}, but must be {allowed}."
+                f"{self.deck.name}: {name} is {values[wrong[0]]:g} in cell {i},{j},{k}, "
+                f"but must be {allowed}."
             )
         return values
 
@@ -149,7 +154,9 @@ class _CellArrays:
         return (self.within(name, 1, count) - 1).astype(np.uint32)
 
 
-def _rock_and_fluids(deck: Deck, arrays: _CellArrays, curves: tuple[list[Curves], list[Curves]]) -> tuple[Rock, BlackOil]:
+def _rock_and_fluids(
+    deck: Deck, arrays: _CellArrays, curves: tuple[list[Curves], list[Curves]]
+) -> tuple[Rock, BlackOil]:
     water, oil, gas = read_phases(deck, UNITS[deck.units])
     pvt_region = arrays.regions("PVTNUM", water.surface_density.size)
     rock = Rock(arrays.properties["PORV"][arrays.cells], arrays.regions("SATNUM", len(curves[0])), pvt_region)
@@ -190,7 +197,9 @@ def _initial_state(column: Column, arrays: _CellArrays) -> InitialState:
         raise InputError(f"{deck.name} has no initial state. Add EQUIL, or {listed} for every cell.")
     state = InitialState(
         *(
-            arrays.within(name, 0, 1 if name[0] == "S" else math.inf) if is_needed else np.zeros(arrays.cells.size)
+            arrays.within(name, 0, 1 if name[0] == "S" else math.inf)
+            if is_needed
+            else np.zeros(arrays.cells.size)
             for name, is_needed in needs.items()
         )
     )
@@ -201,20 +210,31 @@ def _initial_state(column: Column, arrays: _CellArrays) -> InitialState:
 
 def _thresholds(deck: Deck, faces: Faces, region: Floats) -> Floats:
     """THPRES, between regions of EQLNUM. A later record for a pair of regions replaces an earlier one."""
-    records = [record for each in deck.section("SOLUTION") if each.name == "THPRES" for record in each.records if record.items]
+    records = [
+        record
+        for each in deck.section("SOLUTION")
+        if each.name == "THPRES"
+        for record in each.records
+        if record.items
+    ]
     if not records:
         return np.zeros(0)
     options = deck.find("EQLOPTS")
     if not options or "THPRES" not in map(options.record.word, range(1, 5)):
         raise records[0].error("it needs the option THPRES of EQLOPTS. Add that to the RUNSPEC section.")
-    thresholds, pairs = np.zeros(faces.first.size), np.sort([region[faces.first], region[faces.second]], axis=0).T
+    thresholds, pairs = (
+        np.zeros(faces.first.size),
+        np.sort([region[faces.first], region[faces.second]], axis=0).T,
+    )
     for record in records:
         pair = sorted(whole_number(record, item, 1, _MOST_REPORT_REGIONS) for item in (1, 2))
         if record.number(3, 0.0) < 0:
             raise record.error("item 3 cannot be negative.")
         if pair[0] != pair[1]:
             # A defaulted one is the same for all faces between two regions, which this negative number names.
-            thresholds[(pairs == pair).all(axis=1)] = record.number(3, -float(pair[0] * _MOST_REPORT_REGIONS + pair[1]))
+            thresholds[(pairs == pair).all(axis=1)] = record.number(
+                3, -float(pair[0] * _MOST_REPORT_REGIONS + pair[1])
+            )
     return thresholds
 
 

@@ -32,7 +32,7 @@ def as_the_deck_has_them(
     connections = connections.scaled(_region_multipliers(connections, deck, shape, properties))
     connections = _edited(connections, deck, shape).joined(_listed(deck, shape))
     if deck.find("NONNC"):
-        return connections.scaled(1.0 * _are_neighbours(connections, shape))
+        return connections.scaled(_are_neighbours(connections, shape).astype(np.float64))
     return connections.scaled(_listed_multipliers(connections, deck, shape))
 
 

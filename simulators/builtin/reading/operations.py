@@ -9,7 +9,14 @@ import numpy as np
 from simulators.arrays import Floats
 from simulators.builtin.arrays import Perforations, WellArrays
 from simulators.builtin.reading.completions import WellCompletions
-from simulators.builtin.reading.groups import Groups, Guide, GuideFormula, read_formula, read_groups, read_well_guide
+from simulators.builtin.reading.groups import (
+    Groups,
+    Guide,
+    GuideFormula,
+    read_formula,
+    read_groups,
+    read_well_guide,
+)
 from simulators.builtin.reading.lift_tables import LiftTable, read_lift_table
 from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.well_limits import SHUT_IN, EconomicLimits, Limits, read_limits
@@ -21,9 +28,27 @@ from simulators.deck.schedule import Schedule
 from simulators.errors import InputError, suggestion
 
 _CONTROLS = {*WELL_SETTINGS, *WELL_ADJUSTMENTS}
-_WELL_KEYWORDS = _CONTROLS | {"COMPDAT", "COMPORD", "WELOPEN", "WPIMULT", "WEFAC", "WECON", "WTEST", "WGRUPCON"}
+_WELL_KEYWORDS = _CONTROLS | {
+    "COMPDAT",
+    "COMPORD",
+    "WELOPEN",
+    "WPIMULT",
+    "WEFAC",
+    "WECON",
+    "WTEST",
+    "WGRUPCON",
+}
 _LIFT_TABLES = {"VFPPROD", "VFPINJ"}
-_ACTING_KEYWORDS = _WELL_KEYWORDS | {"WELSPECS", "WLIST", "GRUPTREE", "GEFAC", "WHISTCTL", "GUIDERAT", "DRSDT", "DRVDT"}
+_ACTING_KEYWORDS = _WELL_KEYWORDS | {
+    "WELSPECS",
+    "WLIST",
+    "GRUPTREE",
+    "GEFAC",
+    "WHISTCTL",
+    "GUIDERAT",
+    "DRSDT",
+    "DRVDT",
+}
 _ACTING_KEYWORDS |= {*GROUP_SETTINGS, *_LIFT_TABLES}
 
 
@@ -44,7 +69,7 @@ class WellState:
     group_efficiency: float = 1.0
     groups: tuple[str, ...] = ()
     """Its own, and then those above it."""
-    guide: Guide = Guide()
+    guide: Guide = field(default_factory=Guide)
     lift: LiftTable | None = None
     economics: EconomicLimits | None = None
     retest_interval: float = math.inf
@@ -92,7 +117,7 @@ class Operations:
         )
 
     def factors(self, states: list[WellState]) -> Floats:
-        """Of each perforation, allowing for downtime. `states` are those of all wells, in the order of `names`."""
+        """Of each perforation, allowing for downtime. `states` are in the order of `names`."""
         start, cells = self.perforations.start.tolist(), self.perforations.cell.tolist()
         factors = [
             state.uptime * state.factors.get(cell, 0.0)
@@ -103,7 +128,9 @@ class Operations:
 
     def arrays(self, states: list[WellState], gravity: float) -> WellArrays:
         """The states as the sequential solver's kernels take them."""
-        limits: Floats = np.array([[state.uptime * rate for rate in state.limits.rates[:4]] for state in states])
+        limits: Floats = np.array(
+            [[state.uptime * rate for rate in state.limits.rates[:4]] for state in states]
+        )
         return WellArrays(
             factor=self.factors(states),
             injector=np.array([bool(state.injected) for state in states], np.bool_),
@@ -148,7 +175,7 @@ class _Well:
     efficiency: float = 1.0
     economics: EconomicLimits | None = None
     retest_interval: float = math.inf
-    guide: Guide = Guide()
+    guide: Guide = field(default_factory=Guide)
     plugged: bool = False
     """Whether it was shut for having no open completion. Opening one does not open the well again."""
     last_status: str = ""

@@ -38,7 +38,7 @@ def read_phases(deck: Deck, units: Units) -> tuple[PressureTable, PhaseTable, Ph
 
 
 def _densities(deck: Deck, units: Units, regions: int) -> Floats:
-    """Indexed [component, region]: the mass of a unit of surface volume, for each unit of reservoir volume."""
+    """Indexed [component, region]: the densities that, times a shrinkage, give those in the reservoir."""
     if (gravity := deck.find("GRAVITY")) and not deck.find("DENSITY"):
         rows = [
             (each.number(2, 1.0), 141.5 / (131.5 + each.number(1, 45.5)), each.number(3, 0.7773))
@@ -48,7 +48,9 @@ def _densities(deck: Deck, units: Units, regions: int) -> Floats:
     else:
         items = (2, _WATER_DENSITY), (1, _OIL_DENSITY), (3, _GAS_DENSITY)
         records = by_region(required(deck, "DENSITY"), regions)
-        densities = np.array([[each.number(item, usual / units.density) for item, usual in items] for each in records])
+        densities = np.array(
+            [[each.number(item, usual / units.density) for item, usual in items] for each in records]
+        )
     return np.ascontiguousarray((densities * [1, 1, units.gas_volume / units.volume]).T)
 
 
@@ -79,16 +81,20 @@ def _of_one_component(segments: list[Floats], densities: Floats) -> PhaseTable:
 
 
 def _of_two_components(keyword: Keyword, densities: Floats) -> PhaseTable:
-    """PVTO or PVTG. A record has a key, and then rows of a variable, B and viscosity, the saturated one first."""
+    """PVTO or PVTG. A record has a key, then rows of a variable, B and viscosity; the first is saturated."""
     is_oil, tables = keyword.name == "PVTO", lists_by_region(keyword, densities.size)
     nodes, segments = [], []
     for records in tables:
         branches = _extended([_branch(record, is_oil) for record in records], records[-1])
-        saturated = np.array([[each.number(1), each.number(2)] for each in records])[:, :: -1 if is_oil else 1]
+        saturated = np.array([[each.number(1), each.number(2)] for each in records])[
+            :, :: -1 if is_oil else 1
+        ]
         rises = np.diff(saturated, axis=0)[:, : 2 if is_oil else 1] > 0
         if len(records) < 2 or not rises.all():
             what = "Rs and the bubble-point pressure" if is_oil else "the pressure"
-            raise records[0].error(f"the table needs two records or more, and {what} must rise from each to the next.")
+            raise records[0].error(
+                f"the table needs two records or more, and {what} must rise from each to the next."
+            )
         nodes.append(saturated)
         segments += [_linear(*(rows if is_oil else rows[:, ::-1])) for rows in branches]
     first = np.cumsum([0, *map(len, tables)]).astype(np.uint32)
@@ -164,7 +170,9 @@ def read_rock(deck: Deck, units: Units) -> tuple[PressureTable, str | None]:
     if rock is None:
         return _table([_CONSTANT], np.zeros(0)), None
     count = region_count(deck, ROCK_REGIONS, region_count(deck, PVT_REGIONS))
-    records = by_region(rock, region_count(deck, 1) if array == "SATNUM" else count) if array else [rock.record]
+    records = (
+        by_region(rock, region_count(deck, 1) if array == "SATNUM" else count) if array else [rock.record]
+    )
     return _table([_compressibility(record, units) for record in records], np.zeros(0)), array
 
 

@@ -37,7 +37,7 @@ def lists_by_region(keyword: Keyword, regions: int) -> list[list[Record]]:
             tables.append([])
     if len(tables) <= regions or any(tables[regions:]) or not tables[0]:
         raise InputError(
-            f"{keyword.place}: TABDIMS declares {regions} table(s). End each with a slash on a line of its own."
+            f"{keyword.place}: TABDIMS declares {regions} table(s). End each with an extra slash."
         )
     for region in range(1, regions):
         tables[region] = tables[region] or tables[region - 1]

@@ -56,7 +56,9 @@ def read_limits(setting: Setting, history_mode: str, units: Units, place: str) -
         rates, pressure = values, values.get("BHP", units.atmosphere)
     table, lift_quantity = int(values.get("VFP", 0)), values.get("LIFT", 0.0)
     if setting.keyword == "WCONHIST":
-        return replace(_history_limits(mode, values, pressure, place), lift_table=table, lift_quantity=lift_quantity)
+        return replace(
+            _history_limits(mode, values, pressure, place), lift_table=table, lift_quantity=lift_quantity
+        )
     if mode not in ("", "BHP", "THP", "GRUP", *(("RATE", "RESV") if setting.phase else _RATES)):
         raise unsupported(place, f"a well on {mode} control")
     if mode not in ("", "BHP", "GRUP", *values) and not setting.is_history:

@@ -51,15 +51,27 @@ class Recorder:
         if self._regions is not None:
             weight = cells.pore_volume * np.maximum(1 - cells.saturation, 1e-12)
             sums = cells.water, cells.oil, 0 * weight, weight, weight * cells.pressure
-            self._regions.append(np.column_stack([np.bincount(self._space.model.report_region, each) for each in sums]))
+            self._regions.append(
+                np.column_stack([np.bincount(self._space.model.report_region, each) for each in sums])
+            )
 
     def history(self) -> History:
-        time, rates, mean_rates, factors, uptime, pressure, mean, water, oil = map(np.array, zip(*self._rows, strict=True))
+        time, rates, mean_rates, factors, uptime, pressure, mean, water, oil = map(
+            np.array, zip(*self._rows, strict=True)
+        )
         volumes = _streams(mean_rates, factors) * np.diff(time, prepend=0.0)[:, None, None]
         running = _streams(rates, factors) / uptime[:, :, None]
         in_place = np.column_stack([water, oil, 0 * oil])
         return History(
-            self._operations, time, running, uptime, np.cumsum(volumes, axis=0), pressure, mean, in_place, np.array(self._regions or [])
+            self._operations,
+            time,
+            running,
+            uptime,
+            np.cumsum(volumes, axis=0),
+            pressure,
+            mean,
+            in_place,
+            np.array(self._regions or []),
         )
 
 

@@ -10,18 +10,20 @@ from simulators.builtin.reading.operations import OperatingPeriod, Operations
 from simulators.builtin.solver.extrapolation import Extrapolation
 from simulators.builtin.solver.recorder import Recorder
 from simulators.builtin.solver.step import State, TimeStepSolver
-from simulators.builtin.timesteps import NotConvergedError, TimeStep, TimeStepControl
 from simulators.builtin.solver.topology import Topology
-from simulators.builtin.well_status import WellStatus
 from simulators.builtin.solver.workspace import new_workspace
+from simulators.builtin.timesteps import NotConvergedError, TimeStep, TimeStepControl
 from simulators.builtin.vectors import History
+from simulators.builtin.well_status import WellStatus
 
 # Flow directions drift slowly, and an order that is out of date costs only a few more sweeps.
 _STEPS_PER_ORDERING = 8
 _EASY_PASSES = 2
 
 
-def simulate(model: ReservoirModel, operations: Operations, topology: Topology, by_region: bool = False) -> History:
+def simulate(
+    model: ReservoirModel, operations: Operations, topology: Topology, by_region: bool = False
+) -> History:
     """Raises `NotConvergedError` if some step cannot be solved, however short."""
     run = _Run(model, operations, topology, by_region)
     for period, end in zip(operations.periods, operations.ends, strict=True):
@@ -30,7 +32,9 @@ def simulate(model: ReservoirModel, operations: Operations, topology: Topology, 
 
 
 class _Run:
-    def __init__(self, model: ReservoirModel, operations: Operations, topology: Topology, by_region: bool) -> None:
+    def __init__(
+        self, model: ReservoirModel, operations: Operations, topology: Topology, by_region: bool
+    ) -> None:
         self._model, self._operations = model, operations
         self._space = new_workspace(model, operations.perforations, topology)
         self._take_up(model.initial.pressure, model.initial.water)
@@ -82,7 +86,10 @@ class _Run:
             self._stepping.recover()
         extrapolation.record(self._snapshot(), time_step)
         self.recorder.record(time_step.end, duration, memory, self._uptime, self._is_open)
-        flows = (np.column_stack([each.water, each.oil, 0 * each.oil]) / duration for each in (space.bores, space.inflows))
+        flows = (
+            np.column_stack([each.water, each.oil, 0 * each.oil]) / duration
+            for each in (space.bores, space.inflows)
+        )
         if self._status.review(time_step.end, duration, space.bores.mode == wellbores.STALLED, *flows):
             self._set_wells(time_step.end)
 

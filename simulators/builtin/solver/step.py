@@ -16,8 +16,8 @@ from simulators.builtin.arrays import WellArrays
 from simulators.builtin.kernels import fluids, multigrid, pressure, routes, streams, transport
 from simulators.builtin.kernels import wells as well_kernels
 from simulators.builtin.kernels.wellbores import WellSystem
-from simulators.builtin.timesteps import NotConvergedError
 from simulators.builtin.solver.workspace import Workspace
+from simulators.builtin.timesteps import NotConvergedError
 
 # What either solver leaves over is made good in the next step, so these can be loose: ten times tighter
 # moves the totals of the public decks by under 0.1%. The first is a share of the volume through the wells,

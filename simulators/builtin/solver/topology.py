@@ -8,8 +8,8 @@ from simulators.arrays import Integers
 from simulators.builtin.arrays import Indices, Perforations
 from simulators.builtin.kernels.multigrid import Hierarchy
 from simulators.builtin.kernels.routes import Adjacency
-from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.network import Graph, cell_graph, pressure_hierarchy
+from simulators.builtin.reading.model import ReservoirModel
 
 # Transport works through stacks of up to this many cells of a column. They share cache lines, and gravity
 # ties them closely, so they are best balanced together.
@@ -32,7 +32,9 @@ class Topology(NamedTuple):
 
 def build_topology(model: ReservoirModel, perforations: Perforations) -> Topology:
     cells = cell_graph(model)
-    return Topology(pressure_hierarchy(model, perforations), _adjacency(cells), _stacks(cells, model.layout.number))
+    return Topology(
+        pressure_hierarchy(model, perforations), _adjacency(cells), _stacks(cells, model.layout.number)
+    )
 
 
 def _adjacency(graph: Graph) -> Adjacency:

@@ -12,8 +12,8 @@ from simulators.builtin.kernels.pressure import FaceFlows
 from simulators.builtin.kernels.routes import Adjacency, Ordering, Routes
 from simulators.builtin.kernels.transport import OutflowFaces, TransportSystem
 from simulators.builtin.kernels.wellbores import Inflows, Wellbores
-from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.network import empty_network
+from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.solver.topology import Stacks, Topology
 
 

@@ -60,7 +60,8 @@ CONDENSATE = replace(
     LIVE,
     phases=LIVE.phases + "VAPOIL\n",
     pvt=WATER_AND_ROCK + LIVE_OIL + WET_GAS,
-    solution="EQUIL\n 2020 200 2100 0 2022 0 1 1 0 /\nPBVD\n 2000 200\n 2040 170 /\nRVVD\n 2000 2e-4\n 2022 2.4e-4 /\n",
+    solution="EQUIL\n 2020 200 2100 0 2022 0 1 1 0 /\n"
+    "PBVD\n 2000 200\n 2040 170 /\nRVVD\n 2000 2e-4\n 2022 2.4e-4 /\n",
     controls=GAS_INJECTION + "WCONPROD\n 'P*' OPEN GRAT 2* 25000 2* 60 /\n/\n",
 )
 _SCALED = replace(GAS_CAP, runspec=LIVE.runspec + "ENDSCALE\n /\n")
@@ -81,7 +82,8 @@ def _between_regions(second_pressure, thresholds):
         _OIL_WATER,
         runspec=Deck.runspec + "EQLDIMS\n 2 /\nEQLOPTS\n THPRES /\n",
         regions=_TWO_REGIONS.format("EQLNUM"),
-        solution=f"EQUIL\n 2000 200 2500 0 4* 0 /\n 2000 {second_pressure} 2500 0 4* 0 /\nTHPRES\n {thresholds} /\n/\n",
+        solution=f"EQUIL\n 2000 200 2500 0 4* 0 /\n 2000 {second_pressure} 2500 0 4* 0 /\n"
+        f"THPRES\n {thresholds} /\n/\n",
     )
 
 
@@ -90,17 +92,25 @@ RESERVOIRS = {
     "gas cap": GAS_CAP,
     "gas injection": replace(LIVE, controls=GAS_INJECTION + RATES),
     "no re-solution": replace(LIVE, controls="DRSDT\n 0 /\n" + GAS_INJECTION + RATES),
-    "slow re-solution in free gas": replace(LIVE, controls="DRSDT\n 0.02 FREE /\n" + GAS_INJECTION + RATES.replace("60", "25")),
+    "slow re-solution in free gas": replace(
+        LIVE, controls="DRSDT\n 0.02 FREE /\n" + GAS_INJECTION + RATES.replace("60", "25")
+    ),
     "water alternating gas": replace(
-        LIVE, controls=RATES, schedule=3 * f"{GAS_INJECTION}TSTEP\n 1 3 6 11*10 /\n{INJECT}TSTEP\n 1 3 6 11*10 /\n"
+        LIVE,
+        controls=RATES,
+        schedule=3 * f"{GAS_INJECTION}TSTEP\n 1 3 6 11*10 /\n{INJECT}TSTEP\n 1 3 6 11*10 /\n",
     ),
     "condensate": CONDENSATE,
     "dew point by depth": replace(
         CONDENSATE,
-        solution="EQUIL\n 2020 200 2100 0 2090 0 1 1 0 /\nRSVD\n 2000 80\n 2100 80 /\nPDVD\n 2000 170\n 2040 190 /\n",
+        solution="EQUIL\n 2020 200 2100 0 2090 0 1 1 0 /\nRSVD\n 2000 80\n 2100 80 /\n"
+        "PDVD\n 2000 170\n 2040 190 /\n",
     ),
     "second family": replace(GAS_CAP, curves=_SWFN + _SGFN + "SOF3\n" + table(_OIL_ROWS)),
-    "SLGOF": replace(GAS_CAP, curves="SWOF\n" + table(_WET) + "SLGOF\n" + table((_GAS * [-1, 1, 1, 1] + [1, 0, 0, 0])[::-1])),
+    "SLGOF": replace(
+        GAS_CAP,
+        curves="SWOF\n" + table(_WET) + "SLGOF\n" + table((_GAS * [-1, 1, 1, 1] + [1, 0, 0, 0])[::-1]),
+    ),
     "STONE1": replace(GAS_CAP, curves=CURVES + "STONE1\n"),
     "STONE2": replace(GAS_CAP, curves=CURVES + "STONE2\n"),
     "gravities and dead oil": replace(
@@ -110,7 +120,8 @@ RESERVOIRS = {
     ),
     "explicit state": replace(
         LIVE,
-        solution=f"PRESSURE\n {CELLS}*200 /\nSWAT\n {CELLS}*0.25 /\nSGAS\n 63*0.3 189*0 /\nRS\n 63*100 189*80 /\n",
+        solution=f"PRESSURE\n {CELLS}*200 /\nSWAT\n {CELLS}*0.25 /\nSGAS\n 63*0.3 189*0 /\n"
+        "RS\n 63*100 189*80 /\n",
     ),
     "gas and oil": replace(
         GAS_CAP,
@@ -135,8 +146,8 @@ RESERVOIRS = {
         _SCALED,
         curves=CURVES
         + _END_POINTS
-        + "EQUALS\n KRW 0.8 /\n KRWR 0.3 /\n KRO 0.7 /\n KRORW 0.6 /\n KRORG 0.5 /\n KRG 0.7 /\n KRGR 0.5 /\n/\n"
-        + f"PCW\n {CELLS}*0.9 /\nPCG\n {CELLS}*0.3 /\nSCALECRS\n YES /\n",
+        + "EQUALS\n KRW 0.8 /\n KRWR 0.3 /\n KRO 0.7 /\n KRORW 0.6 /\n KRORG 0.5 /\n "
+        "KRG 0.7 /\n KRGR 0.5 /\n/\n" + f"PCW\n {CELLS}*0.9 /\nPCG\n {CELLS}*0.3 /\nSCALECRS\n YES /\n",
     ),
     "SWATINIT": replace(_SCALED, curves=CURVES + array("SWATINIT", _RANDOM.uniform(0.15, 0.5, CELLS))),
     "scaled oil and water": replace(
@@ -147,7 +158,10 @@ RESERVOIRS = {
     "rock tables": replace(
         LIVE,
         runspec=LIVE.runspec + "ROCKCOMP\n REVERS 2 /\n",
-        pvt=LIVE.pvt.replace("ROCK\n 200 5e-5 /\n", "ROCKTAB\n 50 0.9 0.3\n 150 0.98 0.7\n 400 1.05 1.2 /\n 50 0.97 0.8\n 400 1.02 1 /\n"),
+        pvt=LIVE.pvt.replace(
+            "ROCK\n 200 5e-5 /\n",
+            "ROCKTAB\n 50 0.9 0.3\n 150 0.98 0.7\n 400 1.05 1.2 /\n 50 0.97 0.8\n 400 1.02 1 /\n",
+        ),
         regions=_TWO_REGIONS.format("ROCKNUM"),
     ),
     "rock by region": replace(
@@ -159,7 +173,9 @@ RESERVOIRS = {
     ),
     "threshold pressure": _between_regions(200, "1 2 15"),
     "default threshold pressure": _between_regions(215, "2 1"),
-    "Fetkovich": replace(_DEPLETION, solution=Deck.solution + "AQUFETP\n 1 2020 1* 8e6 1e-4 10 /\n/\n" + _AQUANCON),
+    "Fetkovich": replace(
+        _DEPLETION, solution=Deck.solution + "AQUFETP\n 1 2020 1* 8e6 1e-4 10 /\n/\n" + _AQUANCON
+    ),
     "Carter-Tracy": replace(
         _DEPLETION, solution=Deck.solution + "AQUCT\n 1 2020 205 30 0.2 1e-4 400 20 90 /\n/\n" + _AQUANCON
     ),
@@ -174,16 +190,29 @@ RESERVOIRS = {
 def _lift_table():
     rates, rows = np.array([1, 50, 150, 600]), []
     for at in np.ndindex(2, 2, 3, 2):
-        head, water, gas, lift = (axis[index] for axis, index in zip(((10, 60), (0, 1), (40, 150, 900), (0, 3e4)), at, strict=True))
+        head, water, gas, lift = (
+            axis[index] for axis, index in zip(((10, 60), (0, 1), (40, 150, 900), (0, 3e4)), at, strict=True)
+        )
         column = (110 + 60 * water) / (1 + gas / 400 + lift / 8e4)
-        rows.append(" ".join(map(str, [*np.add(at, 1), *np.round(1.3 * head + column + 0.05 * rates + 1e-4 * rates**2, 2)])))
+        rows.append(
+            " ".join(
+                map(str, [*np.add(at, 1), *np.round(1.3 * head + column + 0.05 * rates + 1e-4 * rates**2, 2)])
+            )
+        )
     axes = " 1 50 150 600 /\n 10 60 /\n 0 1 /\n 40 150 900 /\n 0 30000 /\n"
-    return "VFPPROD\n 1 1980 LIQ WCT GOR THP GRAT METRIC BHP /\n" + axes + "".join(f" {row} /\n" for row in rows)
+    return (
+        "VFPPROD\n 1 1980 LIQ WCT GOR THP GRAT METRIC BHP /\n" + axes + "".join(f" {row} /\n" for row in rows)
+    )
 
 
-LIFT_TABLES = _lift_table() + "VFPINJ\n 2 1990 WAT THP METRIC BHP /\n 1 100 500 /\n 5 80 /\n 1 205 202 180 /\n 2 281 278 255 /\n"
+LIFT_TABLES = (
+    _lift_table()
+    + "VFPINJ\n 2 1990 WAT THP METRIC BHP /\n 1 100 500 /\n 5 80 /\n 1 205 202 180 /\n 2 281 278 255 /\n"
+)
 _THIRD_PRODUCER = (
-    HEADS.replace("P2 GP", "P2 GQ").replace("P1 GP", "P1 GR").replace("/\n/\n", "/\n P3 GQ 5 6 1* OIL /\n I2 GI 2 6 1* WATER /\n/\n")
+    HEADS.replace("P2 GP", "P2 GQ")
+    .replace("P1 GP", "P1 GR")
+    .replace("/\n/\n", "/\n P3 GQ 5 6 1* OIL /\n I2 GI 2 6 1* WATER /\n/\n")
     + "COMPDAT\n '*' 2* 1 4 OPEN 2* 0.2 /\n/\nGRUPTREE\n GQ GP /\n GR GP /\n/\n"
 )
 _IN_GROUPS = "WCONPROD\n 'P*' OPEN GRUP 5* 120 /\n/\nWCONINJE\n 'I*' WATER OPEN GRUP 300 1* 300 /\n/\n"
@@ -218,23 +247,35 @@ OPERATIONS = {
     "gas-oil ratio shuts a well": _wells(GAS_INJECTION + RATES + "WECON\n P2 3* 150 1* WELL /\n/\n"),
     "gas-oil ratio shuts connections": _wells(GAS_INJECTION + RATES + "WECON\n P2 3* 150 1* CON /\n/\n"),
     "head pressures": _wells(
-        LIFT_TABLES + "WCONPROD\n 'P*' OPEN THP 150 4* 50 45 1 /\n/\nWCONINJE\n I1 WATER OPEN THP 400 2* 10 2 /\n/\n"
+        LIFT_TABLES
+        + "WCONPROD\n 'P*' OPEN THP 150 4* 50 45 1 /\n/\nWCONINJE\n I1 WATER OPEN THP 400 2* 10 2 /\n/\n"
     ),
     "gas lift and downtime": _wells(
         LIFT_TABLES + INJECT + "WCONPROD\n 'P*' OPEN THP 5* 50 55 1 20000 /\n/\nWEFAC\n P1 0.7 /\n/\n"
     ),
     "group targets": _groups(_OIL_TARGET + _WATER_TARGET),
-    "groups of oil and water": _groups(_OIL_TARGET.replace("ORAT 130", "LRAT 3* 168") + _WATER_TARGET, _OIL_WATER),
-    "nested limits": _groups("GCONPROD\n GP ORAT 150 25 2* RATE /\n GQ LRAT 3* 70 RATE /\n/\n" + _WATER_TARGET),
+    "groups of oil and water": _groups(
+        _OIL_TARGET.replace("ORAT 130", "LRAT 3* 168") + _WATER_TARGET, _OIL_WATER
+    ),
+    "nested limits": _groups(
+        "GCONPROD\n GP ORAT 150 25 2* RATE /\n GQ LRAT 3* 70 RATE /\n/\n" + _WATER_TARGET
+    ),
     "voidage replacement": _groups(_OIL_TARGET + "GCONINJE\n FIELD WATER VREP 3* 0.9 /\n/\n"),
     "gas reinjection": _groups(
-        _OIL_TARGET + "WCONINJE\n 'I*' GAS OPEN GRUP 1e5 1* 350 /\n/\nGCONINJE\n GI GAS REIN 2* 0.8 4* GP /\n/\n"
+        _OIL_TARGET
+        + "WCONINJE\n 'I*' GAS OPEN GRUP 1e5 1* 350 /\n/\nGCONINJE\n GI GAS REIN 2* 0.8 4* GP /\n/\n"
     ),
     "guide rates of wells": _groups(
-        _OIL_TARGET + _WATER_TARGET + "WGRUPCON\n P1 YES 3 OIL /\n P2 YES 1 OIL /\n P3 NO /\n/\nWCONPROD\n P3 OPEN ORAT 30 4* 120 /\n/\n"
+        _OIL_TARGET
+        + _WATER_TARGET
+        + "WGRUPCON\n P1 YES 3 OIL /\n P2 YES 1 OIL /\n P3 NO /\n/\nWCONPROD\n P3 OPEN ORAT 30 4* 120 /\n/\n"
     ),
-    "guide rates of groups": _groups("GCONPROD\n GP ORAT 130 /\n GR FLD 6* 1 OIL /\n GQ FLD 6* 3 OIL /\n/\n" + _WATER_TARGET),
+    "guide rates of groups": _groups(
+        "GCONPROD\n GP ORAT 130 /\n GR FLD 6* 1 OIL /\n GQ FLD 6* 3 OIL /\n/\n" + _WATER_TARGET
+    ),
     "guide rate formula": _groups(_OIL_TARGET + _WATER_TARGET + "GUIDERAT\n 0 OIL 1 0.5 4 1 /\n"),
-    "groups with downtime": _groups(_OIL_TARGET + _WATER_TARGET + "WEFAC\n P1 0.6 /\n/\nGEFAC\n GQ 0.8 /\n/\n"),
+    "groups with downtime": _groups(
+        _OIL_TARGET + _WATER_TARGET + "WEFAC\n P1 0.6 /\n/\nGEFAC\n GQ 0.8 /\n/\n"
+    ),
 }
 CASES = RESERVOIRS | OPERATIONS

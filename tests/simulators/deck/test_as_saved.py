@@ -126,7 +126,7 @@ def fuzz(deck, generator, trials):
                 known[arrays] = read_properties(parsed, UNITS[parsed.units])
             model, schedule = read_model(parsed, known[arrays]), read_schedule(parsed)
             read_operations(schedule, model, tuple(final_field(schedule).wells))
-            assert np.isfinite([model.pressure, model.saturation]).all()
+            assert np.isfinite(model.initial).all()
             assert np.isfinite(model.faces.transmissibility).all()
         except InputError:
             refused += 1

@@ -168,7 +168,7 @@ def test_builtin_follows_variables_that_reshape_the_grid_or_remove_cells(tmp_pat
         builtin.write_input(Task(varied, 0), best := tmp_path / f"best{len(sizes)}")
         model = builtin.model(0, varied)
         assert by_pair(model) == pytest.approx(by_pair(simulator(deck=str(best / "CASE.DATA")).model(0)))
-        sizes.append(model.pressure.size // COLUMNS)
+        sizes.append(model.layout.depth.size // COLUMNS)
     assert sizes == [4, 3, 3, 4]
 
 
@@ -190,7 +190,7 @@ def test_an_array_that_is_made_from_a_scaled_one_follows_it(tmp_path):
     deck = Deck(solution="PRESSURE\n 252*200 /\nOPERATE\n SWAT 1 9 1 7 1 4 MULTA PERMZ 1e-4 0.2 /\n/\n")
     model = simulator(deck=str(deck.write(tmp_path))).model(0, plan(Multiplier("k", "permeability")))
     builtin = simulator(deck=str(tmp_path / "CASE.DATA")).model(0)
-    assert model.saturation - 0.2 == pytest.approx(3 * (builtin.saturation - 0.2))
+    assert model.initial.water - 0.2 == pytest.approx(3 * (builtin.initial.water - 0.2))
 
 
 def test_a_generated_model_takes_multipliers_like_its_deck(tmp_path):

@@ -24,7 +24,9 @@ class Influx(NamedTuple):
 
 
 @kernel
-def set_accumulation(cells: Cells, before: Floats, duration: float, residual: Floats, jacobian: Jacobian) -> None:
+def set_accumulation(
+    cells: Cells, before: Floats, duration: float, residual: Floats, jacobian: Jacobian
+) -> None:
     rate = 1 / duration
     for cell in range(residual.shape[0]):
         for component in range(3):

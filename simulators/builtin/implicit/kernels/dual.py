@@ -17,8 +17,8 @@ from simulators.arrays import Floats
 from simulators.builtin.implicit.kernels.simd import (
     VECTOR,
     Index,
-    Vector,
     Lanes,
+    Vector,
     accessors,
     add,
     broadcast,
@@ -120,7 +120,9 @@ def _define_arithmetic(lanes: Lanes) -> None:
         """(u/v)' = (u' - v' u/v) / v."""
         inverse = builder.fdiv(_ONE, value(builder, right))
         ratio = builder.fmul(value(builder, left), inverse)
-        return scaled(builder, subtract(builder, left, scaled(builder, derivatives(builder, right), ratio)), inverse)
+        return scaled(
+            builder, subtract(builder, left, scaled(builder, derivatives(builder, right), ratio)), inverse
+        )
 
     def composed(builder: ir.IRBuilder, inner: Any, result: Any, slope: Any) -> Any:
         return builder.insert_element(scaled(builder, inner, slope), result, ir.IntType(32)(0))
@@ -160,7 +162,9 @@ _define_arithmetic(WIDE)
 _ZERO = ir.Constant(NARROW.machine_type, None)
 define(constant, NARROW, _NUMBER)(lambda at, x: pack(at, NARROW, {0: x}))
 define(variable, NARROW, _NUMBER, _INDEX)(lambda at, x, k: pack(at, NARROW, {0: x, _lane(at, k): _ONE}))
-define(well_variable, WIDE, _NUMBER, _INDEX)(lambda at, x, k: pack(at, WIDE, {0: x, _lane(at, k, SECOND): _ONE}))
+define(well_variable, WIDE, _NUMBER, _INDEX)(
+    lambda at, x, k: pack(at, WIDE, {0: x, _lane(at, k, SECOND): _ONE})
+)
 define(of_first, WIDE, NARROW)(lambda at, x: shuffle(at, x, _ZERO, [0, 1, 2, 3, 4, 4, 4, 4]))
 define(of_second, WIDE, NARROW)(lambda at, x: shuffle(at, x, _ZERO, [0, 4, 4, 4, 1, 2, 3, 4]))
 load, store = cast(

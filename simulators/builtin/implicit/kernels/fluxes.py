@@ -31,11 +31,15 @@ def _phase_flux(
 def face_flux(
     cells: Cells, first: int, second: int, transmissibility: float, drop: float, threshold: float
 ) -> Components:
-    """T (b kr / μ) (Δp + ρ g Δz) for each phase, from `first` to `second`, as wide dual numbers.
+    """T (b kr / μ) (Δp + density g Δz) for each phase, from `first` to `second`, as wide dual numbers.
 
-    ρ is the mean of the two cells' densities. The `threshold` pressure is taken off the potential.
+    The density is the mean of the two cells'. The `threshold` pressure is taken off the potential.
     """
     water, _ = _phase_flux(cells, WATER, first, second, drop, threshold)
     oil, dissolved = _phase_flux(cells, OIL, first, second, drop, threshold)
     gas, vaporized = _phase_flux(cells, GAS, first, second, drop, threshold)
-    return water * transmissibility, (oil + vaporized) * transmissibility, (gas + dissolved) * transmissibility
+    return (
+        water * transmissibility,
+        (oil + vaporized) * transmissibility,
+        (gas + dissolved) * transmissibility,
+    )

@@ -52,19 +52,30 @@ def _rotate(krylov: Krylov, step: int) -> None:
             cosine * column[row + 1] - sine * column[row],
         )
     length = math.hypot(column[step], column[step + 1])
-    rotations[step, 0], rotations[step, 1], column[step] = column[step] / length, column[step + 1] / length, length
+    rotations[step, 0], rotations[step, 1], column[step] = (
+        column[step] / length,
+        column[step + 1] / length,
+        length,
+    )
     krylov.projection[step + 1] = -rotations[step, 1] * krylov.projection[step]
     krylov.projection[step] *= rotations[step, 0]
 
 
 @kernel
 def solve(
-    jacobian: Jacobian, cpr: Preconditioner, krylov: Krylov, right: Floats, reduction: float, solution: Singles
-) -> tuple[int, float]:
-    """Reduce the residual of J x = `right` by a factor. Returns the iterations and the factor reached."""
+    jacobian: Jacobian,
+    cpr: Preconditioner,
+    krylov: Krylov,
+    right: Floats,
+    reduction: float,
+    solution: Singles,
+) -> int:
+    """Reduce the residual of J x = `right` by a factor. Returns the number of iterations."""
     scales, basis, projection = krylov.scales, krylov.basis, krylov.projection
     for cell in range(right.shape[0]):
-        store_vector(basis[0], cell, vector(right[cell, 0], right[cell, 1], right[cell, 2]) * load_vector(scales, cell))
+        store_vector(
+            basis[0], cell, vector(right[cell, 0], right[cell, 1], right[cell, 2]) * load_vector(scales, cell)
+        )
         store_vector(solution, cell, vector(0.0, 0.0, 0.0))
     projection[0] = length = first = math.sqrt(_dot(basis[0], basis[0]))
     steps = 0
@@ -84,10 +95,9 @@ def solve(
         krylov.hessenberg[steps, steps + 1] = length = math.sqrt(_dot(new, new))
         _rotate(krylov, steps)
         steps += 1
-    reached = abs(projection[steps]) / first if steps else 0.0
     for step in range(steps - 1, -1, -1):
         weight = projection[step] / krylov.hessenberg[step, step]
         for row in range(step):
             projection[row] -= weight * krylov.hessenberg[step, row]
         _add_multiple(solution, krylov.directions[step], weight)
-    return steps, reached
+    return steps

@@ -43,7 +43,7 @@ class Preconditioner(NamedTuple):
 
 @kernel
 def weigh_equations(cells: Cells, volumes: Singles) -> None:
-    """The weights cancel the storage's derivatives by all but the pressure, and make the amounts fill the pores."""
+    """So weighted, a cell's amounts add up to its pore volume, and depend on its pressure alone."""
     for cell in range(volumes.shape[0]):
         storage = load_block(cells.storage, cell)
         water, oil, gas = cross(storage[WATER_SATURATION], storage[THIRD])
@@ -53,14 +53,20 @@ def weigh_equations(cells: Cells, volumes: Singles) -> None:
 
 
 @kernel
-def set_pressure_equations(jacobian: Jacobian, modes: Integers, volumes: Singles, weight: Floats, anchor: Floats) -> None:
+def set_pressure_equations(
+    jacobian: Jacobian, modes: Integers, volumes: Singles, weight: Floats, anchor: Floats
+) -> None:
     """Their symmetric part, as a network of cells and wells. A well whose pressure is fixed is cut off."""
     cells, faces = volumes.shape[0], jacobian.first.size
     for cell in range(cells):
         anchor[cell] = inner(load_vector(volumes, cell), load_vector(jacobian.own, (PRESSURE, cell)))
     for face in range(faces):
-        into_first = inner(load_vector(volumes, jacobian.first[face]), load_vector(jacobian.by_second, (PRESSURE, face)))
-        into_second = inner(load_vector(volumes, jacobian.second[face]), load_vector(jacobian.by_first, (PRESSURE, face)))
+        into_first = inner(
+            load_vector(volumes, jacobian.first[face]), load_vector(jacobian.by_second, (PRESSURE, face))
+        )
+        into_second = inner(
+            load_vector(volumes, jacobian.second[face]), load_vector(jacobian.by_first, (PRESSURE, face))
+        )
         weight[face] = (abs(into_first) + abs(into_second)) / 2
     for well in range(modes.size):
         anchor[cells + well] = _LEAST_ANCHOR
@@ -78,7 +84,10 @@ def factorize(jacobian: Jacobian, pivots: Singles) -> None:
     for cell in range(pivots.shape[1]):
         store_block(pivots, cell, load_block(jacobian.own, cell))
     for cell in range(pivots.shape[1]):
-        faces, pivot = range(jacobian.face_start[cell], jacobian.face_start[cell + 1]), load_block(pivots, cell)
+        faces, pivot = (
+            range(jacobian.face_start[cell], jacobian.face_start[cell + 1]),
+            load_block(pivots, cell),
+        )
         for face in faces:
             pivot = plus(pivot, load_block(jacobian.by_first, face), 1.0)
         pivot = inverse(pivot)
@@ -86,7 +95,11 @@ def factorize(jacobian: Jacobian, pivots: Singles) -> None:
         for face in faces:
             later, upper = jacobian.second[face], load_block(jacobian.by_second, face)
             eliminated = product(load_block(jacobian.by_first, face), product(pivot, upper))
-            store_block(pivots, later, plus(plus(load_block(pivots, later), upper, -1.0), eliminated, _ELIMINATED_SHARE))
+            store_block(
+                pivots,
+                later,
+                plus(plus(load_block(pivots, later), upper, -1.0), eliminated, _ELIMINATED_SHARE),
+            )
 
 
 @kernel
@@ -130,7 +143,9 @@ def precondition(jacobian: Jacobian, cpr: Preconditioner, x: Singles) -> None:
     for node in range(cells, cpr.levels.node_start[1]):
         network.right[node] = 0.0
     for cell in range(cells):
-        network.right[cell] = network.scale[cell] * inner(load_vector(cpr.volumes, cell), load_vector(x, cell))
+        network.right[cell] = network.scale[cell] * inner(
+            load_vector(cpr.volumes, cell), load_vector(x, cell)
+        )
     multigrid.cycle(cpr.levels, network)
     pressure = network.direction
     for cell in range(cells):

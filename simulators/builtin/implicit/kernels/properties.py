@@ -94,11 +94,22 @@ def update_properties(cells: Cells, state: State, rock: Rock, fluids: BlackOil) 
         expansion, conduction = look_up(fluids.rock, fluids.rock_region[cell], pressure)
 
         water_mass = fluids.water.surface_density[region]
-        oil_mass, gas_mass = fluids.oil.branches.surface_density[region], fluids.gas.branches.surface_density[region]
+        oil_mass, gas_mass = (
+            fluids.oil.branches.surface_density[region],
+            fluids.gas.branches.surface_density[region],
+        )
         _store_phase(cells, cell, WATER, pressure - pcow, bw, bw * water_mass, conduction * krw * water_flow)
-        _store_phase(cells, cell, OIL, pressure, bo, bo * (oil_mass + rs * gas_mass), conduction * kro * oil_flow)
         _store_phase(
-            cells, cell, GAS, pressure + pcog, bg, bg * (gas_mass + rv * oil_mass), conduction * krg * gas_flow
+            cells, cell, OIL, pressure, bo, bo * (oil_mass + rs * gas_mass), conduction * kro * oil_flow
+        )
+        _store_phase(
+            cells,
+            cell,
+            GAS,
+            pressure + pcog,
+            bg,
+            bg * (gas_mass + rv * oil_mass),
+            conduction * krg * gas_flow,
         )
         store(cells.ratio, (cell, 0), rs)
         store(cells.ratio, (cell, 1), rv)

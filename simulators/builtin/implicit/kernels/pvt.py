@@ -112,7 +112,11 @@ def saturated_ratios(fluids: BlackOil, region: int, pressure: float) -> tuple[fl
 
 @kernel
 def mixture_volume(
-    fluids: BlackOil, region: int, pressure: float, mixture: tuple[float, float, float], most: tuple[float, float]
+    fluids: BlackOil,
+    region: int,
+    pressure: float,
+    mixture: tuple[float, float, float],
+    most: tuple[float, float],
 ) -> float:
     """The reservoir volume of surface volumes of water, oil and gas, with at most this Rs and Rv."""
     water, oil, gas = mixture

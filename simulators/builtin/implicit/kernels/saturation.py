@@ -39,7 +39,11 @@ def curve_at(functions: SaturationFunctions, kind: int, curve: int, saturation: 
     table = functions.table[kind] + (functions.regions if curve >= KRG else 0)
     if not functions.is_scaled:
         return chain(saturation, *_tabulated(functions.tables, table, curve % 3, saturation.value))
-    lowest, middle, highest = functions.ends[kind, curve, 0], functions.ends[kind, curve, 1], functions.ends[kind, curve, 2]
+    lowest, middle, highest = (
+        functions.ends[kind, curve, 0],
+        functions.ends[kind, curve, 1],
+        functions.ends[kind, curve, 2],
+    )
     within = min(max(saturation.value, lowest), highest)
     line = functions.scaling[kind, curve, int(within > middle)]
     value, slope = _tabulated(functions.tables, table, curve % 3, line[0] + line[1] * within)
@@ -48,7 +52,9 @@ def curve_at(functions: SaturationFunctions, kind: int, curve: int, saturation: 
 
 
 @inline_kernel
-def capillary_pressures(functions: SaturationFunctions, cell: int, water: Dual, gas: Dual) -> tuple[Dual, Dual]:
+def capillary_pressures(
+    functions: SaturationFunctions, cell: int, water: Dual, gas: Dual
+) -> tuple[Dual, Dual]:
     """Oil less water pressure, and gas less oil pressure."""
     if not functions.has_capillarity:
         return constant(0.0), constant(0.0)

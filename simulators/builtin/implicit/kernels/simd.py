@@ -24,7 +24,7 @@ _FLAGS = ("contract", "nsz")
 _INDEX = ir.IntType(32)
 
 
-class Lanes(types.Type):
+class Lanes(types.Type):  # type: ignore[misc]
     def __init__(self, name: str, number: ir.Type, width: int) -> None:
         super().__init__(name)
         self.machine_type = ir.VectorType(number, width)
@@ -160,7 +160,9 @@ VECTOR = Lanes("Vector", ir.FloatType(), 4)
 define_linear_operations(VECTOR)
 define(operator.mul, VECTOR, VECTOR, VECTOR)(multiply)
 define(operator.truediv, VECTOR, VECTOR, VECTOR)(lambda builder, left, right: builder.fdiv(left, right))
-define(vector, VECTOR, *[types.float64] * 3)(lambda builder, *three: pack(builder, VECTOR, dict(enumerate(three))))
+define(vector, VECTOR, *[types.float64] * 3)(
+    lambda builder, *three: pack(builder, VECTOR, dict(enumerate(three)))
+)
 define(operator.getitem, types.float64, VECTOR, types.int64)(
     lambda builder, values, lane: builder.fpext(builder.extract_element(values, lane), ir.DoubleType())
 )

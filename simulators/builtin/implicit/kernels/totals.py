@@ -9,11 +9,13 @@ from simulators.builtin.kernels.jit import kernel
 
 # Where there is no oil or gas, this share of the pores stands in for them in the means.
 _TRACE = 1e-12
+# Newton's tolerance can leave a saturation this far off.
+_STRAY = 0.03
 
 
 @kernel
 def largest_error(residual: Floats, factors: Floats, pore_volume: Floats, sums: Floats) -> tuple[float, int]:
-    """The largest residual in pore volumes a day, and its cell. `factors` are the phases' mean volume factors.
+    """The largest residual in pore volumes a day, and its cell. `factors` are mean volume factors.
 
     `sums` gets the sum of each component's residuals.
     """
@@ -21,11 +23,25 @@ def largest_error(residual: Floats, factors: Floats, pore_volume: Floats, sums: 
     for cell in range(pore_volume.size):
         row = residual[cell]
         water, oil, gas = water + row[WATER], oil + row[OIL], gas + row[GAS]
-        error = max(abs(row[WATER]) * factors[WATER], abs(row[OIL]) * factors[OIL], abs(row[GAS]) * factors[GAS])
+        error = max(
+            abs(row[WATER]) * factors[WATER], abs(row[OIL]) * factors[OIL], abs(row[GAS]) * factors[GAS]
+        )
         if error > largest * pore_volume[cell]:
             largest, worst = error / pore_volume[cell], cell
     sums[WATER], sums[OIL], sums[GAS] = water, oil, gas
     return largest, worst
+
+
+@kernel
+def unphysical_cell(cells: Cells, state: State) -> int:
+    """One in which a table, carried on beyond its ends, has left a phase no volume or no viscosity; or -1."""
+    for cell in range(cells.pore_volume.size):
+        water, gas = state.unknowns[cell, WATER_SATURATION], cells.gas_saturation[cell]
+        for phase, saturation in enumerate((water, 1 - water - gas, gas)):
+            is_wrong = cells.shrinkage[cell, phase, 0] <= 0 or cells.mobility[cell, phase, 0] < 0
+            if saturation < -_STRAY or (saturation > _STRAY and is_wrong) or cells.pore_volume[cell] <= 0:
+                return cell
+    return -1
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Newton's update of the cells' unknowns: kept short, and with the phases that appear and vanish."""
 
-from simulators.arrays import Floats
 from simulators.builtin.arrays import GAS, OIL, BlackOil, Rock
 from simulators.builtin.implicit.kernels.dual import constant
 from simulators.builtin.implicit.kernels.properties import (
@@ -18,7 +17,7 @@ from simulators.builtin.implicit.kernels.simd import Singles
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 
 # Flow's limits on one update: of a saturation, and of the pressure as a share of itself.
-LONGEST_CHANGE, _PRESSURE_SHARE = 0.2, 0.3
+_LONGEST_CHANGE, _PRESSURE_SHARE = 0.2, 0.3
 # With less oil and gas than this, Rs and Rv have too little effect to be unknowns.
 LEAST_HYDROCARBON = 1e-6
 # A phase appears or vanishes only this far beyond the threshold, so that rounding does not switch it.
@@ -30,14 +29,22 @@ def _switch_phases(state: State, cell: int, gas_pressure: float, region: int, fl
     x, phases = state.unknowns[cell], state.phases[cell]
     hydrocarbon = 1 - x[WATER_SATURATION]
     has_room = hydrocarbon >= LEAST_HYDROCARBON
-    if fluids.dissolves and (phases == OIL_ONLY or (phases == SATURATED and x[THIRD] < -_MARGIN and has_room)):
-        most = min(saturated_ratio(fluids.oil, region, constant(x[PRESSURE])).value, state.most_ratio[cell, 0])
+    if fluids.dissolves and (
+        phases == OIL_ONLY or (phases == SATURATED and x[THIRD] < -_MARGIN and has_room)
+    ):
+        most = min(
+            saturated_ratio(fluids.oil, region, constant(x[PRESSURE])).value, state.most_ratio[cell, 0]
+        )
         if phases == SATURATED:
             state.phases[cell], x[THIRD] = OIL_ONLY, most
         elif x[THIRD] > most * (1 + _MARGIN) or not has_room:
             state.phases[cell], x[THIRD] = SATURATED, 0.0
-    elif fluids.vaporizes and (phases == GAS_ONLY or (phases == SATURATED and x[THIRD] > hydrocarbon + _MARGIN and has_room)):
-        most = min(saturated_ratio(fluids.gas, region, constant(gas_pressure)).value, state.most_ratio[cell, 1])
+    elif fluids.vaporizes and (
+        phases == GAS_ONLY or (phases == SATURATED and x[THIRD] > hydrocarbon + _MARGIN and has_room)
+    ):
+        most = min(
+            saturated_ratio(fluids.gas, region, constant(gas_pressure)).value, state.most_ratio[cell, 1]
+        )
         if phases == SATURATED:
             state.phases[cell], x[THIRD] = GAS_ONLY, most
         elif x[THIRD] > most * (1 + _MARGIN) or not has_room:
@@ -45,25 +52,13 @@ def _switch_phases(state: State, cell: int, gas_pressure: float, region: int, fl
 
 
 @kernel
-def update(
-    state: State, change: Singles, cells: Cells, rock: Rock, fluids: BlackOil, history: Floats, is_damped: bool
-) -> None:
-    """Subtract `change`. `history` has each cell's last change of Sw and of Sg, and the limit on the next.
-
-    If `is_damped`, a cell whose saturations turn back may go half as far as it last did.
-    """
+def update(state: State, change: Singles, cells: Cells, rock: Rock, fluids: BlackOil) -> None:
+    """Subtract `change`."""
     for cell in range(change.shape[0]):
         x, phases = state.unknowns[cell], state.phases[cell]
         water, third = -change[cell, WATER_SATURATION], -change[cell, THIRD]
         gas = third if phases == SATURATED else -water if phases == GAS_ONLY else 0.0
-        last_water, last_gas, longest = history[cell, 0], history[cell, 1], LONGEST_CHANGE
-        if is_damped:
-            longest = min(2 * history[cell, 2], LONGEST_CHANGE)
-            if water * last_water + gas * last_gas < 0:
-                longest = max(abs(last_water), abs(last_gas), 2e-3) / 2
-        share = longest / max(abs(water), abs(gas), abs(water + gas), longest)
-        history[cell, 0], history[cell, 1], history[cell, 2] = share * water, share * gas, longest
-
+        share = _LONGEST_CHANGE / max(abs(water), abs(gas), abs(water + gas), _LONGEST_CHANGE)
         reach = _PRESSURE_SHARE * x[PRESSURE]
         x[PRESSURE] -= min(max(change[cell, PRESSURE], -reach), reach)
         x[WATER_SATURATION] += share * water

@@ -9,7 +9,19 @@ import math
 from simulators.arrays import Flags
 from simulators.builtin.implicit.kernels.dual import constant, of_first
 from simulators.builtin.implicit.kernels.lift import lift_pressure
-from simulators.builtin.implicit.kernels.wellbore import HELD, ON_BHP, ON_THP, SHUT, STALLED, STOPPED, PRODUCER, Wells, dot, flow_at, perforations_of
+from simulators.builtin.implicit.kernels.wellbore import (
+    HELD,
+    ON_BHP,
+    ON_THP,
+    PRODUCER,
+    SHUT,
+    STALLED,
+    STOPPED,
+    Wells,
+    dot,
+    flow_at,
+    perforations_of,
+)
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 
 _MOST_ITERATIONS, _TOLERANCE = 100, 1e-13

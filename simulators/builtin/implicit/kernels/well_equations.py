@@ -12,7 +12,16 @@ from simulators.builtin.implicit.kernels.blocks import Components, derivatives, 
 from simulators.builtin.implicit.kernels.dual import SECOND, Dual, load, of_first, well_variable
 from simulators.builtin.implicit.kernels.jacobian import Jacobian
 from simulators.builtin.implicit.kernels.lift import lift_pressure, weighted
-from simulators.builtin.implicit.kernels.wellbore import HELD, ON_BHP, ON_THP, STOPPED, PRODUCER, Wells, drawdown_at, perforations_of
+from simulators.builtin.implicit.kernels.wellbore import (
+    HELD,
+    ON_BHP,
+    ON_THP,
+    PRODUCER,
+    STOPPED,
+    Wells,
+    drawdown_at,
+    perforations_of,
+)
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 
 # A stopped well with a smaller drawdown than this share of its pressure has no crossflow.
@@ -21,7 +30,11 @@ _STILL = 1e-11
 
 @inline_kernel
 def _of_cell(quantity: Floats, at: int) -> Components:
-    return of_first(load(quantity, (at, WATER))), of_first(load(quantity, (at, OIL))), of_first(load(quantity, (at, GAS)))
+    return (
+        of_first(load(quantity, (at, WATER))),
+        of_first(load(quantity, (at, OIL))),
+        of_first(load(quantity, (at, GAS))),
+    )
 
 
 @inline_kernel
@@ -36,12 +49,18 @@ def _only(component: int, rate: Dual) -> Components:
 
 @inline_kernel
 def _held_rates(wells: Wells, well: int, at: int, drawdown: Dual) -> Components:
-    """With constant mobilities, since flow in the wrong direction would give their derivatives the wrong sign."""
+    """With constant mobilities, since reversed flow would give their derivatives the wrong sign."""
     connections, injected = wells.connections, wells.controls.injected[well]
     if injected == PRODUCER:
         productivity = connections.productivity[at]
-        return drawdown * productivity[WATER, 0], drawdown * productivity[OIL, 0], drawdown * productivity[GAS, 0]
-    return _only(injected, drawdown * (connections.injectivity[at, 0] / connections.volume_factor[at, injected, 0]))
+        return (
+            drawdown * productivity[WATER, 0],
+            drawdown * productivity[OIL, 0],
+            drawdown * productivity[GAS, 0],
+        )
+    return _only(
+        injected, drawdown * (connections.injectivity[at, 0] / connections.volume_factor[at, injected, 0])
+    )
 
 
 @kernel
@@ -83,7 +102,10 @@ def _invert(matrix: Floats) -> bool:
         if divisor == 0:
             return False
         for column in range(8):
-            matrix[pivot, column], matrix[step, column] = matrix[step, column], matrix[pivot, column] / divisor
+            matrix[pivot, column], matrix[step, column] = (
+                matrix[step, column],
+                matrix[pivot, column] / divisor,
+            )
         for row in range(4):
             factor = matrix[row, step] * (row != step)
             for column in range(8):

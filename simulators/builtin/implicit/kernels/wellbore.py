@@ -15,8 +15,8 @@ from simulators.builtin.implicit.kernels.pvt import mixture_volume, partial_volu
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 
 PRODUCER = -1
-# A well's mode is the number of the rate limit that binds, or one of these. A stalled well cannot flow. A held
-# one cannot either, but is kept at its pressure limit for one iteration, with its inflow law carried on past zero.
+# A well's mode is the number of the rate limit that binds, or one of these. A stalled well cannot flow.
+# Nor can a held one, but for one iteration it stays at its pressure limit, as if its flow could be negative.
 ON_BHP, ON_THP, HELD, STOPPED, STALLED, SHUT = range(-1, -7, -1)
 # Stands in for the drawdown where there is none, so that a still producer holds what would flow in.
 _TRACE_OF_DRAWDOWN = 1e-14
@@ -115,7 +115,9 @@ def drawdown_at(wells: Wells, well: int, at: int, pressure: float) -> float:
 
 
 @inline_kernel
-def _outflow(wells: Wells, well: int, pressure: float, mixture: Floats, component: int) -> tuple[float, float]:
+def _outflow(
+    wells: Wells, well: int, pressure: float, mixture: Floats, component: int
+) -> tuple[float, float]:
     """How many times `mixture` leaves the well in a day, and how fast that falls with more of a component."""
     times = slope = 0.0
     for at in perforations_of(wells, well):
@@ -131,7 +133,11 @@ def _outflow(wells: Wells, well: int, pressure: float, mixture: Floats, componen
 @kernel
 def flow_at(wells: Wells, well: int, pressure: float) -> None:
     """Set the well's mixture and surface rates for a bottom-hole pressure."""
-    rates, mixture, injected = wells.flows.rates[well], wells.flows.mixture[well], wells.controls.injected[well]
+    rates, mixture, injected = (
+        wells.flows.rates[well],
+        wells.flows.mixture[well],
+        wells.controls.injected[well],
+    )
     for component in range(3):
         rates[component] = mixture[component] = 0.0
     for at in perforations_of(wells, well):

@@ -1,0 +1,1 @@
+"""The fully implicit solver beside Flow: accuracy, ranking, failures, speed and growth."""
