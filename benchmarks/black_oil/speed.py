@@ -85,9 +85,11 @@ def _field(side: int) -> str:
         f" {'PI'[(i + j) // _SPACING % 2]}{i}_{j} G {i} {j} 1* OIL /\n" for i in places for j in places
     )
     return (
-        f"RUNSPEC\nDIMENS\n {side} {side} {_LAYERS} /\n{LIVE.phases}{LIVE.runspec}GRID\nDX\n {cells}*50 /\n"
-        f"DY\n {cells}*50 /\nDZ\n {cells}*4 /\nTOPS\n {side * side}*2000 /\nPORO\n {cells}*0.2 /\n{permeability}"
-        f"COPY\n PERMX PERMY /\n PERMX PERMZ /\n/\nMULTIPLY\n PERMZ 0.1 /\n/\nPROPS\n{LIVE.pvt}{CURVES}"
-        f"SOLUTION\n{LIVE.solution}SCHEDULE\nWELSPECS\n{heads}/\nCOMPDAT\n '*' 2* 1 {_LAYERS} OPEN 2* 0.2 /\n/\n"
-        "WCONPROD\n 'P*' OPEN BHP 5* 120 /\n/\nWCONINJE\n 'I*' WATER OPEN RATE 400 1* 300 /\n/\nTSTEP\n 4*30 /\n"
+        f"RUNSPEC\nDIMENS\n {side} {side} {_LAYERS} /\n{LIVE.phases}{LIVE.runspec}"
+        f"GRID\nDX\n {cells}*50 /\nDY\n {cells}*50 /\nDZ\n {cells}*4 /\nTOPS\n {side * side}*2000 /\n"
+        f"PORO\n {cells}*0.2 /\n{permeability}COPY\n PERMX PERMY /\n PERMX PERMZ /\n/\n"
+        f"MULTIPLY\n PERMZ 0.1 /\n/\nPROPS\n{LIVE.pvt}{CURVES}SOLUTION\n{LIVE.solution}"
+        f"SCHEDULE\nWELSPECS\n{heads}/\nCOMPDAT\n '*' 2* 1 {_LAYERS} OPEN 2* 0.2 /\n/\n"
+        "WCONPROD\n 'P*' OPEN BHP 5* 120 /\n/\nWCONINJE\n 'I*' WATER OPEN RATE 400 1* 300 /\n/\n"
+        "TSTEP\n 4*30 /\n"
     )

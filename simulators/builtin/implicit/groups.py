@@ -120,7 +120,7 @@ class GroupControl:
             [self._guide_rate(part, each, measure) for part, each in zip(parts, wells, strict=True)]
         )
         fixed = flows[self._members[side]].sum() - most.sum()
-        for part, share, highest in zip(parts, _shares(target - fixed, most, guides), most, strict=True):
+        for part, share, highest in zip(parts, shares(target - fixed, most, guides), most, strict=True):
             if isinstance(part, tuple):
                 self._distribute(part, share if share < highest else math.inf, measure, flows)
             else:
@@ -159,12 +159,12 @@ class GroupControl:
         return float(rate)
 
 
-def _shares(total: float, most: Floats, guides: Floats) -> Floats:
+def shares(total: float, most: Floats, guides: Floats) -> Floats:
     """min(`most`, λ `guides`), with the λ at which they add up to `total`."""
     guides = np.maximum(guides, _TRACE)
     order = np.argsort(most / guides)
     # With the first k at their most, the others share what is left. The true λ is the largest of these.
     left = total - np.cumsum(most[order]) + most[order]
     factor = np.max(left / np.cumsum(guides[order][::-1])[::-1], initial=0.0)
-    shares: Floats = np.minimum(most, factor * guides)
-    return shares
+    result: Floats = np.minimum(most, factor * guides)
+    return result

@@ -7,6 +7,10 @@ from pathlib import Path
 import numpy as np
 import resfo
 
+from simulators.builtin.reading.operations import read_operations
+from simulators.deck.field import final_field
+from simulators.deck.reader import read_deck
+from simulators.deck.schedule import read_schedule
 from simulators.environment import without_launcher
 from simulators.interface import Failure, Site, Task
 from simulators.plan import Plan
@@ -23,6 +27,30 @@ def run(deck, kind="builtin", required=(), plan=None):
     outcome = simulator(kind, deck=str(deck)).run(Task(plan or Plan(), 0, required), deck.parent / kind)
     assert not isinstance(outcome, Failure), outcome
     return outcome
+
+
+def check(deck, folder, required=()):
+    """The warnings for a `Deck`."""
+    builtin = simulator(deck=str(deck.write(folder)))
+    builtin.describe(0)
+    return builtin.check(Task(Plan(), 0, required))
+
+
+def operations_of(deck):
+    """The model of a deck on disk, and how its wells are run."""
+    model, schedule = simulator(deck=str(deck)).model(0), read_schedule(read_deck(deck))
+    return model, read_operations(schedule, model, tuple(final_field(schedule).wells))
+
+
+def implicit_run(deck, days):
+    """The implicit solver's run, so many days into the deck's first period."""
+    from simulators.builtin.implicit.run import Run
+    from simulators.builtin.network import pressure_hierarchy
+
+    model, operations = operations_of(deck)
+    started = Run(model, operations, pressure_hierarchy(model, operations.perforations))
+    started.simulate_period(operations.periods[0], days)
+    return started
 
 
 def transmissibilities(deck):

@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 from simulators.builtin.kernels.fluids import Curves, curves_at, phase_at
 from simulators.builtin.kernels.fractional_flow import one_way_shares, water_across
 from simulators.builtin.kernels.routes import Adjacency, Ordering, order_downstream
-from simulators.builtin.reading.tables import read_curves, read_fluids, saturation_tables, shrinkage
+from simulators.builtin.reading.curves import saturation_tables
+from simulators.builtin.reading.densities import polynomial
+from simulators.builtin.reading.pvt import read_phases
 from simulators.builtin.warming import load_kernels
 from simulators.deck.reader import parse_deck
 from simulators.units import UNITS
@@ -21,9 +23,8 @@ def _kernels():
     load_kernels()
 
 
-def fluids_of(deck):
-    parsed = parse_deck(str(deck))
-    return read_fluids(parsed, UNITS["METRIC"], read_curves(parsed))
+def oil_of(deck):
+    return read_phases(parse_deck(str(deck)), UNITS["METRIC"])[1].branches
 
 
 @given(st.floats(-0.1, 1.1), st.integers(0, 1))
@@ -35,7 +36,7 @@ def test_saturation_functions_are_linear_between_rows_and_level_beyond(saturatio
 
 
 def test_constant_compressibility_is_exponential_in_pressure():
-    found = phase_at(fluids_of(Deck()).oil, 0, 300.0)
+    found = phase_at(oil_of(Deck()), 0, 300.0)
     assert found == pytest.approx((np.exp(1.2e-4 * 100) / 1.2, 1.2e-4, 1 / 2), rel=1e-4)
 
 
@@ -44,10 +45,10 @@ def test_constant_compressibility_is_exponential_in_pressure():
     [(0, 220.0, 1.205, 2.1), (0, 150.0, 1.22, 1.6 + 0.5 * 100 / 170), (1, 400.0, 1.3, 5)],
 )
 def test_dead_oil_goes_through_its_rows_with_defaults_filled_in(region, pressure, factor, viscosity):
-    oil = fluids_of(FLUIDS["regions"]).oil
+    oil = oil_of(FLUIDS["regions"])
     found, _, fluidity = phase_at(oil, region, pressure)
     assert (found, fluidity) == pytest.approx((1 / factor, 1 / viscosity))
-    assert shrinkage(oil, region, np.array([pressure])) == pytest.approx([1 / factor])
+    assert polynomial(oil, region, np.array([pressure])) == pytest.approx([1 / factor])
 
 
 @given(st.tuples(*[MOBILITIES] * 4), POTENTIALS, POTENTIALS)

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simulators.errors import InputError
 from simulators.interface import Site, Task
 from simulators.plan import Control, Plan, Timeline
 from simulators.registry import load_kind
@@ -38,17 +37,3 @@ def test_the_egg_job_starts_at_flows_npv(shared):
     assert [npv(each, 126, 19, 6) for each in outputs] == pytest.approx([34_196_068, 34_212_945], rel=0.005)
     # The two lie 0.85% apart, so each must have had its own rock.
     assert [each["FOPT"][-1] for each in outputs] == pytest.approx([464_631, 468_581], rel=0.003)
-
-
-@pytest.mark.parametrize(
-    ("deck", "keyword"),
-    [
-        ("aquifer/2D_OILWATER_AQ_ECLIPSE_MOD.DATA", "AQUFETP"),
-        ("horizontal_well/HORZWELL.DATA", "GAS"),
-        ("punq_s3/PUNQ_S3.DATA", "PVTO"),
-        ("reek/model/2_R001_REEK-0.DATA", "SGOF"),
-    ],
-)
-def test_decks_with_other_physics_are_refused_by_keyword(shared, deck, keyword):
-    with pytest.raises(InputError, match=rf"{keyword}.*flow"):
-        simulator(deck=str(shared / "data" / deck)).describe(0)

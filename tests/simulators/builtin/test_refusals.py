@@ -4,16 +4,8 @@ from dataclasses import replace
 import pytest
 
 from simulators.errors import InputError
-from simulators.interface import Task
-from simulators.plan import Control, Plan, Timeline
 from tests.simulators.builtin.decks import BLOCKS, CELLS, FLUIDS, HEADS, INJECT, PVT, WELLS, Deck
-from tests.simulators.builtin.running import simulator
-
-
-def check(deck, folder, required=()):
-    builtin = simulator(deck=str(deck.write(folder)))
-    builtin.describe(0)
-    return builtin.check(Task(Plan(), 0, required))
+from tests.simulators.builtin.running import check
 
 
 def with_controls(text):
@@ -21,11 +13,12 @@ def with_controls(text):
 
 
 NOT_MODELLED = {
-    "GAS": Deck(runspec=Deck.runspec + "GAS\n"),
     "LAB": Deck(runspec="LAB\n"),
-    "ENDSCALE": Deck(runspec=Deck.runspec + "ENDSCALE\n /\n"),
     "HYSTER in item 1 of SATOPTS": Deck(runspec=Deck.runspec + "SATOPTS\n HYSTER /\n"),
-    "THPRES in item 1 of EQLOPTS": Deck(runspec=Deck.runspec + "EQLOPTS\n THPRES /\n"),
+    "IRREVERS in item 2 of EQLOPTS": Deck(runspec=Deck.runspec + "EQLOPTS\n THPRES IRREVERS /\n"),
+    "EQUALS of SWLPC": Deck(curves=Deck.curves + "EQUALS\n SWLPC 0.1 /\n/\n"),
+    "AQUNUM": Deck(grid="AQUNUM\n 1 1 1 1 1e4 1e3 0.2 100 /\n/\n"),
+    "CRAT control": with_controls("WCONPROD\n P1 OPEN CRAT /\n/\n"),
     "NEVERSEEN": Deck(grid="NEVERSEEN\n 1 /\n"),
     "ALL in item 5 of PINCH": Deck(grid="PINCH\n 0.1 3* ALL /\n"),
     "EQUALS of DZ": Deck(grid="EQUALS\n DZ 3 /\n/\n"),
@@ -33,15 +26,8 @@ NOT_MODELLED = {
     "MULTZ in the EDIT section": Deck(edit=f"MULTZ\n {CELLS}*1 /\n"),
     "other units": Deck(grid="GRIDUNIT\n FEET /\n"),
     "DX that varies": Deck(geometry=BLOCKS.replace(f"{CELLS}*50", f"9*60 {CELLS - 9}*50")),
-    "EQUALS of SWL": Deck(curves=Deck.curves + "EQUALS\n SWL 0.1 /\n/\n"),
-    "AQUFETP": Deck(solution=Deck.solution + "AQUFETP\n 1 2000 200 1e9 1e-4 10 /\n/\n"),
     "item 9 of EQUIL": Deck(solution="EQUIL\n 2000 200 2500 5* 5 /\n"),
-    "GCONPROD": with_controls("GCONPROD\n GP ORAT 10 /\n/\n"),
     "ACTIONX": with_controls("ACTIONX\n A 1 /\n FOPR > 1 /\n/\nENDACTIO\n"),
-    "GRUP control": with_controls("WCONPROD\n P1 OPEN GRUP /\n/\n"),
-    "20 in item 10 of WCONPROD": with_controls("WCONPROD\n P1 OPEN BHP 5* 190 20 1 /\n/\n"),
-    "GAS in item 2 of WCONINJE": with_controls("WCONINJE\n I1 GAS OPEN RATE 10 /\n/\n"),
-    "THP in item 2 of WELTARG": with_controls("WELTARG\n P1 THP 10 /\n/\n"),
     "+CON in item 7 of WECON": with_controls("WECON\n P1 2* 0.9 2* +CON /\n/\n"),
     "E in item 3 of WTEST": with_controls("WTEST\n P1 30 E /\n/\n"),
     "saturation table": with_controls("COMPDAT\n P1 2* 1 1 OPEN 2 /\n/\n"),
@@ -83,16 +69,10 @@ def test_a_mistake_in_the_deck_is_explained_before_any_run(words, tmp_path):
         check(MISTAKES[words], tmp_path)
 
 
-@pytest.mark.parametrize("vector", ["WTHP:P1", "BPR:1,1,1", "GOPT:GP", "FOPTH"])
+@pytest.mark.parametrize("vector", ["WTHP:P1", "BPR:1,1,1", "ROPT:1", "FOPTH"])
 def test_a_vector_that_is_not_given_is_refused(vector, tmp_path):
     with pytest.raises(InputError, match=rf"{vector}.*\"flow\""):
         check(Deck(), tmp_path, (vector,))
-
-
-def test_a_jobs_control_of_a_group_is_refused(tmp_path):
-    plan = Plan(Timeline((0.0,), (30.0,)), (Control("GP", "oil-rate", (50.0,), group=True),))
-    with pytest.raises(InputError, match=r'controls: GP.*group control.*"flow"'):
-        simulator(deck=str(Deck().write(tmp_path))).check(Task(plan, 0))
 
 
 def test_output_requests_and_solver_tuning_are_passed_over(tmp_path):
