@@ -165,6 +165,8 @@ class Discrete:
 
     def in_their_order(self) -> "Discrete":
         """With moves that choose the items of an arrangement, but leave their order as it is."""
+        if not any(isinstance(each, Arrangement) for each in self.domains):
+            return self
         return replace(
             self,
             domains=tuple(each.subset if isinstance(each, Arrangement) else each for each in self.domains),

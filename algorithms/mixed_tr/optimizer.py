@@ -20,6 +20,8 @@ SHORTEST, LONGEST = 8, 64
 # A discrete round ends after this many simulations, in the units of `patience`, that have gained less
 # than a share of all that the search has gained.
 STALL, SMALL_GAIN = 1.0, 0.03
+# The round that only chooses wells goes on for longer, since the controls are then fitted to its choice.
+CHOOSING_STALL = 3.0
 # The share of a budget that is kept for a last continuous round.
 LAST_SHARE = 0.2
 
@@ -154,7 +156,10 @@ class MixedTr:
     def _is_round_over(self) -> bool:
         if self._continuous:
             return self._spent >= self._round_ends or self._continuous.optimizer.finished is not None
-        stalled = self._since_progress >= max(STALL * self._stall, 2 * self._workers)
+        is_choosing = self._round_ends and self._archive.moves is not self._archive.discrete
+        stalled = self._since_progress >= max(
+            (CHOOSING_STALL if is_choosing else STALL) * self._stall, 2 * self._workers
+        )
         return (stalled or self._spent >= self._round_ends) and self._next_plan() is not None
 
     def _next_plan(self) -> Record | None:

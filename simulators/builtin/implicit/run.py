@@ -10,7 +10,6 @@ from simulators.builtin.implicit.kernels.properties import State
 from simulators.builtin.implicit.kernels.pvt import volume_factors
 from simulators.builtin.implicit.kernels.totals import sum_regions
 from simulators.builtin.implicit.kernels.update import extrapolate
-from simulators.builtin.implicit.kernels.wellbore import STALLED
 from simulators.builtin.implicit.newton import Newton
 from simulators.builtin.implicit.wells import WellModel
 from simulators.builtin.implicit.workspace import new_workspace
@@ -118,7 +117,7 @@ class Run:
         self._last_step, self._last_start = time_step, start
         self._record(time_step)
         if self._status.review(
-            time_step.end, duration, flows.mode == STALLED, flows.rates, flows.perforation_rates
+            time_step.end, duration, self.wells.stalled, flows.rates, flows.perforation_rates
         ):
             self._set_wells(period)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simulators.arrays import Floats
+from simulators.arrays import Flags, Floats
 from simulators.builtin.arrays import GAS_RATE, GROUP_RATE, OIL_RATE, RESERVOIR_RATE, WATER_RATE
 from simulators.builtin.implicit.groups import COMPONENTS, WEIGHTS, GroupControl, GuideRates
 from simulators.builtin.implicit.kernels.lift import LiftCurves
@@ -32,6 +32,7 @@ _OWN_RATE = {"WATER": WATER_RATE, "OIL": OIL_RATE, "GAS": GAS_RATE}
 # After so many of Newton's iterations the groups' shares stay as they are, as with Flow's NUPCOL.
 _SHARING_ITERATIONS = 12
 _MOST_STALLS = 3
+_NEAR_LIMIT = 1e-3
 
 
 class WellModel:
@@ -129,6 +130,14 @@ class WellModel:
             modes[self._stalls >= _MOST_STALLS] = STALLED
         return self._operations.names[modes.tolist().index(HELD)] if HELD in modes.tolist() else None
 
+    @property
+    def stalled(self) -> Flags:
+        """Not a well that has merely brought its cells to its BHP limit, and is within rounding of flowing."""
+        limit = self.arrays.controls.pressure_limit
+        is_near = np.abs(self.flows.pressure - limit) <= _NEAR_LIMIT * limit
+        stalled: Flags = (self.flows.mode == STALLED) & ~is_near
+        return stalled
+
     def interrupt(self) -> None:
         """After a failed step, the flows are no guide to the next one."""
         self._is_new, self.flows.head[:], self.flows.density[:] = True, 0.0, 0.0
@@ -148,7 +157,7 @@ def _is_stopped(state: WellState) -> bool:
 
 def _lift_curves(states: Sequence[WellState], gravity: float) -> LiftCurves:
     tables = {
-        well: state.lift for well, state in enumerate(states) if state.lift and state.limits.head_pressure
+        well: state.lift for well, state in enumerate(states) if state.limits.head_pressure and state.lift
     }
     shape, count = (
         np.max([(0, 0, 0), *(table.pressures.shape[2:] for table in tables.values())], axis=0),

@@ -21,6 +21,8 @@ from simulators.grid.keywords import (
 )
 from simulators.units import UNITS
 
+_Items = Mapping[str, Mapping[int, tuple[str | float, ...]]]
+
 _EDITS = OPERATIONS | {"BOX", "ENDBOX"}
 
 _AQUIFERS = name_set("AQUCT AQUANCON")
@@ -63,7 +65,7 @@ _PHASES, _STATUSES, _NO = ("WATER", "WAT", "GAS", "OIL"), ("OPEN", "SHUT", "STOP
 _TARGETS = ("ORAT", "WRAT", "GRAT", "LRAT", "RESV")
 _GUIDED = ("OIL", "WAT", "GAS", "LIQ")
 # For some keywords, the values that an item may have besides its default.
-_ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
+_ITEMS: _Items = {
     "NUMRES": {1: (1,)},
     "EQLOPTS": dict.fromkeys(range(1, 5), ("QUIESC", "MOBILE", "THPRES")),
     "SATOPTS": dict.fromkeys(range(1, 5), ()),
@@ -78,13 +80,13 @@ _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
     "NNC": dict.fromkeys(range(8, 12), (0,)),
     "EDITNNC": dict.fromkeys(range(8, 12), (0,)),
     "DRSDT": {2: ("ALL", "FREE")},
-    "WELSPECS": {8: ("STD", "NO"), 9: ("SHUT", "STOP"), 10: ("YES", "NO"), 11: (0,), 12: ("SEG",), 13: (0,)},
+    "WELSPECS": {9: ("SHUT", "STOP"), 10: ("YES", "NO"), 11: (0,), 12: ("SEG",), 13: (0,)},
     "COMPORD": {2: ("TRACK", "DEPTH", "INPUT")},
     "COMPDAT": {6: ("OPEN", "SHUT"), 13: ("X", "Y", "Z")},
     "WCONPROD": {2: _STATUSES} | dict.fromkeys(range(13, 21), (0,)),
-    "WCONINJE": {2: _PHASES, 3: _STATUSES, 10: (0,)},
+    "WCONINJE": {2: _PHASES, 3: _STATUSES},
     "WCONHIST": {2: _STATUSES},
-    "WCONINJH": {2: _PHASES, 3: _STATUSES, 8: (0,), 12: ("RATE",)},
+    "WCONINJH": {2: _PHASES, 3: _STATUSES, 12: ("RATE",)},
     "WHISTCTL": {1: (*_TARGETS, "NONE"), 2: ("NO",)},
     "WELOPEN": {2: _STATUSES},
     "WELTARG": {2: (*_TARGETS, "BHP", "THP", "VFP", "LIFT")},
@@ -108,6 +110,14 @@ _ITEMS: Mapping[str, Mapping[int, tuple[str | float, ...]]] = {
     "WGRUPCON": {4: (*_GUIDED, "RAT")},
     "GUIDERAT": {2: ("NONE", "OIL", "LIQ", "GAS"), 11: _NO},
 }
+# The same for items that matter only in a deck with gas, and for those that have no meaning without it.
+_WITH_GAS: _Items = {
+    "WELSPECS": {8: ("STD", "NO")},
+    "COMPDAT": {12: (0,)},
+    "WCONINJE": {10: (0,)},
+    "WCONINJH": {8: (0,)},
+}
+_WITHOUT_GAS: _Items = {"WECON": dict.fromkeys((3, 5, 6), (0,))}
 
 
 def require_covered(deck: Deck) -> None:
@@ -134,7 +144,7 @@ def _refusals(deck: Deck) -> Iterator[tuple[str, str]]:
         if keyword.name == "GRIDUNIT" and keyword.record.word(1, "METRES") != UNITS[deck.units].names.grid:
             yield keyword.place, "a grid in other units than the deck's"
         if keyword.section != "SUMMARY":
-            yield from _refused_items(keyword)
+            yield from _refused_items(keyword, _WITH_GAS if "GAS" in deck.phases else _WITHOUT_GAS)
 
 
 def caveats(deck: Deck) -> Iterator[str]:
@@ -159,12 +169,12 @@ def caveats(deck: Deck) -> Iterator[str]:
         yield f"{least.place}: as in Flow 2022.10, cells above and below a removed one connect without PINCH."
 
 
-def _refused_items(keyword: Keyword) -> Iterator[tuple[str, str]]:
+def _refused_items(keyword: Keyword, by_phases: _Items) -> Iterator[tuple[str, str]]:
     for record in keyword.records if keyword.name in OPERATIONS else ():
         if what := _refused_operation(keyword, record):
             yield record.place, what
     for record in keyword.records if keyword.name in _ITEMS else ():
-        for item, allowed in _ITEMS[keyword.name].items():
+        for item, allowed in (*_ITEMS[keyword.name].items(), *by_phases.get(keyword.name, {}).items()):
             word = record.word(item)
             if word and word not in allowed and as_number(word) not in allowed:
                 yield record.place, f"{word} in item {item} of {keyword.name}"

@@ -32,7 +32,8 @@ from simulators.units import UNITS, Units
 _PINCH_THICKNESS = 1e-3
 _MOST_REPORT_REGIONS = 100_000
 _ROUNDING = 1e-5
-_IMPLICIT_ONLY = ("GAS", "ENDSCALE", "SWATINIT", "ROCKCOMP", "ROCKOPTS", "THPRES")
+_AQUIFERS = ("AQUFETP", "AQUCT", "AQUANCON")
+_IMPLICIT_ONLY = ("GAS", "ROCKCOMP", "ROCKOPTS", "THPRES")
 
 
 @dataclass(frozen=True)
@@ -112,21 +113,18 @@ def _read_model(deck: Deck, properties: Properties, frame: ModelGeometry) -> Res
         raise InputError(f"{deck.name}: the EDIT section leaves a transmissibility below zero.")
     faces = _faces(connections, layout, units)
     thresholds = _thresholds(deck, faces, properties["EQLNUM"][arrays.cells])
-    aquifers = read_aquifers(deck, layout.number, geometry.sizes) if has_aquifers(deck) else ()
-    fluids = None if needs_implicit_solver(deck) else _oil_and_water(black_oil, curves[0])
+    aquifers = read_aquifers(deck, layout.number, geometry.sizes) if any(map(deck.find, _AQUIFERS)) else ()
+    is_implicit = (
+        aquifers
+        or black_oil.oil.nodes.size
+        or black_oil.saturation.is_scaled
+        or any(map(deck.find, _IMPLICIT_ONLY))
+    )
+    fluids = None if is_implicit else _oil_and_water(black_oil, curves[0])
     regions = arrays.within("FIPNUM", 0, _MOST_REPORT_REGIONS).astype(np.uint32)
     return ReservoirModel(
         units, layout, rock, faces, thresholds, black_oil, fluids, initial, aquifers, regions
     )
-
-
-def has_aquifers(deck: Deck) -> bool:
-    return any(map(deck.find, ("AQUFETP", "AQUCT", "AQUANCON")))
-
-
-def needs_implicit_solver(deck: Deck) -> bool:
-    """Whether the reservoir has more than the sequential solver models."""
-    return has_aquifers(deck) or any(deck.find(name) for name in _IMPLICIT_ONLY)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A schedule as periods, in each of which the wells are run in one way."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -70,7 +70,8 @@ class WellState:
     groups: tuple[str, ...] = ()
     """Its own, and then those above it."""
     guide: Guide = field(default_factory=Guide)
-    lift: LiftTable | None = None
+    read_lift: Callable[[], LiftTable] | None = None
+    """A table that only serves to report the THP is not read unless that is asked for."""
     economics: EconomicLimits | None = None
     retest_interval: float = math.inf
     """WTEST: how long it stays closed after it could not flow."""
@@ -79,6 +80,10 @@ class WellState:
     retargeted: bool = False
     """Whether the job or the deck begins it with a new target, at which a well that could not flow may."""
     reopened_cells: frozenset[int] = frozenset()
+
+    @property
+    def lift(self) -> LiftTable | None:
+        return self.read_lift() if self.read_lift else None
 
     @property
     def uptime(self) -> float:
@@ -112,8 +117,9 @@ class Operations:
     def need_implicit_solver(self) -> bool:
         """Whether the wells are run in a way that the sequential solver does not model."""
         return any(
-            period.groups.limits or any(state.limits.head_pressure for state in period.wells.values())
+            period.groups.limits or state.limits.head_pressure or state.injected == "OIL"
             for period in self.periods
+            for state in period.wells.values()
         )
 
     def factors(self, states: list[WellState]) -> Floats:
@@ -293,7 +299,7 @@ class _OperationsReader:
         if known.setting and known.status == "OPEN":
             if injected and injected not in self._phases:
                 raise InputError(f"{well.place}: {name} injects {injected}, but the deck has no such phase.")
-            if known.setting.mode == "GRAT" and "GAS" not in self._phases:
+            if "GRAT" in (known.setting.mode, self._history_mode) and "GAS" not in self._phases:
                 raise InputError(f"{well.place}: {name} is on GRAT control, but the deck has no gas.")
             limits = read_limits(known.setting, self._history_mode, self._model.units, well.place)
         is_shut = known.setting is None or known.status == "SHUT" or well.plugged
@@ -310,7 +316,7 @@ class _OperationsReader:
             group_efficiency=math.prod(self._group_efficiency.get(group, 1.0) for group in groups),
             groups=tuple(groups),
             guide=Guide(is_available=False) if known.setting and known.setting.is_history else well.guide,
-            lift=self._lift_table(limits.lift_table, injected, well.place),
+            read_lift=self._lift_reader(limits, injected, well.place),
             economics=well.economics if is_forecast and known.status == "OPEN" else None,
             retest_interval=well.retest_interval,
             reopened=well.has_new_controls or known.status != well.last_status,
@@ -321,12 +327,18 @@ class _OperationsReader:
         well.last_status, well.has_new_controls, well.has_new_target = known.status, False, False
         return state
 
-    def _lift_table(self, number: int, injected: str, place: str) -> LiftTable | None:
-        if not number:
-            return None
-        if (key := ("VFPINJ" if injected else "VFPPROD", number)) not in self._lift_tables:
-            raise InputError(f"{place}: no {key[0]} before it has the number {number}.")
-        return read_lift_table(self._lift_tables[key], self._model.units)
+    def _lift_reader(self, limits: Limits, injected: str, place: str) -> Callable[[], LiftTable] | None:
+        name = "VFPINJ" if injected else "VFPPROD"
+        keyword = self._lift_tables.get((name, limits.lift_table))
+
+        def read() -> LiftTable:
+            if keyword is None:
+                raise InputError(f"{place}: no {name} before it has the number {limits.lift_table}.")
+            return read_lift_table(keyword, self._model.units)
+
+        if limits.head_pressure:
+            read()
+        return read if limits.lift_table else None
 
 
 def _efficiency(record: Record) -> float:

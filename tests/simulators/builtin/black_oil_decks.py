@@ -155,6 +155,7 @@ RESERVOIRS = {
         runspec=Deck.runspec + "ENDSCALE\n /\n",
         curves=Deck.curves + "EQUALS\n SWL 0.1 /\n SWCR 0.3 /\n SOWCR 0.3 /\n/\n",
     ),
+    "live oil's table without gas": replace(_OIL_WATER, pvt=WATER_AND_ROCK + LIVE_OIL),
     "rock tables": replace(
         LIVE,
         runspec=LIVE.runspec + "ROCKCOMP\n REVERS 2 /\n",
@@ -240,6 +241,7 @@ OPERATIONS = {
     "reservoir rates": _wells(
         "WCONINJE\n I1 GAS OPEN RESV 1* 130 /\n/\nWCONPROD\n 'P*' OPEN RESV 4* 90 60 /\n/\n", GAS_CAP
     ),
+    "oil injection": _wells(INJECT.replace("WATER", "OIL") + Deck.controls.removeprefix(INJECT), _OIL_WATER),
     "gas limit": _wells(GAS_INJECTION + "WCONPROD\n 'P*' OPEN ORAT 60 1* 8000 2* 90 /\n/\n"),
     "history by gas rate": _history("GRAT"),
     "history by voidage": _history("RESV"),

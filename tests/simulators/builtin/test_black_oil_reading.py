@@ -56,6 +56,11 @@ MISTAKES = {
     ),
     "has no such target": with_controls("GCONPROD\n GP LRAT 100 /\n/\n"),
     "there is no group 'GX' yet": with_controls("GCONINJE\n GI WATER VREP 3* 1 4* GX /\n/\n"),
+    "on GRAT control, but the deck has no gas": Deck(
+        controls="WHISTCTL\n GRAT /\nWCONHIST\n P1 OPEN ORAT 9 /\n/\n"
+    ),
+    "5 in item 3 of WECON": Deck(controls=Deck.controls + "WECON\n P1 1* 5 /\n/\n"),
+    "0.1 in item 12 of COMPDAT": with_controls("COMPDAT\n P1 2* 1 1 OPEN 2* 0.2 2* 0.1 /\n/\n"),
     "injects GAS, but the deck has no such phase": Deck(controls="WCONINJE\n I1 GAS OPEN RATE 10 /\n/\n"),
 }
 

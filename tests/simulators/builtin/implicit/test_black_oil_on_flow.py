@@ -3,9 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from simulators.interface import Task
+from simulators.plan import Plan
 from tests.simulators.builtin.black_oil_decks import CASES, LIVE, OPERATIONS
 from tests.simulators.builtin.decks import corner_points
-from tests.simulators.builtin.running import flow_transmissibilities, run, transmissibilities
+from tests.simulators.builtin.running import flow_transmissibilities, run, simulator, transmissibilities
 
 pytestmark = [pytest.mark.flow, pytest.mark.slow]
 
@@ -15,10 +17,18 @@ SHRINKAGE = {"O": 0.8, "W": 1.0, "G": 150.0}
 TOLERANCES = {"gas reinjection": 0.02}
 
 
+def on_both(deck, vectors, recent_flow, folder):
+    """Wells on THP follow Flow 2026.04 to 0.01%. Flow 2022.10 differs from both by up to 2%."""
+    path, task = deck.write(folder), Task(Plan(), 0, vectors)
+    flow = simulator(
+        "flow", deck=str(path), executable=str(recent_flow) if "VFPPROD" in deck.controls else "flow"
+    )
+    return run(path, required=vectors), flow.run(task, folder / "flow")
+
+
 @pytest.mark.parametrize("case", CASES)
-def test_volumes_and_pressures_follow_flow(case, tmp_path):
-    deck = CASES[case].write(tmp_path)
-    ours, theirs = (run(deck, kind, required=("FVPT",)) for kind in ("builtin", "flow"))
+def test_volumes_and_pressures_follow_flow(case, recent_flow, tmp_path):
+    ours, theirs = on_both(CASES[case], ("FVPT",), recent_flow, tmp_path)
     for name in (name for name in theirs if name[1:4] in ("OPT", "WPT", "GPT", "WIT", "GIT")):
         little = 0.003 * theirs["FVPT"][-1] * SHRINKAGE[name[1]]
         assert ours[name][-1] == pytest.approx(
@@ -30,7 +40,7 @@ def test_volumes_and_pressures_follow_flow(case, tmp_path):
 
 _REGIONS = "EQUALS\n FIPNUM 1 /\n FIPNUM 2 5 9 1 7 1 4 /\n/\n"
 _BY_REGION = ("RPR:1", "RPR:2", "ROIP:2", "RWIP:1")
-_BY_GROUP = ("GOPR:GQ", "GOPT:GQ", "GOPR:GP", "GLPR:GR", "GWIT:GI", "GWIR:FIELD")
+_BY_GROUP = ("GOPR:GQ", "GOPT:GQ", "GOPR:GP", "GLPR:GR", "GWIT:GI", "GWIR:GI")
 
 
 def in_two_regions(deck):
@@ -69,8 +79,8 @@ def in_two_regions(deck):
     ],
     ids=["gas", "groups", "gas lift", "head pressures", "aquifers", "sequential"],
 )
-def test_vectors_mean_what_they_mean_in_flow(deck, vectors, tmp_path):
-    ours, theirs = (run(deck.write(tmp_path), kind, required=vectors) for kind in ("builtin", "flow"))
+def test_vectors_mean_what_they_mean_in_flow(deck, vectors, recent_flow, tmp_path):
+    ours, theirs = on_both(deck, vectors, recent_flow, tmp_path)
     for name in vectors:
         assert np.abs(theirs[name]).max() > 0, name
         assert ours[name] == pytest.approx(theirs[name], abs=0.025 * np.abs(theirs[name]).max()), name

@@ -104,8 +104,8 @@ def test_a_well_that_loads_up_is_shut(tmp_path):
 
 
 def test_a_state_beyond_the_tables_is_a_failure_with_its_day_and_cell(tmp_path):
-    # Carried on below its first row, this table leaves the gas no volume at 100 bar.
-    pvt = LIVE.pvt.split("PVDG")[0] + "PVDG\n 150 0.01 0.02\n 200 0.005 0.02 /\n"
+    # Carried on below its first row, this table gives the gas a negative viscosity below 146 bar.
+    pvt = LIVE.pvt.split("PVDG")[0] + "PVDG\n 150 0.01 0.2\n 200 0.0075 0.02 /\n"
     deck = replace(
         LIVE, pvt=pvt, controls=INJECT.replace("250", "0") + RATES.replace("60 4* 90", "400 4* 20")
     )
