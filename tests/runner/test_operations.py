@@ -58,6 +58,11 @@ def flow(request, tmp_path):
     return Field(tmp_path, request.param)
 
 
+@pytest.fixture(params=[pytest.param("builtin", marks=pytest.mark.slow), pytest.param("flow", marks=ON_FLOW)])
+def black_oil(request, tmp_path):
+    return Field(tmp_path, request.param)
+
+
 def agree(field, deck, tables, by_hand, static=OIL_WATER, costs=0.0):
     found, expected = field.evaluate(deck, tables, static), field.evaluate(by_hand, "", static)
     assert found["totals"] == pytest.approx(expected["totals"], rel=1e-4, abs=1)
@@ -146,12 +151,12 @@ def test_a_valve_scales_the_constriction_of_its_segment(flow):
     agree(flow, head + valve(2e-4) + steps(200), tables, by_hand, WITH_GAS)
 
 
-def test_water_alternates_with_gas(flow):
+def test_water_alternates_with_gas(black_oil):
     tables = '[[wag]]\nwells = "I1"\nwater_days = { min = 20, max = 100 }\ngas_days = "30 days"\n'
     tables += "water_rate = 200\ngas_rate = { min = 0, max = 1e5, start = 8e4 }\n"
     water, gas = injecting("I1", "WATER", 200), injecting("I1", "GAS", 8e4)
     by_hand = wells("P1 I1") + (water + steps(60) + gas + steps(30)) * 2 + water + steps(20)
-    found = agree(flow, wells("P1 I1") + steps(200), tables, by_hand, WITH_GAS)
+    found = agree(black_oil, wells("P1 I1") + steps(200), tables, by_hand, WITH_GAS)
     assert found["totals"]["FGIT"] == pytest.approx(60 * 8e4, rel=1e-4)
 
 
@@ -168,10 +173,10 @@ def test_water_alternates_with_gas(flow):
     ],
     ids=["thp", "gas-lift", "both"],
 )
-def test_a_lift_table_is_read_at_the_job_s_pressure_and_lift_gas(flow, tables, first, second):
+def test_a_lift_table_is_read_at_the_job_s_pressure_and_lift_gas(black_oil, tables, first, second):
     head = LIFT_TABLE + wells("P1 I1")
     by_hand = head + first + steps(100) + second + steps(100)
-    agree(flow, head + on_thp() + steps(200), TWO_STEPS + tables, by_hand, WITH_GAS)
+    agree(black_oil, head + on_thp() + steps(200), TWO_STEPS + tables, by_hand, WITH_GAS)
 
 
 @pytest.mark.flow

@@ -132,7 +132,7 @@ class WellModel:
 
     @property
     def stalled(self) -> Flags:
-        """Not a well that has merely brought its cells to its BHP limit, and is within rounding of flowing."""
+        """Not a well that has merely brought its cells to its BHP limit, and could almost flow."""
         limit = self.arrays.controls.pressure_limit
         is_near = np.abs(self.flows.pressure - limit) <= _NEAR_LIMIT * limit
         stalled: Flags = (self.flows.mode == STALLED) & ~is_near
