@@ -7,7 +7,8 @@ from pathlib import Path
 from simulators.builtin.models import Models, covered
 from simulators.builtin.reading.coverage import caveats
 from simulators.builtin.reading.model import ReservoirModel
-from simulators.builtin.reading.operations import Operations, read_operations
+from simulators.builtin.reading.operations import Operations
+from simulators.builtin.reading.schedule import read_operations
 from simulators.builtin.timesteps import NotConvergedError
 from simulators.builtin.vectors import History, require_vector, summary
 from simulators.builtin.version import SOLVER_VERSION

@@ -5,7 +5,8 @@ from functools import cache
 from simulators.builtin.kernels.cache import compile_once
 from simulators.builtin.network import pressure_hierarchy
 from simulators.builtin.reading.model import ReservoirModel, read_model
-from simulators.builtin.reading.operations import Operations, read_operations
+from simulators.builtin.reading.operations import Operations
+from simulators.builtin.reading.schedule import read_operations
 from simulators.builtin.solver.run import simulate
 from simulators.builtin.solver.topology import build_topology
 from simulators.deck.field import final_field

@@ -157,3 +157,19 @@ def test_the_gradient_of_the_likelihood_agrees_with_central_differences():
     expected = [(likelihood(centre + step) - likelihood(centre - step)) / 2e-4 for step in 1e-4 * np.eye(11)]
     absolute = [cdist(each, each, "cityblock") for each in (coordinates[:, :2], coordinates[:, 2:5])]
     assert fitter._gradient(posterior(centre), absolute) == pytest.approx(expected, rel=1e-4, abs=1e-6)
+
+
+def test_with_controls_to_search_the_wells_are_chosen_before_their_order_changes():
+    start, points = np.array([0, 0.5, 1, 1, 1, 0, 0.5]), []
+    wells = Arrangement(Order((0, 1, 2)), Subset((3, 4, 5), 1, 3), (0, 1, 2))
+
+    def value(point):
+        points.append(point)
+        return point[:3] @ [3, 2, 1] - point[3:6].sum() + (point[6] - 0.2) ** 2
+
+    drive(optimizer(start, wells), plain(value), 120)
+    first_control, first_order = (
+        next(at for at, point in enumerate(points) if (point[axes] != start[axes]).any())
+        for axes in ([6], [0, 1, 2])
+    )
+    assert 3 < first_control < first_order

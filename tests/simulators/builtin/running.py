@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import resfo
 
-from simulators.builtin.reading.operations import read_operations
+from simulators.builtin.reading.schedule import read_operations
 from simulators.deck.field import final_field
 from simulators.deck.reader import read_deck
 from simulators.deck.schedule import read_schedule

@@ -9,7 +9,7 @@ import pytest
 
 from simulators.builtin.reading.coverage import require_covered
 from simulators.builtin.reading.model import read_model
-from simulators.builtin.reading.operations import read_operations
+from simulators.builtin.reading.schedule import read_operations
 from simulators.deck.field import final_field
 from simulators.deck.reader import parse_deck
 from simulators.deck.schedule import read_schedule
