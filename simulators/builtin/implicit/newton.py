@@ -15,6 +15,9 @@ from simulators.builtin.timesteps import NotConvergedError
 
 # The most iterations, and Flow's own tolerances in pore volumes: of a cell's error, and of the field's.
 _MOST_ITERATIONS, _LOCAL_TOLERANCE, _BALANCE_TOLERANCE = 20, 1e-2, 1e-6
+# In a large model some cell at a front is always slow to settle. This share of the cells may have this error.
+# Flow allows 3% of the pore volume an error of 1.
+_RELAXED_SHARE, _RELAXED_TOLERANCE = 1e-4, 0.1
 # The field's error is also kept within this share of what the wells move, down to the second figure.
 _SHARE_OF_FLOW, _FINEST_BALANCE = 1e-3, 1e-8
 # Of the linear residual: while the field's balance is off, and once only some cells at a front are.
@@ -42,11 +45,13 @@ class Newton:
         for iteration in range(_MOST_ITERATIONS + 1):
             held = wells.solve(iteration)
             self.assemble(before, duration)
-            largest, worst = largest_error(space.residual, factors, self._pore_volume, self._imbalance)
+            largest, worst, beyond = largest_error(
+                space.residual, factors, self._pore_volume, _LOCAL_TOLERANCE / duration, self._imbalance
+            )
             imbalance = scale * np.abs(self._imbalance * factors).max()
             moved = scale * (np.abs(wells.flows.rates) @ factors).sum()
             is_balanced = imbalance <= min(max(_SHARE_OF_FLOW * moved, _FINEST_BALANCE), _BALANCE_TOLERANCE)
-            if iteration and is_balanced and largest * duration <= _LOCAL_TOLERANCE and not held:
+            if iteration and is_balanced and not held and self._cells_hold(largest * duration, beyond):
                 self._require_physical()
                 return iteration
             if iteration == _MOST_ITERATIONS or not math.isfinite(imbalance):
@@ -58,6 +63,10 @@ class Newton:
             self.apply_change()
         place = f"well {held}" if held else self._cell(worst)
         raise NotConvergedError(f"Newton's method did not converge, least of all in {place}")
+
+    def _cells_hold(self, largest: float, beyond: int) -> bool:
+        are_few = beyond <= _RELAXED_SHARE * self._pore_volume.size and largest <= _RELAXED_TOLERANCE
+        return not beyond or (are_few and unphysical_cell(self._space.cells, self._space.state) < 0)
 
     def _cell(self, number: int) -> str:
         k, j, i = np.argwhere(self._space.model.layout.number == number)[0] + 1

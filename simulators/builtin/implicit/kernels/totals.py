@@ -14,22 +14,25 @@ _STRAY = 0.03
 
 
 @kernel
-def largest_error(residual: Floats, factors: Floats, pore_volume: Floats, sums: Floats) -> tuple[float, int]:
-    """The largest residual in pore volumes a day, and its cell. `factors` are mean volume factors.
+def largest_error(
+    residual: Floats, factors: Floats, pore_volume: Floats, allowed: float, sums: Floats
+) -> tuple[float, int, int]:
+    """The largest residual in pore volumes a day, its cell, and how many cells have more than is `allowed`.
 
-    `sums` gets the sum of each component's residuals.
+    `factors` are mean volume factors. `sums` gets the sum of each component's residuals.
     """
-    largest, worst, water, oil, gas = 0.0, 0, 0.0, 0.0, 0.0
+    largest, worst, beyond, water, oil, gas = 0.0, 0, 0, 0.0, 0.0, 0.0
     for cell in range(pore_volume.size):
         row = residual[cell]
         water, oil, gas = water + row[WATER], oil + row[OIL], gas + row[GAS]
         error = max(
             abs(row[WATER]) * factors[WATER], abs(row[OIL]) * factors[OIL], abs(row[GAS]) * factors[GAS]
         )
+        beyond += error > allowed * pore_volume[cell]
         if error > largest * pore_volume[cell]:
             largest, worst = error / pore_volume[cell], cell
     sums[WATER], sums[OIL], sums[GAS] = water, oil, gas
-    return largest, worst
+    return largest, worst, beyond
 
 
 @kernel
