@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from simulators.errors import InputError, suggestion
+from simulators.functionals import GradientRequest
 from simulators.paths import as_on_disk, with_realization
 from simulators.plan import Plan
 
@@ -117,6 +118,8 @@ class Task:
     """Outputs that the objective needs, beyond those that the simulator always gives."""
     fallback: bool = False
     """Whether to use the job's fallback options, after a failure to converge."""
+    gradient: GradientRequest | None = None
+    """Only for a simulator that is `Differentiating`."""
 
 
 class FailureKind(StrEnum):
@@ -221,3 +224,14 @@ class Warming(Protocol):
 
     def warm_up(self, task: Task) -> None:
         """Called once in each worker, before it runs this first task."""
+
+
+@runtime_checkable
+class Differentiating(Protocol):
+    """A simulator that answers `Task.gradient`."""
+
+    def differentiable(self, task: Task) -> set[str]:
+        """The names of the variables that it has derivatives by."""
+
+    def discontinuities(self, task: Task) -> list[str]:
+        """A sentence on each kind of event that a gradient does not foresee."""

@@ -68,6 +68,11 @@ class Timeline:
         return bisect_right(self.switches, day + 0.5 / 86400) - 1
 
 
+def switch_variable(step: int) -> str:
+    """The name of the day on which a control step begins."""
+    return f"switch[{step}]"
+
+
 @dataclass(frozen=True)
 class Control:
     """The targets of one well or group, one for each control step."""
@@ -82,6 +87,10 @@ class Control:
     layers: tuple[int, ...] = ()
     """Those that a valve opens and closes together, counted from 1."""
     segments: tuple[int, ...] = ()
+
+    def variables(self, steps: int) -> list[str]:
+        """The names of its targets."""
+        return [f"{self.label}.{self.mode}[{step}]" for step in range(steps)]
 
     @property
     def label(self) -> str:

@@ -175,6 +175,9 @@ class DeckSource:
             self._variation = source, replace(self._editor(deck).variation(plan), files=files)
         return self._variation[1]
 
+    def placeholders(self, task: Task) -> Collection[str]:
+        return self._editor(self.load(task.realization, task.plan).deck).placeholders
+
     def generated_properties(self, task: Task) -> Properties | None:
         """Those of a generated model, which are known without reading its deck."""
         if (model := self._options.model) is None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.black_oil.cases import CASES, Case
-from benchmarks.builtin_cases import FASTEST_FLOW, timed_run
+from benchmarks.builtin_cases import timed_run
 from benchmarks.campaigns import print_table
 from benchmarks.runs import Runs
 from simulators.builtin.simulator import BuiltinSimulator
@@ -54,7 +54,7 @@ def _compare(case: Case, data: Path, step: float | None) -> dict[str, Any]:
             for start, end in zip(starts, own, strict=True)
         )
         plan = Plan(Timeline((0.0,), tuple(np.concatenate(list(parts)).tolist())))
-    ours, theirs = (timed_run(each, Task(plan, 0))[0] for each in (builtin, case.flow(data, *FASTEST_FLOW)))
+    ours, theirs = (timed_run(each, Task(plan, 0))[0] for each in (builtin, case.flow(data)))
     at = np.abs(ours["TIME"][:, None] - own).argmin(axis=0)
     pressures = [(ours[name][at], theirs[name][at]) for name in theirs if name.startswith("WBHP")]
     in_place = builtin.history(Task(plan, 0)).in_place[:, 1]

@@ -34,15 +34,17 @@ class Case:
     short_step: float
     """In days: short enough that little of either simulator's error comes from its time steps."""
     needs_recent_flow: bool = False
+    flow_solver: str = "ilu0"
+    """The faster of Flow's linear solvers. With CPR, Flow 2022.10 fails on SPE1."""
 
     def builtin(self, data: Path) -> Simulator:
         return simulator("builtin", deck=str(data / self.path))
 
-    def flow(self, data: Path, *arguments: str) -> Simulator:
+    def flow(self, data: Path, solver: str | None = None) -> Simulator:
         if self.needs_recent_flow:
             program = {"executable": str(_RECENT_FLOW), "prefix": [sys.executable]}
             return simulator("flow", None, deck=str(data / self.path), **program)
-        return simulator("flow", deck=str(data / self.path), arguments=arguments)
+        return simulator("flow", deck=str(data / self.path), arguments=[f"--linear-solver={solver or self.flow_solver}"])
 
     def plan(self, builtin: Simulator, seed: int) -> Plan:
         """Each target is drawn anew in each control step, evenly within its range."""
@@ -80,8 +82,8 @@ CASES = {
     "SPE9 with groups": Case("spe/SPE9_CP_GROUP.DATA", 900, _RANGES["groups"], 2, needs_recent_flow=True),
     "horizontal_well": Case("horizontal_well/HORZWELL.DATA", 1000, _RANGES["horizontal"], 2),
     "aquifer": Case("aquifer/2D_OILWATER_AQ_ECLIPSE_MOD.DATA", 20_000, _RANGES["aquifer"], 100),
-    "PUNQ-S3": Case("punq_s3/PUNQ_S3.DATA", 6000, _RANGES["PUNQ"], 5),
-    "Reek": Case("reek/model/2_R001_REEK-0.DATA", 1100, _RANGES["Reek"], 4),
+    "PUNQ-S3": Case("punq_s3/PUNQ_S3.DATA", 6000, _RANGES["PUNQ"], 5, flow_solver="cpr"),
+    "Reek": Case("reek/model/2_R001_REEK-0.DATA", 1100, _RANGES["Reek"], 4, flow_solver="cpr"),
 }
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from benchmarks.black_oil.cases import CASES, npv
-from benchmarks.builtin_cases import FASTEST_FLOW
 from benchmarks.campaigns import print_table
 from benchmarks.runs import Runs
 from simulators.interface import Failure, Simulator, Task
@@ -28,7 +27,7 @@ def _value(simulator: Simulator, plan: Plan) -> float | None:
 def _values(runs: Runs, data: Path, deck: str, seeds: list[int], on_flow: bool) -> list[float | None]:
     case = CASES[deck]
     builtin = case.builtin(data)
-    simulator, name = (case.flow(data, *FASTEST_FLOW), "Flow") if on_flow else (builtin, "builtin")
+    simulator, name = (case.flow(data), "Flow") if on_flow else (builtin, "builtin")
     return [
         runs.get(f"{deck}, plan {seed}, {name}", _value, simulator, case.plan(builtin, seed))
         for seed in seeds

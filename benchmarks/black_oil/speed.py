@@ -39,7 +39,7 @@ def _race(case: Case, data: Path, solvers: tuple[str, ...]) -> tuple[float, dict
     builtin, task = case.builtin(data), Task(Plan(), 0)
     ours, theirs = [timed_run(builtin, task)[1] for _ in range(2)][1:], {}
     for solver in solvers:
-        theirs[solver] = timed_run(case.flow(data, f"--linear-solver={solver}"), task)[1]
+        theirs[solver] = timed_run(case.flow(data, solver), task)[1]
         ours.append(timed_run(builtin, task)[1])
     return statistics.median(ours), theirs
 

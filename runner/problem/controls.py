@@ -13,7 +13,7 @@ from runner.problem.blocks import Block, JobContext, Variable, bounded_variables
 from runner.problem.linear import InputLimit
 from runner.problem.names import named
 from simulators.errors import InputError
-from simulators.plan import EQUIPMENT_MODES, Control, Mode, Plan, Timeline
+from simulators.plan import EQUIPMENT_MODES, Control, Mode, Plan, Timeline, switch_variable
 
 # The default of `schedule.shortest`, as a share of an equal step.
 _SHORTEST_SHARE = 0.1
@@ -130,7 +130,7 @@ def control_blocks(tables: Sequence[Controls], context: JobContext) -> Iterator[
                 continue
             limits = table.bhp_limit, table.rate_limit
             control = Control(name, table.mode, (), bool(table.groups), *limits, table.layers, table.segments)
-            variables = bounded_variables(table, [f"{control.label}.{table.mode}[{at}]" for at in steps], key)
+            variables = bounded_variables(table, control.variables(len(steps)), key)
             yield ControlBlock(variables, control, (table.mode, position if len(controlled) > 1 else None))
 
 
@@ -181,5 +181,5 @@ def switch_block(timeline: Timeline, shortest: float | None) -> SwitchBlock:
     for step, time in enumerate(timeline.switches[1:], 1):
         lower = step * shortest
         upper = max(lower, length - (steps - step) * shortest)
-        variables.append(Variable(f"switch[{step}]", lower, upper, time - timeline.start))
+        variables.append(Variable(switch_variable(step), lower, upper, time - timeline.start))
     return SwitchBlock(variables, shortest, length)

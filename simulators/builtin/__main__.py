@@ -7,7 +7,9 @@ from simulators.builtin.warming import load_kernels
 
 parser = argparse.ArgumentParser(prog="python -m simulators.builtin", description="Compile the kernels.")
 parser.add_argument("--implicit", action="store_true", help="also those of the fully implicit solver")
-load_kernels(parser.parse_args().implicit)
+parser.add_argument("--adjoint", action="store_true", help="also those, and the adjoint's")
+arguments = parser.parse_args()
+load_kernels(arguments.implicit, arguments.adjoint)
 print(
     f"The kernels are compiled, in {CACHE_FOLDER}."
     if CACHE_FOLDER

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from simulators.builtin.reading.coverage import require_covered
-from simulators.builtin.reading.model import ReservoirModel, read_frame, read_model
+from simulators.builtin.reading.model import ModelGeometry, ReservoirModel, read_frame, read_model
 from simulators.deck.deck import Deck
 from simulators.deck.keywords import Keyword
 from simulators.grid.binary import with_binary_arrays
@@ -23,6 +24,14 @@ from simulators.units import UNITS
 
 _KEPT_BINARY_FILES = 8
 _WITH_A_SOURCE = {"COPY", "COPYREG", "OPERATE", "OPERATER"}
+
+
+class Parts(NamedTuple):
+    """What `read_model` takes."""
+
+    deck: Deck
+    properties: Properties
+    frame: ModelGeometry
 
 
 class Models:
@@ -42,9 +51,14 @@ class Models:
         return read_model(deck, self._source.generated_properties(task) or _properties(deck))
 
     def _read_from_kept_parts(self, task: Task) -> ReservoirModel:
+        return read_model(*self.parts(task))
+
+    def parts(self, task: Task) -> Parts:
         variation = self._source.variation(task)
-        if _feeds_on_scaled_arrays(variation):
-            return self.read(task)
+        if feeds_on_scaled_arrays(variation):
+            deck = covered(variation.deck)
+            properties = self._source.generated_properties(task) or _properties(deck)
+            return Parts(deck, properties, read_frame(deck, properties))
         deck = covered(self._with_kept_arrays(variation.deck))
         evaluated = simulated_keywords(deck)
         unscaled = self._store.get(
@@ -61,7 +75,7 @@ class Models:
             np.packbits([properties["PORV"] > 0, active_cells(deck, properties)]).tobytes(),
         )
         frame = self._store.get(("frame", task.realization), lambda: read_frame(deck, properties), version)
-        return read_model(deck, properties, frame)
+        return Parts(deck, properties, frame)
 
     def _with_kept_arrays(self, deck: Deck) -> Deck:
         keywords: list[Keyword] = []
@@ -95,7 +109,7 @@ def _may_shape_cells(keyword: Keyword) -> bool:
     }
 
 
-def _feeds_on_scaled_arrays(variation: Variation) -> bool:
+def feeds_on_scaled_arrays(variation: Variation) -> bool:
     """Whether a later section makes other arrays from scaled ones, which must then come first."""
     scaled = {scaling.array for scaling in variation.scalings}
     later = variation.unscaled.section("EDIT", "PROPS", "REGIONS", "SOLUTION")

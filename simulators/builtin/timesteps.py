@@ -9,7 +9,7 @@ the wells, when little happens from one report to the next, a step spans several
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 # Flow's first and longest steps, in days. It triples its steps up to about ten days, and after that
 # lengthens them at a rate that depends on its Newton iterations; this is the middle of what it does.
@@ -37,6 +37,9 @@ class TimeStep:
     end: float
     reports: int = 1
     """How many report intervals it spans; 1 also for part of one."""
+    slopes: tuple[float, float, float] = field(default=(0.0, 1.0, 0.0), compare=False)
+    """The derivatives of `end`: by `start`, by the first report at or after `end`, and by the last step's
+    duration."""
 
     @property
     def duration(self) -> float:
@@ -51,25 +54,31 @@ class TimeStepControl:
 
     def time_step(self, time: float, steady_since: float, end: float) -> TimeStep:
         """The step from `time`, with the wells unchanged from `steady_since` to `end`, a report time."""
-        ramp = _FIRST_STEP + max((_EARLY_GROWTH - 1) * min(time, _EARLY_DAYS), (_GROWTH - 1) * time)
+        early, late = (_EARLY_GROWTH - 1) * min(time, _EARLY_DAYS), (_GROWTH - 1) * time
+        ramp = _FIRST_STEP + max(early, late)
         longest = min(ramp, _LONGEST_STEP, self._limit)
         reach = min(time + min(self._span_share * (time - steady_since), longest), end)
         passed = bisect_right(self._reports, time)
         if (spanned := bisect_right(self._reports, reach) - passed) > 1:
             return TimeStep(time, self._reports[passed + spanned - 1], spanned)
-        return self._toward_report(time, longest)
+        growth = _EARLY_GROWTH if time < _EARLY_DAYS else _GROWTH if late > early else 1.0
+        return self._toward_report(time, longest, (growth if longest == ramp else 1.0, 0.0, 0.0))
 
     def after(self, last: TimeStep | None) -> TimeStep:
         """The step that Flow takes next while its iterations are few: up to three times the last."""
-        longest = _EARLY_GROWTH * last.duration if last else _FIRST_STEP
-        return self._toward_report(last.end if last else 0.0, min(longest, _LONGEST_STEP, self._limit))
+        grown = _EARLY_GROWTH * last.duration if last else _FIRST_STEP
+        longest = min(grown, _LONGEST_STEP, self._limit)
+        slopes = 1.0, 0.0, _EARLY_GROWTH if last and longest == grown else 0.0
+        return self._toward_report(last.end if last else 0.0, longest, slopes)
 
-    def _toward_report(self, time: float, longest: float) -> TimeStep:
+    def _toward_report(self, time: float, longest: float, slopes: tuple[float, float, float]) -> TimeStep:
         """Flow's way to avoid a sliver of a step before the report."""
         report = self._reports[bisect_right(self._reports, time)]
         if (remaining := report - time) <= 1.05 * longest:
             return TimeStep(time, report)
-        return TimeStep(time, time + (remaining / 2 if remaining < 1.5 * longest else longest))
+        if remaining < 1.5 * longest:
+            return TimeStep(time, time + remaining / 2, slopes=(0.5, 0.5, 0.0))
+        return TimeStep(time, time + longest, slopes=slopes)
 
     def cut(self, failed: TimeStep, error: NotConvergedError) -> None:
         self._cuts += 1

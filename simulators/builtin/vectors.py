@@ -1,7 +1,7 @@
 """The summary vectors that the builtin simulator gives, under Flow's names."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +12,7 @@ from simulators.builtin.reading.operations import OperatingPeriod, Operations, W
 from simulators.errors import InputError, unsupported
 
 # The middle of a vector's name, and the streams that it sums. Lift gas is no stream of the reservoir's.
-_STREAMS = {
+STREAMS = {
     "WP": [0],
     "OP": [1],
     "GP": [2],
@@ -23,21 +23,21 @@ _STREAMS = {
     "VI": [7],
     "LP": [0, 1],
 }
-_LIFT_GAS = ("GLIR", "GLIT")
-_RATIOS = {
+LIFT_GAS = ("GLIR", "GLIT")
+RATIOS = {
     "WCT": ("WPR", "LPR"),
     "GOR": ("GPR", "OPR"),
     "GLR": ("GPR", "LPR"),
     "WGR": ("WPR", "GPR"),
     "OGR": ("OPR", "GPR"),
 }
-_IN_PLACE = {"WIP": WATER, "OIP": OIL, "GIP": GAS}
-_FLOWS = {*(f"{stream}{kind}" for stream in _STREAMS for kind in "RT"), *_RATIOS, *_LIFT_GAS}
-_STATES = {*_IN_PLACE, "PR", "OE"}
+IN_PLACE = {"WIP": WATER, "OIP": OIL, "GIP": GAS}
+_FLOWS = {*(f"{stream}{kind}" for stream in STREAMS for kind in "RT"), *RATIOS, *LIFT_GAS}
+STATES = {*IN_PLACE, "PR", "OE"}
 MNEMONICS = frozenset(
     {"WBHP", "WTHP", "AAQR", "AAQT"}
     | {owner + flow for owner in "FGW" for flow in _FLOWS}
-    | {owner + state for owner in "FR" for state in _STATES}
+    | {owner + state for owner in "FR" for state in STATES}
 )
 
 
@@ -82,20 +82,20 @@ def require_vector(name: str, is_implicit: bool, aquifers: Sequence[int]) -> Non
 def summary(history: History, names: Sequence[str], times: Sequence[float]) -> dict[str, Floats]:
     """The vectors at given times. Within a step that spans several reports, they are interpolated."""
     at = np.array(times, np.float64)
-    return {"TIME": at} | {name: np.interp(at, history.time, _series(history, name)) for name in names}
+    return {"TIME": at} | {name: np.interp(at, history.time, series(history, name)) for name in names}
 
 
-def _series(history: History, name: str) -> Floats:
+def series(history: History, name: str) -> Floats:
     mnemonic, _, owner = name.partition(":")
     kind, quantity = mnemonic[0], mnemonic[1:]
-    if quantity in _STATES:
+    if quantity in STATES:
         return _state(history, quantity, int(owner) if kind == "R" else None)
     if kind == "A":
         return (
             history.influx[int(owner)] if quantity == "AQR" else _total(history, history.influx[int(owner)])
         )
-    if quantity in _RATIOS:
-        return _ratio(*(_series(history, name.replace(quantity, rate, 1)) for rate in _RATIOS[quantity]))
+    if quantity in RATIOS:
+        return ratio(*(series(history, name.replace(quantity, rate, 1)) for rate in RATIOS[quantity]))
     if mnemonic == "WBHP":
         return history.well_pressure[:, history.operations.names.index(owner)]
     if mnemonic == "WTHP":
@@ -103,9 +103,9 @@ def _series(history: History, name: str) -> Floats:
     return _flow(history, quantity, kind, owner)
 
 
-def _ratio(numerator: Floats, denominator: Floats) -> Floats:
-    ratio: Floats = np.divide(numerator, denominator, out=np.zeros(numerator.size), where=denominator > 0)
-    return ratio
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    result: Floats = np.divide(numerator, denominator, out=np.zeros(numerator.size), where=denominator > 0)
+    return result
 
 
 def _total(history: History, rate: Floats) -> Floats:
@@ -117,13 +117,13 @@ def _state(history: History, quantity: str, region: int | None) -> Floats:
         in_place, pressure = history.in_place, history.mean_pressure
     else:
         in_place = history.regions[:, region : region + 1].sum(axis=1)
-        pressure = _ratio(in_place[:, 4], in_place[:, 3])
+        pressure = ratio(in_place[:, 4], in_place[:, 3])
     if quantity == "OE":
-        return _ratio(in_place[0, OIL] - in_place[:, OIL], np.full(pressure.size, in_place[0, OIL]))
-    return pressure if quantity == "PR" else in_place[:, _IN_PLACE[quantity]]
+        return ratio(in_place[0, OIL] - in_place[:, OIL], np.full(pressure.size, in_place[0, OIL]))
+    return pressure if quantity == "PR" else in_place[:, IN_PLACE[quantity]]
 
 
-def _period_numbers(history: History) -> list[int]:
+def period_numbers(history: History) -> list[int]:
     """The period of the step that ends at each time."""
     starts = [period.start for period in history.operations.periods]
     numbers: list[int] = (np.searchsorted(starts, history.time) - 1).clip(0).tolist()
@@ -132,31 +132,42 @@ def _period_numbers(history: History) -> list[int]:
 
 def _flow(history: History, quantity: str, kind: str, owner: str) -> Floats:
     """A well's or group's own rates are those while it runs. Totals allow for all downtime."""
-    if kind == "G":
-        periods = history.operations.periods
-        shares = np.array([[_share(each, state, owner) for state in each.wells.values()] for each in periods])
-        shares = shares[_period_numbers(history)]
     wells = [history.operations.names.index(owner)] if kind == "W" else slice(None)
-    if quantity in _LIFT_GAS:
-        rates = np.array(
-            [[_lift_gas(state) for state in each.wells.values()] for each in history.operations.periods]
-        )
-        rates = rates[_period_numbers(history)] * (history.rates[:, :, :3].sum(axis=2) > 0)
+    shares = well_shares(history, kind, owner)[:, wells]
+    if quantity in LIFT_GAS:
+        rates = lift_gas(history)
         totals = np.cumsum(rates * history.uptime * np.diff(history.time, prepend=0.0)[:, None], axis=0)
         rates, totals = rates[:, wells], totals[:, wells]
     else:
         rates, totals = (
-            each[:, wells][:, :, _STREAMS[quantity[:2]]].sum(axis=2)
+            each[:, wells][:, :, STREAMS[quantity[:2]]].sum(axis=2)
             for each in (history.rates, history.totals)
         )
     if quantity.endswith("R"):
-        flows = rates * (shares if kind == "G" else history.uptime if kind == "F" else 1.0)
+        flows = rates * shares
     else:
         flows = (
             np.cumsum(np.diff(totals, axis=0, prepend=0.0) * (shares > 0), axis=0) if kind == "G" else totals
         )
     summed: Floats = flows.sum(axis=1)
     return summed
+
+
+def well_shares(history: History, kind: str, owner: str) -> Floats:
+    """Indexed [time, well]: what a well's rate counts for in that of a well, a group or the field."""
+    if kind == "G":
+        return _by_well(history, lambda period, well: _share(period, well, owner))
+    if kind == "W":
+        return np.broadcast_to(np.equal(history.operations.names, owner) * 1.0, history.uptime.shape)
+    return history.uptime
+
+
+def _by_well(history: History, value: Callable[[OperatingPeriod, WellState], float]) -> Floats:
+    periods = history.operations.periods
+    values = np.array(
+        [[value(period, well) for well in period.wells.values()] for period in periods], np.float64
+    )
+    return values[period_numbers(history)]
 
 
 def _share(period: OperatingPeriod, well: WellState, group: str) -> float:
@@ -167,15 +178,21 @@ def _share(period: OperatingPeriod, well: WellState, group: str) -> float:
     return well.efficiency * math.prod(period.groups.efficiencies.get(each, 1.0) for each in below)
 
 
-def _lift_gas(well: WellState) -> float:
-    return well.limits.lift_quantity if well.lift and well.lift.lifts_by_gas else 0.0
+def is_lifted_by_gas(history: History) -> Floats:
+    """Indexed [time, well]: 1 while a well produces with a table whose lift quantity is a gas rate."""
+    lifts: Floats = _by_well(history, lambda _, well: bool(well.lift and well.lift.lifts_by_gas))
+    return lifts * history.rates[:, :, :3].any(axis=2)
+
+
+def lift_gas(history: History) -> Floats:
+    return is_lifted_by_gas(history) * _by_well(history, lambda _, well: well.limits.lift_quantity)
 
 
 def _head_pressure(history: History, name: str) -> Floats:
     """0 while the well has no lift table, or does not flow."""
     assert history.top_gradient is not None
     well, pressures = history.operations.names.index(name), np.zeros(history.time.size)
-    for at, number in enumerate(_period_numbers(history)):
+    for at, number in enumerate(period_numbers(history)):
         state, flows = history.operations.periods[number].wells[name], history.rates[at, well]
         if state.lift and flows.any():
             weight = history.top_gradient[at, well] * (state.lift.depth - state.reference_depth)

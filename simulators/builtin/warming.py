@@ -1,7 +1,11 @@
 """Compiles the kernels, or loads them from the cache, before any simulation is timed."""
 
+from contextlib import closing
 from functools import cache
 
+import numpy as np
+
+from simulators.builtin.checkpoints import Checkpoints
 from simulators.builtin.kernels.cache import compile_once
 from simulators.builtin.network import pressure_hierarchy
 from simulators.builtin.reading.model import ReservoirModel, read_model
@@ -18,11 +22,13 @@ from simulators.grid.properties import generated_properties
 from simulators.plan import Plan, Timeline
 
 
-def load_kernels(is_implicit: bool = False) -> None:
-    """The implicit solver shares the multigrid of the sequential one."""
+def load_kernels(is_implicit: bool = False, is_adjoint: bool = False) -> None:
+    """The implicit solver shares the multigrid of the sequential one, and the adjoint most of its kernels."""
     _load_sequential()
-    if is_implicit:
+    if is_implicit or is_adjoint:
         _load_implicit()
+    if is_adjoint:
+        _load_adjoint()
 
 
 @cache
@@ -35,6 +41,11 @@ def _load_implicit() -> None:
     compile_once(_call_implicit_kernels, "complete-implicit")
 
 
+@cache
+def _load_adjoint() -> None:
+    compile_once(_call_adjoint_kernels, "complete-adjoint")
+
+
 def _call_sequential_kernels() -> None:
     model, operations = _small_case()
     simulate(model, operations, build_topology(model, operations.perforations))
@@ -45,6 +56,19 @@ def _call_implicit_kernels() -> None:
 
     model, operations = _small_case()
     run.simulate(model, operations, pressure_hierarchy(model, operations.perforations))
+
+
+def _call_adjoint_kernels() -> None:
+    from simulators.builtin.adjoint.outputs import ByHistory
+    from simulators.builtin.adjoint.sweep import Sweep
+
+    model, operations = _small_case()
+    with closing(Checkpoints()) as checkpoints:
+        history = simulate(
+            model, operations, build_topology(model, operations.perforations), False, checkpoints
+        )
+        sweep = Sweep(model, pressure_hierarchy(model, operations.perforations), history, checkpoints, 0.1)
+        sweep.run([ByHistory(history, {"FPR": np.ones(1)}, history.time[-1:])], by_faces=True)
 
 
 def _small_case() -> tuple[ReservoirModel, Operations]:

@@ -13,7 +13,7 @@ from simulators.errors import InputError
 from simulators.plan import Control, Plan
 
 # WPIMULT multiplies what earlier ones left, so a closed valve keeps this share, from which it can reopen.
-_CLOSED = 1e-9
+CLOSED_VALVE = 1e-9
 # Items of WSEGVALV, counted from 1.
 _AREA, _STATUS = 4, 9
 
@@ -106,7 +106,7 @@ class _LayerValve:
         return [self._scaled(self._opening, *cell) for cell in cells if self._opening != 1]
 
     def set(self, opening: float, _: Field) -> list[Entry]:
-        opening, before = max(opening, _CLOSED), self._opening
+        opening, before = max(opening, CLOSED_VALVE), self._opening
         self._opening = opening
         return [
             self._scaled(opening / before, None, None, k)

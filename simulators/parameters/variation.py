@@ -34,6 +34,7 @@ class Scaling(NamedTuple):
     array: str
     factor: float
     boxes: Sequence[Box]
+    variable: str
 
 
 @dataclass(frozen=True)
@@ -85,12 +86,19 @@ class Editor:
         if filled := self._template.filled(parameter_values(plan)):
             deck = replace(deck, keywords=tuple(filled.get(keyword, keyword) for keyword in deck.keywords))
         scalings = tuple(
-            Scaling(section, array, parameters[multiplier.variable], self._boxes(multiplier))
+            Scaling(
+                section, array, parameters[multiplier.variable], self._boxes(multiplier), multiplier.variable
+            )
             for multiplier in multipliers
             for section, array in self._targets(multiplier)
         )
         added = (*self._keywords(scalings), *fault_keywords(deck, multipliers, parameters))
         return Variation(_extended(deck, added), deck, tuple(filled.values()), added, scalings)
+
+    @property
+    def placeholders(self) -> Collection[str]:
+        """The variables, or arrays of them, that have a place in the deck's text."""
+        return self._template.names
 
     def check(self, plan: Plan, used_elsewhere: Collection[str]) -> list[str]:
         """Refuse a variable that changes nothing, and warn of a multiplier that the deck undoes."""

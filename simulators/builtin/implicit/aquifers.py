@@ -13,7 +13,7 @@ from simulators.builtin.reading.densities import polynomial
 from simulators.builtin.reading.model import ReservoirModel
 
 
-class _Source:
+class Source:
     """One aquifer. As in Flow, the volumes that it gives count as surface volumes."""
 
     def __init__(self, aquifer: Aquifer, model: ReservoirModel, cells: Cells) -> None:
@@ -29,13 +29,13 @@ class _Source:
         conductance = aquifer.conductance * (1.0 if aquifer.influence is None else flow / shrinkage)
         self._time_constant = aquifer.capacity / conductance
 
-    def line(self, time: float, duration: float) -> tuple[Floats, Floats]:
-        """The intercept and the slope of each connection's influx."""
+    def line(self, time: float, duration: float, total: float) -> tuple[Floats, Floats]:
+        """The intercept and the slope of each connection's influx, after a `total` has flowed."""
         aquifer, constant = self.aquifer, self._time_constant
         if aquifer.influence is None:
             # Fetkovich (1971): q = C (1 - exp(-Δt / T)) / Δt (p0 - W / C - p), of capacity C and total W.
             slope = -aquifer.capacity * math.expm1(-duration / constant) / duration
-            intercept = slope * (self._initial - self.total / aquifer.capacity)
+            intercept = slope * (self._initial - total / aquifer.capacity)
         else:
             # Carter and Tracy (1960): q = (C (p0 - p) - W P') / (T P - t P'), with P taken at (t + Δt) / T.
             (times, pressures), end = aquifer.influence, (time + duration) / constant
@@ -43,30 +43,30 @@ class _Source:
             rise = (pressures[at + 1] - pressures[at]) / (times[at + 1] - times[at])
             divisor = constant * (pressures[at] + rise * (end - times[at])) - time * rise
             slope = aquifer.capacity / divisor
-            intercept = slope * self._initial - self.total * rise / divisor
+            intercept = slope * self._initial - total * rise / divisor
         return aquifer.shares * intercept, aquifer.shares * slope
 
 
 class Aquifers:
     def __init__(self, model: ReservoirModel, cells: Cells) -> None:
-        self._sources = [_Source(aquifer, model, cells) for aquifer in model.aquifers]
+        self.sources = [Source(aquifer, model, cells) for aquifer in model.aquifers]
         joined = np.concatenate([[], *(aquifer.cells for aquifer in model.aquifers)]).astype(np.uint32)
         self.influx = Influx(joined, np.zeros(joined.size), np.zeros(joined.size))
-        self._owner = np.repeat(
-            np.arange(len(self._sources)), [aquifer.cells.size for aquifer in model.aquifers]
+        self.owner = np.repeat(
+            np.arange(len(self.sources)), [aquifer.cells.size for aquifer in model.aquifers]
         )
 
     def begin_step(self, time: float, duration: float) -> None:
-        if self._sources:
-            lines = [source.line(time, duration) for source in self._sources]
+        if self.sources:
+            lines = [source.line(time, duration, source.total) for source in self.sources]
             self.influx.intercept[:], self.influx.slope[:] = np.concatenate(lines, axis=1)
 
     def end_step(self, cells: Cells, duration: float) -> Floats:
         """Returns each aquifer's rate."""
         influx = self.influx
         rates = np.bincount(
-            self._owner, influx.intercept - influx.slope * cells.pressure[influx.cell, WATER, 0]
+            self.owner, influx.intercept - influx.slope * cells.pressure[influx.cell, WATER, 0]
         )
-        for source, rate in zip(self._sources, rates, strict=True):
+        for source, rate in zip(self.sources, rates, strict=True):
             source.total += rate * duration
         return rates.astype(np.float64)

@@ -1,11 +1,12 @@
 """Group control: a group's limit is shared among its wells in proportion to their guide rates.
 
 A well that cannot reach its share runs on its own limits, and the others make up for it. A subgroup with a
-guide rate of its own takes its share as a whole.
+guide rate of its own takes its share as a whole. The adjoint runs this code on arrays of `Traced` numbers.
 """
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class GuideRates:
         first, second = (
             np.maximum(potentials @ WEIGHTS[name] / own, _TRACE) for name in _RATIOS[formula.quantity]
         )
-        new, old = own**a / (b + c * first**d + e * second**f) * potentials.any(axis=1), self.by_formula
+        new, old = own**a / (b + c * first**d + e * second**f) * (potentials > 0).any(axis=1), self.by_formula
         if time >= self._due:
             self._due = time + formula.interval
             damped = old + formula.damping * ((new if formula.may_rise else np.minimum(new, old)) - old)
@@ -69,7 +70,7 @@ class GroupControl:
 
     def share(self, rates: Floats, volume_factors: Floats) -> tuple[Floats, Floats]:
         """Each well's limit, and the weights of its rates in it, given the `rates` on its own limits."""
-        limits, weights, rates = np.full(len(rates), np.inf), np.zeros(rates.shape), rates.copy()
+        limits, weights, rates = np.full_like(rates[:, 0], np.inf), np.zeros_like(rates), rates.copy()
         for side in self._sides:
             measured = [
                 self._measure(side, limit, rates, volume_factors) for limit in self._groups.limits[side]
@@ -156,7 +157,7 @@ class GroupControl:
         if isinstance(part, int):
             # As in Flow, the downtime of the well's groups lowers its share, but its own does not.
             rate *= self._states[part].group_efficiency
-        return float(rate)
+        return cast(float, rate)
 
 
 def shares(total: float, most: Floats, guides: Floats) -> Floats:

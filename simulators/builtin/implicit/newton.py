@@ -1,23 +1,36 @@
 """One time step by Newton's method, with all the equations of cells and wells at once."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simulators.arrays import Floats
-from simulators.builtin.implicit.kernels import assembly, gmres, preconditioner
+from simulators.builtin.implicit.kernels import assembly, gmres
 from simulators.builtin.implicit.kernels.totals import largest_error, unphysical_cell
 from simulators.builtin.implicit.kernels.update import update
 from simulators.builtin.implicit.wells import WellModel
 from simulators.builtin.implicit.workspace import Workspace
-from simulators.builtin.kernels import multigrid
 from simulators.builtin.timesteps import NotConvergedError
 
-# The most iterations, and Flow's own tolerances in pore volumes: of a cell's error, and of the field's.
-_MOST_ITERATIONS, _LOCAL_TOLERANCE, _BALANCE_TOLERANCE = 20, 1e-2, 1e-6
-# In a large model some cell at a front is always slow to settle. This share of the cells may have this error.
-# Flow allows 3% of the pore volume an error of 1.
-_RELAXED_SHARE, _RELAXED_TOLERANCE = 1e-4, 0.1
+
+class Tolerances(NamedTuple):
+    """Errors are in pore volumes."""
+
+    iterations: int
+    sharing_iterations: int
+    """After so many the groups' shares stay as they are, as with Flow's NUPCOL."""
+    local: float
+    """Of a cell."""
+    balance: float
+    """Of the field."""
+
+
+# The first are Flow's own. The second make results smooth enough for small finite differences.
+USUAL, TIGHT = Tolerances(20, 12, 1e-2, 1e-6), Tolerances(60, 60, 1e-9, 1e-12)
+# In a large model some cell at a front is always slow to settle. This share of the cells may have an error
+# so many times the tolerance. Flow allows 3% of the pore volume a hundred times.
+_RELAXED_SHARE, _RELAXATION = 1e-4, 10.0
 # The field's error is also kept within this share of what the wells move, down to the second figure.
 _SHARE_OF_FLOW, _FINEST_BALANCE = 1e-3, 1e-8
 # Of the linear residual: while the field's balance is off, and once only some cells at a front are.
@@ -28,7 +41,10 @@ _FIRST_DAMPED, _PROGRESS, _DAMPING = 3, 0.8, 0.65
 
 
 class Newton:
-    def __init__(self, space: Workspace, wells: WellModel, influx: assembly.Influx) -> None:
+    def __init__(
+        self, space: Workspace, wells: WellModel, influx: assembly.Influx, tolerances: Tolerances
+    ) -> None:
+        self._tolerances = tolerances
         self._space, self._wells, self._influx = space, wells, influx
         self._pore_volume = space.model.rock.pore_volume
         self._total_volume = float(self._pore_volume.sum())
@@ -41,20 +57,20 @@ class Newton:
         """
         space, wells, scale = self._space, self._wells, duration / self._total_volume
         space.krylov.scales[:] = *factors, 1.0
-        errors: list[float] = []
-        for iteration in range(_MOST_ITERATIONS + 1):
-            held = wells.solve(iteration)
+        tolerances, errors = self._tolerances, list[float]()
+        for iteration in range(tolerances.iterations + 1):
+            held = wells.solve(iteration, may_share=iteration < tolerances.sharing_iterations)
             self.assemble(before, duration)
             largest, worst, beyond = largest_error(
-                space.residual, factors, self._pore_volume, _LOCAL_TOLERANCE / duration, self._imbalance
+                space.residual, factors, self._pore_volume, tolerances.local / duration, self._imbalance
             )
             imbalance = scale * np.abs(self._imbalance * factors).max()
             moved = scale * (np.abs(wells.flows.rates) @ factors).sum()
-            is_balanced = imbalance <= min(max(_SHARE_OF_FLOW * moved, _FINEST_BALANCE), _BALANCE_TOLERANCE)
+            is_balanced = imbalance <= min(max(_SHARE_OF_FLOW * moved, _FINEST_BALANCE), tolerances.balance)
             if iteration and is_balanced and not held and self._cells_hold(largest * duration, beyond):
                 self._require_physical()
                 return iteration
-            if iteration == _MOST_ITERATIONS or not math.isfinite(imbalance):
+            if iteration == tolerances.iterations or not math.isfinite(imbalance):
                 break
             self.solve_linear(_LOOSE_REDUCTION if is_balanced and iteration else _TIGHT_REDUCTION)
             errors.append(largest)
@@ -65,7 +81,8 @@ class Newton:
         raise NotConvergedError(f"Newton's method did not converge, least of all in {place}")
 
     def _cells_hold(self, largest: float, beyond: int) -> bool:
-        are_few = beyond <= _RELAXED_SHARE * self._pore_volume.size and largest <= _RELAXED_TOLERANCE
+        are_few = beyond <= _RELAXED_SHARE * self._pore_volume.size
+        are_few &= largest <= _RELAXATION * self._tolerances.local
         return not beyond or (are_few and unphysical_cell(self._space.cells, self._space.state) < 0)
 
     def _cell(self, number: int) -> str:
@@ -80,23 +97,13 @@ class Newton:
             )
 
     def assemble(self, before: Floats, duration: float) -> None:
-        """The residual and the Jacobian at the present state."""
-        space = self._space
-        assembly.set_accumulation(space.cells, before, duration, space.residual, space.jacobian)
-        assembly.add_fluxes(space.cells, space.model.faces, space.thresholds, space.residual, space.jacobian)
-        assembly.add_influx(space.cells, self._influx, space.residual, space.jacobian)
-        space.add_wells(self._wells.arrays)
+        self._space.assemble(before, duration, self._wells.arrays, self._influx)
 
     def solve_linear(self, reduction: float) -> int:
         """Find the change that removes the residual. Returns the number of iterations."""
-        space, cpr = self._space, self._space.cpr
-        preconditioner.weigh_equations(space.cells, cpr.volumes)
-        preconditioner.set_pressure_equations(
-            space.jacobian, self._wells.flows.mode, cpr.volumes, cpr.network.weight, cpr.network.anchor
-        )
-        multigrid.prepare(cpr.levels, cpr.network)
-        preconditioner.factorize(space.jacobian, cpr.pivots)
-        return gmres.solve(space.jacobian, cpr, space.krylov, space.residual, reduction, space.change)
+        space = self._space
+        space.prepare_preconditioner(self._wells.arrays)
+        return gmres.solve(space.jacobian, space.cpr, space.krylov, space.residual, reduction, space.change)
 
     def apply_change(self) -> None:
         space, model = self._space, self._space.model

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulators.arrays import Floats
+from simulators.arrays import Floats, Integers
+from simulators.builtin.checkpoints import Checkpoint, Checkpoints
 from simulators.builtin.implicit.aquifers import Aquifers
 from simulators.builtin.implicit.kernels.properties import State
 from simulators.builtin.implicit.kernels.pvt import volume_factors
-from simulators.builtin.implicit.kernels.totals import sum_regions
 from simulators.builtin.implicit.kernels.update import extrapolate
-from simulators.builtin.implicit.newton import Newton
-from simulators.builtin.implicit.wells import WellModel
+from simulators.builtin.implicit.newton import USUAL, Newton, Tolerances
+from simulators.builtin.implicit.wells import WellMemory, WellModel
 from simulators.builtin.implicit.workspace import new_workspace
 from simulators.builtin.kernels.multigrid import Hierarchy
 from simulators.builtin.reading.model import ReservoirModel
@@ -23,7 +23,7 @@ from simulators.builtin.well_status import WellStatus
 # After a cut, a step with no more iterations than this lets the next ones grow.
 _EASY_ITERATIONS = 8
 # DRSDT's option FREE applies above this gas saturation. It is Flow's value.
-_FREE_GAS = 1e-7
+FREE_GAS = 1e-7
 # A first guess carries on the last step's change by at most this many times itself.
 _MOST_EXTRAPOLATION = 2.0
 
@@ -41,27 +41,47 @@ class _Row(NamedTuple):
     regions: Floats
 
 
-def simulate(model: ReservoirModel, operations: Operations, levels: Hierarchy) -> History:
+class Carried(NamedTuple):
+    """What the adjoint needs besides the cells' states to set up a step again."""
+
+    wells: WellMemory
+    aquifer_totals: list[float]
+    stalls: Integers
+
+
+def simulate(
+    model: ReservoirModel,
+    operations: Operations,
+    levels: Hierarchy,
+    tolerances: Tolerances = USUAL,
+    checkpoints: Checkpoints | None = None,
+) -> History:
     """Raises `NotConvergedError` if some step cannot be solved, however short."""
-    run = Run(model, operations, levels)
+    run = Run(model, operations, levels, tolerances, checkpoints)
     for period, end in zip(operations.periods, operations.ends, strict=True):
         run.simulate_period(period, end)
     return run.history()
 
 
 class Run:
-    def __init__(self, model: ReservoirModel, operations: Operations, levels: Hierarchy) -> None:
-        self._model, self._operations = model, operations
+    def __init__(
+        self,
+        model: ReservoirModel,
+        operations: Operations,
+        levels: Hierarchy,
+        tolerances: Tolerances = USUAL,
+        checkpoints: Checkpoints | None = None,
+    ) -> None:
+        self._model, self._operations, self._checkpoints = model, operations, checkpoints
         self.space = new_workspace(model, operations.perforations, levels)
         self.wells = WellModel(self.space, operations)
         self._aquifers = Aquifers(model, self.space.cells)
-        self.newton = Newton(self.space, self.wells, self._aquifers.influx)
+        self.newton = Newton(self.space, self.wells, self._aquifers.influx, tolerances)
         self._status = WellStatus(operations.perforations)
         self._stepping = TimeStepControl(operations.report_times, 0)
         self._last_step: TimeStep | None = None
         self._last_start: State | None = None
         """The state at the start of the last step, unless the wells have changed since."""
-        self._region_count = int(model.report_region.max()) + 1
         none = np.zeros(len(operations.names))
         first = _Row(
             0.0,
@@ -91,12 +111,14 @@ class Run:
                 self._last_start = None
 
     def _set_wells(self, period: OperatingPeriod) -> None:
-        self.wells.operate(self._status.states, period.groups)
+        self._states = self._status.states
+        self.wells.operate(self._states, period.groups)
         self._last_start = None
 
     def _advance(self, time_step: TimeStep, period: OperatingPeriod, start: State) -> None:
         space, duration, flows = self.space, time_step.duration, self.wells.flows
         before, means = space.cells.amount.copy(), self._means
+        memory = self.wells.memory()
         self.wells.begin_step(time_step.start, means)
         self._aquifers.begin_step(time_step.start, duration)
         self._limit_ratios(period, duration)
@@ -115,6 +137,9 @@ class Run:
         if iterations <= _EASY_ITERATIONS:
             self._stepping.recover()
         self._last_step, self._last_start = time_step, start
+        if self._checkpoints:
+            carried = Carried(memory, [source.total for source in self._aquifers.sources], self.wells.stalls)
+            self._checkpoints.add(Checkpoint(time_step, period, self._states, carried=carried), space.state)
         self._record(time_step)
         if self._status.review(
             time_step.end, duration, self.wells.stalled, flows.rates, flows.perforation_rates
@@ -126,11 +151,10 @@ class Run:
         cells, most = self.space.cells, self.space.state.most_ratio
         most[:] = cells.ratio[..., 0] + np.multiply(period.ratio_rates, duration)
         if period.limits_only_free_gas:
-            most[cells.gas_saturation <= _FREE_GAS, 0] = np.inf
+            most[cells.gas_saturation <= FREE_GAS, 0] = np.inf
 
     def _sums(self) -> Floats:
-        sums = np.zeros((self._region_count, 7))
-        sum_regions(self.space.cells, self.space.state, self._model.report_region, sums)
+        sums = self.space.region_sums()
         field = sums.sum(axis=0)
         self._means = field[4:] / field[3]
         return sums[:, :5]

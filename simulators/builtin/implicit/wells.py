@@ -1,6 +1,8 @@
 """The wells of a fully implicit simulation, under their own limits and those of their groups."""
 
+import copy
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,22 +24,30 @@ from simulators.builtin.implicit.kernels.wellbore import (
     weigh_columns,
 )
 from simulators.builtin.implicit.workspace import Workspace, dual_array
-from simulators.builtin.reading.groups import Groups
+from simulators.builtin.reading.groups import Groups, GuideFormula
 from simulators.builtin.reading.operations import Operations, WellState
 from simulators.builtin.reading.well_limits import SHUT_IN
 
 # By `OIL_RATE` and its like. Those of the reservoir rate and of the group's limit are set as the run goes.
 _WEIGHTS = np.array([WEIGHTS[name] for name in ("ORAT", "WRAT", "LRAT", "GRAT", "GRAT", "GRAT")])
 _OWN_RATE = {"WATER": WATER_RATE, "OIL": OIL_RATE, "GAS": GAS_RATE}
-# After so many of Newton's iterations the groups' shares stay as they are, as with Flow's NUPCOL.
-_SHARING_ITERATIONS = 12
-_MOST_STALLS = 3
+MOST_STALLS = 3
 _NEAR_LIMIT = 1e-3
 
 
+class WellMemory(NamedTuple):
+    """What the wells carry from one step into the next."""
+
+    flows: WellFlows
+    guide_rates: GuideRates
+    is_new: bool
+
+
 class WellModel:
+    """The adjoint overrides the methods that set `flows` and `controls`, to note their derivatives."""
+
     def __init__(self, space: Workspace, operations: Operations) -> None:
-        self._space, self._operations = space, operations
+        self.space, self._operations = space, operations
         wells, count = len(operations.names), operations.perforations.cell.size
         self._connections = Connections(
             dual_array(count), dual_array(count, 3), dual_array(count), dual_array(count, 3)
@@ -55,9 +65,15 @@ class WellModel:
         self._volume_factors = np.zeros((wells, 3))
         self._guide_rates, self._none = GuideRates(wells), np.zeros(wells, np.bool_)
 
+    def copy_of_flows(self) -> WellFlows:
+        return WellFlows._make(map(copy.copy, self.flows))
+
+    def memory(self) -> WellMemory:
+        return WellMemory(self.copy_of_flows(), copy.copy(self._guide_rates), self._is_new)
+
     def operate(self, states: list[WellState], groups: Groups) -> None:
         """Run the wells in this way from now on."""
-        gravity = self._space.model.units.gravity
+        gravity = self.space.model.units.gravity
         self._states, self._is_new = states, True
         self.uptime = np.array([state.uptime for state in states])
         self._direction = np.array([-1.0 if state.injected else 1.0 for state in states])
@@ -84,50 +100,63 @@ class WellModel:
 
         `means` are the field's pressure, Rs and Rv.
         """
-        model, controls = self._space.model, self.arrays.controls
-        self._stalls, controls.stopped[:] = np.zeros(len(self._states), np.int64), self._stopped
-        observed = self.voidage(means, self._observed) * self.uptime
-        controls.limits[self._follows_voidage, RESERVOIR_RATE] = observed[self._follows_voidage]
-        controls.weights[:, RESERVOIR_RATE] = self._volume_factors * self._direction[:, None]
+        self.stalls, self.arrays.controls.stopped[:] = np.zeros(len(self._states), np.int64), self._stopped
+        self._set_volume_factors(means)
         for _ in range(2 * self._is_new):
             # The heads follow the flows, and the flows the heads.
             self._update_guide_rates(time, is_final=False)
             self.solve(0)
-            self._space.add_wells(self.arrays)
-            weigh_columns(self.arrays, model.rock, model.black_oil)
+            self.space.add_wells(self.arrays)
+            self._weigh_columns()
         if not self._is_new:
-            weigh_columns(self.arrays, model.rock, model.black_oil)
+            self._weigh_columns()
         self._is_new = False
         self._update_guide_rates(time, is_final=True)
 
+    def _set_volume_factors(self, means: Floats) -> None:
+        controls, observed = self.arrays.controls, self.voidage(means, self._observed) * self.uptime
+        controls.limits[self._follows_voidage, RESERVOIR_RATE] = observed[self._follows_voidage]
+        controls.weights[:, RESERVOIR_RATE] = self._volume_factors * self._direction[:, None]
+
+    def _weigh_columns(self) -> Floats:
+        """Returns the derivatives of the densities."""
+        slopes = np.zeros((self.flows.head.size, 7))
+        weigh_columns(self.arrays, self.space.model.rock, self.space.model.black_oil, slopes)
+        return slopes
+
     def _update_guide_rates(self, time: float, is_final: bool) -> None:
         if self._groups:
-            connect(self.arrays, self._space.cells)
-            control_wells(self.arrays, 0, self._none)
-            self._guide_rates.update(
-                time,
-                np.abs(self.flows.rates) / self.uptime[:, None],
-                self._groups.formula if is_final else None,
-            )
+            connect(self.arrays, self.space.cells)
+            self._control(0, self._none)
+            self._guide(time, self._groups.formula if is_final else None)
 
-    def solve(self, iteration: int) -> str | None:
+    def _guide(self, time: float, formula: GuideFormula | None) -> None:
+        self._guide_rates.update(time, np.abs(self.flows.rates) / self.uptime[:, None], formula)
+
+    def _control(self, limits: int, may_hold: Flags) -> None:
+        control_wells(self.arrays, limits, may_hold)
+
+    def _share(self, groups: GroupControl) -> None:
+        self._limit_by_groups(*groups.share(np.abs(self.flows.rates), self._volume_factors))
+
+    def _limit_by_groups(self, limits: Floats, weights: Floats) -> None:
+        self.arrays.controls.limits[:, GROUP_RATE] = limits
+        self.arrays.controls.weights[:, GROUP_RATE] = weights * self._direction[:, None]
+
+    def solve(self, iteration: int, may_share: bool = True) -> str | None:
         """Find the wells' pressures and rates for the cells' present state. Returns a well that is held."""
         modes, controls = self.flows.mode, self.arrays.controls
         may_hold, was_stalled = (modes > HELD) & (not self._is_new), modes == STALLED
-        connect(self.arrays, self._space.cells)
-        if self._groups and iteration < _SHARING_ITERATIONS:
-            control_wells(self.arrays, GROUP_RATE, self._none)
-            limits, weights = self._groups.share(np.abs(self.flows.rates), self._volume_factors)
-            controls.limits[:, GROUP_RATE], controls.weights[:, GROUP_RATE] = (
-                limits,
-                weights * self._direction[:, None],
-            )
-        control_wells(self.arrays, GROUP_RATE + 1, may_hold)
+        connect(self.arrays, self.space.cells)
+        if self._groups and may_share:
+            self._control(GROUP_RATE, self._none)
+            self._share(self._groups)
+        self._control(GROUP_RATE + 1, may_hold)
         if iteration and self._has_lift.any():
             # A well that loads up whenever it flows for the whole step has no solution but to stall.
-            self._stalls += self._has_lift & (modes == STALLED) & ~was_stalled
-            controls.stopped[self._stalls >= _MOST_STALLS] = True
-            modes[self._stalls >= _MOST_STALLS] = STALLED
+            self.stalls += self._has_lift & (modes == STALLED) & ~was_stalled
+            controls.stopped[self.stalls >= MOST_STALLS] = True
+            modes[self.stalls >= MOST_STALLS] = STALLED
         return self._operations.names[modes.tolist().index(HELD)] if HELD in modes.tolist() else None
 
     @property
@@ -144,7 +173,7 @@ class WellModel:
 
     def voidage(self, means: Floats, rates: Floats) -> Floats:
         """The reservoir volume of each well's rates, without their sign."""
-        model, voidage = self._space.model, np.zeros(len(rates))
+        model, voidage = self.space.model, np.zeros(len(rates))
         measure_voidage(self.arrays, model.rock, model.black_oil, means, rates, self._volume_factors, voidage)
         return voidage
 

@@ -1,11 +1,12 @@
 """The arrays that a fully implicit simulation works in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simulators.arrays import Floats
 from simulators.builtin.arrays import WITHOUT_GAS, WITHOUT_OIL, Perforations
+from simulators.builtin.implicit.kernels import assembly, preconditioner
 from simulators.builtin.implicit.kernels.gmres import Krylov
 from simulators.builtin.implicit.kernels.jacobian import Jacobian
 from simulators.builtin.implicit.kernels.preconditioner import Preconditioner
@@ -18,9 +19,11 @@ from simulators.builtin.implicit.kernels.properties import (
     update_properties,
 )
 from simulators.builtin.implicit.kernels.simd import Singles
+from simulators.builtin.implicit.kernels.totals import sum_regions
 from simulators.builtin.implicit.kernels.update import LEAST_HYDROCARBON
 from simulators.builtin.implicit.kernels.well_equations import add_wells
 from simulators.builtin.implicit.kernels.wellbore import Wells
+from simulators.builtin.kernels import multigrid
 from simulators.builtin.kernels.multigrid import Hierarchy
 from simulators.builtin.network import empty_network
 from simulators.builtin.reading.model import ReservoirModel
@@ -42,15 +45,41 @@ class Workspace:
     krylov: Krylov
     change: Singles
 
-    def update_properties(self) -> None:
-        update_properties(self.cells, self.state, self.model.rock, self.model.black_oil)
+    def update_properties(self, by_limits: bool = False) -> None:
+        update_properties(self.cells, self.state, self.model.rock, self.model.black_oil, by_limits)
 
     def copy_of_state(self) -> State:
         return State(self.state.unknowns.copy(), self.state.phases.copy(), self.state.most_ratio.copy())
 
-    def restore(self, state: State) -> None:
+    def restore(self, state: State, by_limits: bool = False) -> None:
         self.state.unknowns[:], self.state.phases[:], self.state.most_ratio[:] = state
-        self.update_properties()
+        self.update_properties(by_limits)
+
+    def with_other_cells(self) -> "Workspace":
+        """For a second state, which shares all that holds equations."""
+        return replace(self, state=self.copy_of_state(), cells=_new_cells(len(self.residual)))
+
+    def region_sums(self) -> Floats:
+        """Those of `sum_regions`, by FIPNUM."""
+        sums = np.zeros((int(self.model.report_region.max()) + 1, 7))
+        sum_regions(self.cells, self.state, self.model.report_region, sums)
+        return sums
+
+    def assemble(self, before: Floats, duration: float, wells: Wells, influx: assembly.Influx) -> None:
+        """The residual and the Jacobian at the present state, given the amounts at the step's start."""
+        assembly.set_accumulation(self.cells, before, duration, self.residual, self.jacobian)
+        assembly.add_fluxes(self.cells, self.model.faces, self.thresholds, self.residual, self.jacobian)
+        assembly.add_influx(self.cells, influx, self.residual, self.jacobian)
+        self.add_wells(wells)
+
+    def prepare_preconditioner(self, wells: Wells) -> None:
+        cpr = self.cpr
+        preconditioner.weigh_equations(self.cells, cpr.volumes)
+        preconditioner.set_pressure_equations(
+            self.jacobian, wells.flows.mode, cpr.volumes, cpr.network.weight, cpr.network.anchor
+        )
+        multigrid.prepare(cpr.levels, cpr.network)
+        preconditioner.factorize(self.jacobian, cpr.pivots)
 
     def add_wells(self, wells: Wells) -> None:
         add_wells(wells, self.residual, self.jacobian, np.zeros((4, 8)))
@@ -60,18 +89,8 @@ def new_workspace(model: ReservoirModel, perforations: Perforations, levels: Hie
     """At the model's initial state."""
     count, faces, most = model.layout.depth.size, model.faces, _MOST_LINEAR_ITERATIONS
     state = _initial_state(model)
-    cells = Cells(
-        pressure=dual_array(count, 3),
-        density=dual_array(count, 3),
-        shrinkage=dual_array(count, 3),
-        mobility=dual_array(count, 3),
-        ratio=dual_array(count, 2),
-        amount=np.zeros((count, 3)),
-        storage=_vectors(3, count),
-        pore_volume=np.zeros(count),
-        gas_saturation=np.zeros(count),
-    )
-    update_properties(cells, state, model.rock, model.black_oil)
+    cells = _new_cells(count)
+    update_properties(cells, state, model.rock, model.black_oil, False)
     face_start = np.searchsorted(faces.first, np.arange(count + 1)).astype(np.uint32)
     sizes = count, faces.first.size, faces.first.size, perforations.cell.size, perforations.cell.size
     return Workspace(
@@ -93,6 +112,20 @@ def new_workspace(model: ReservoirModel, perforations: Perforations, levels: Hie
             np.zeros(most + 1),
         ),
         change=_vectors(count),
+    )
+
+
+def _new_cells(count: int) -> Cells:
+    return Cells(
+        pressure=dual_array(count, 3),
+        density=dual_array(count, 3),
+        shrinkage=dual_array(count, 3),
+        mobility=dual_array(count, 3),
+        ratio=dual_array(count, 2),
+        amount=np.zeros((count, 3)),
+        storage=_vectors(3, count),
+        pore_volume=np.zeros(count),
+        gas_saturation=np.zeros(count),
     )
 
 

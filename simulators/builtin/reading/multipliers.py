@@ -32,7 +32,7 @@ def as_the_deck_has_them(
     connections = connections.scaled(_region_multipliers(connections, deck, shape, properties))
     connections = _edited(connections, deck, shape).joined(_listed(deck, shape))
     if deck.find("NONNC"):
-        return connections.scaled(_are_neighbours(connections, shape).astype(np.float64))
+        return connections.scaled(are_neighbours(connections, shape).astype(np.float64))
     return connections.scaled(_listed_multipliers(connections, deck, shape))
 
 
@@ -46,7 +46,7 @@ def _factor(record: Record, item: int, default: float | None = None) -> float:
     return value
 
 
-def _are_neighbours(connections: Connections, shape: Shape) -> Flags:
+def are_neighbours(connections: Connections, shape: Shape) -> Flags:
     strides = np.array([1, shape[2], shape[2] * shape[1], 0])
     neighbours: Flags = connections.second - connections.first == strides[connections.axis]
     return neighbours
@@ -103,14 +103,14 @@ def _region_multipliers(connections: Connections, deck: Deck, shape: Shape, prop
         between = (near != far) & (forward | backward)
         applies = np.array([axis in record.word(4, "XYZ") for axis in "XYZ"])[connections.axis]
         if record.word(5, "ALL") != "ALL":
-            applies &= _are_neighbours(connections, shape) == (record.word(5) == "NONNC")
+            applies &= are_neighbours(connections, shape) == (record.word(5) == "NONNC")
         factors[between] = np.where(applies[between], _factor(record, 3), 1.0)
     return factors
 
 
 def _edited(connections: Connections, deck: Deck, shape: Shape) -> Connections:
     """TRANX, TRANY and TRANZ, which stand for the connections of each cell with its next neighbour."""
-    neighbours = _are_neighbours(connections, shape)
+    neighbours = are_neighbours(connections, shape)
     places = connections.axis[neighbours], connections.first[neighbours]
     values = np.zeros((3, *shape))
     values.reshape(3, -1)[places] = connections.transmissibility[neighbours]
@@ -139,7 +139,7 @@ def _listed(deck: Deck, shape: Shape) -> Connections:
 def _listed_multipliers(connections: Connections, deck: Deck, shape: Shape) -> Floats:
     """EDITNNC."""
     factors = np.ones(connections.first.size)
-    distant = np.flatnonzero(~_are_neighbours(connections, shape))
+    distant = np.flatnonzero(~are_neighbours(connections, shape))
     low, high = np.sort([connections.first[distant], connections.second[distant]], axis=0)
     for record in _records(deck, "EDITNNC"):
         one, other = _cell_pair(record, shape)

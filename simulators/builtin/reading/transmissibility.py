@@ -80,12 +80,23 @@ def geometric_connections(openings: Iterable[CellPairs], properties: Properties,
     """Before any multiplier."""
 
     def in_series(along: CellPairs) -> Connections:
-        axis, first, second = along.axis, along.first, along.second
-        conductivity = darcy * (properties["NTG"] if axis < 2 else 1.0) * properties[PERMEABILITIES[axis]]
-        near, far = conductivity[first] * along.near, conductivity[second] * along.far
-        return Connections(first, second, np.full(first.size, axis), _ratio(near * far, near + far))
+        near, far = _halves(along, properties, darcy)
+        axes = np.full(along.first.size, along.axis)
+        return Connections(along.first, along.second, axes, _ratio(near * far, near + far))
 
     return reduce(Connections.joined, map(in_series, openings))
+
+
+def resistance_shares(openings: Iterable[CellPairs], properties: Properties) -> Floats:
+    """The share of each geometric connection's resistance that lies in its first cell."""
+    halves = (_halves(along, properties, 1.0) for along in openings)
+    return np.concatenate([_ratio(far, near + far) for near, far in halves])
+
+
+def _halves(along: CellPairs, properties: Properties, darcy: float) -> tuple[Floats, Floats]:
+    net = properties["NTG"] if along.axis < 2 else 1.0
+    conductivity = darcy * net * properties[PERMEABILITIES[along.axis]]
+    return conductivity[along.first] * along.near, conductivity[along.second] * along.far
 
 
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from simulators.arrays import Floats
 from simulators.builtin.arrays import RESERVOIR_RATE
+from simulators.builtin.checkpoints import Checkpoint, Checkpoints
 from simulators.builtin.kernels import fluids, wellbores
 from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.operations import OperatingPeriod, Operations
@@ -22,10 +23,14 @@ _EASY_PASSES = 2
 
 
 def simulate(
-    model: ReservoirModel, operations: Operations, topology: Topology, by_region: bool = False
+    model: ReservoirModel,
+    operations: Operations,
+    topology: Topology,
+    by_region: bool = False,
+    checkpoints: Checkpoints | None = None,
 ) -> History:
     """Raises `NotConvergedError` if some step cannot be solved, however short."""
-    run = _Run(model, operations, topology, by_region)
+    run = _Run(model, operations, topology, by_region, checkpoints)
     for period, end in zip(operations.periods, operations.ends, strict=True):
         run.simulate_period(period, end)
     return run.recorder.history()
@@ -33,9 +38,14 @@ def simulate(
 
 class _Run:
     def __init__(
-        self, model: ReservoirModel, operations: Operations, topology: Topology, by_region: bool
+        self,
+        model: ReservoirModel,
+        operations: Operations,
+        topology: Topology,
+        by_region: bool,
+        checkpoints: Checkpoints | None,
     ) -> None:
-        self._model, self._operations = model, operations
+        self._model, self._operations, self._checkpoints = model, operations, checkpoints
         self._space = new_workspace(model, operations.perforations, topology)
         self._take_up(model.initial.pressure, model.initial.water)
         cells = self._space.cells
@@ -56,7 +66,7 @@ class _Run:
         while time < end:
             time_step = self._stepping.time_step(time, self._steady_since if may_span else time, end)
             try:
-                self._advance(time_step)
+                self._advance(time_step, period)
                 time = time_step.end
             except NotConvergedError as error:
                 self._cut(time_step, error)
@@ -70,7 +80,7 @@ class _Run:
         self._steady_since = time
         self._trend.interrupt()
 
-    def _advance(self, time_step: TimeStep) -> None:
+    def _advance(self, time_step: TimeStep, period: OperatingPeriod) -> None:
         space, extrapolation = self._space, self._trend
         self._update_wellbores()
         memory, shift = extrapolation.memory(time_step), extrapolation.flux_shift(time_step)
@@ -80,6 +90,9 @@ class _Run:
         )
         guess = extrapolation.guess((1 - shift) * time_step.duration)
         passes = step.solve(guess, reorder=extrapolation.steady_steps % _STEPS_PER_ORDERING == 0)
+        if self._checkpoints:
+            checkpoint = Checkpoint(time_step, period, self._states, memory, shift)
+            self._checkpoints.add(checkpoint, (space.cells.pressure, space.cells.saturation))
         if shift:
             step.prolong(shift * time_step.duration)
         if passes <= _EASY_PASSES:

@@ -103,7 +103,7 @@ def factorize(jacobian: Jacobian, pivots: Singles) -> None:
 
 
 @kernel
-def _substitute(jacobian: Jacobian, pivots: Singles, x: Singles) -> None:
+def substitute(jacobian: Jacobian, pivots: Singles, x: Singles) -> None:
     """Solve with the incomplete factors, in place."""
     for cell in range(x.shape[0]):
         part = apply(load_block(pivots, cell), load_vector(x, cell))
@@ -151,6 +151,6 @@ def precondition(jacobian: Jacobian, cpr: Preconditioner, x: Singles) -> None:
     for cell in range(cells):
         pressure[cell] = network.scale[cell] * network.estimate[cell]
     _remove_pressure_part(jacobian, pressure, x)
-    _substitute(jacobian, cpr.pivots, x)
+    substitute(jacobian, cpr.pivots, x)
     for cell in range(cells):
         x[cell, PRESSURE] += pressure[cell]

@@ -51,8 +51,15 @@ class Cells(NamedTuple):
 
 
 @inline_kernel
-def _at_most(ratio: Dual, most: float) -> Dual:
-    return ratio if ratio.value <= most else constant(most)
+def unknown_of(state: State, cell: int, unknown: int, by_limits: bool) -> Dual:
+    value = state.unknowns[cell, unknown]
+    return constant(value) if by_limits else variable(value, unknown)
+
+
+@inline_kernel
+def _at_most(ratio: Dual, state: State, cell: int, which: int, by_limits: bool) -> Dual:
+    most = state.most_ratio[cell, which]
+    return ratio if ratio.value <= most else variable(most, which) if by_limits else constant(most)
 
 
 @inline_kernel
@@ -66,14 +73,17 @@ def _store_phase(
 
 
 @kernel
-def update_properties(cells: Cells, state: State, rock: Rock, fluids: BlackOil) -> None:
-    """The amounts in a pore volume V are V bw Sw, V (bo So + Rv bg Sg) and V (bg Sg + Rs bo So)."""
+def update_properties(cells: Cells, state: State, rock: Rock, fluids: BlackOil, by_limits: bool) -> None:
+    """The amounts in a pore volume V are V bw Sw, V (bo So + Rv bg Sg) and V (bg Sg + Rs bo So).
+
+    With `by_limits`, the derivatives are by the two numbers of `most_ratio`, in place of the unknowns.
+    """
     model, nothing = fluids.saturation.oil_model, constant(0.0)
     for cell in range(cells.pore_volume.size):
         phases, region = state.phases[cell], rock.pvt_region[cell]
-        pressure = variable(state.unknowns[cell, PRESSURE], PRESSURE)
-        second = variable(state.unknowns[cell, WATER_SATURATION], WATER_SATURATION)
-        third = variable(state.unknowns[cell, THIRD], THIRD)
+        pressure = unknown_of(state, cell, PRESSURE, by_limits)
+        second = unknown_of(state, cell, WATER_SATURATION, by_limits)
+        third = unknown_of(state, cell, THIRD, by_limits)
         sw = nothing if model == WITHOUT_WATER else second
         sg = third if phases == SATURATED else 1 - sw if phases == GAS_ONLY else nothing
 
@@ -83,11 +93,11 @@ def update_properties(cells: Cells, state: State, rock: Rock, fluids: BlackOil) 
         if fluids.dissolves:
             rs = third
             if phases != OIL_ONLY:
-                rs = _at_most(saturated_ratio(fluids.oil, region, pressure), state.most_ratio[cell, 0])
+                rs = _at_most(saturated_ratio(fluids.oil, region, pressure), state, cell, 0, by_limits)
         if fluids.vaporizes:
             rv = third
             if phases != GAS_ONLY:
-                rv = _at_most(saturated_ratio(fluids.gas, region, pressure + pcog), state.most_ratio[cell, 1])
+                rv = _at_most(saturated_ratio(fluids.gas, region, pressure + pcog), state, cell, 1, by_limits)
         bw, water_flow = look_up(fluids.water, region, pressure - pcow)
         bo, oil_flow = oil_at(fluids.oil, region, pressure, rs)
         bg, gas_flow = gas_at(fluids.gas, region, pressure + pcog, rv)

@@ -4,13 +4,9 @@ Live oil and wet gas are interpolated between two branches of their table, at eq
 saturation, as Flow does it. At saturation that is linear interpolation between the saturated rows.
 """
 
-from typing import TypeVar
-
 from simulators.builtin.arrays import BlackOil, PhaseTable, PressureTable
 from simulators.builtin.implicit.kernels.dual import Dual, chain, constant
 from simulators.builtin.kernels.jit import inline_kernel, kernel
-
-Number = TypeVar("Number", float, Dual)
 
 # The columns of `PhaseTable.nodes`.
 _PRESSURE, _RATIO = range(2)
@@ -81,11 +77,21 @@ def gas_at(table: PhaseTable, region: int, pressure: Dual, vaporized: Dual) -> t
 
 @inline_kernel
 def partial_volumes(
-    water: Number, oil: Number, gas: Number, dissolved: Number, vaporized: Number
-) -> tuple[Number, Number, Number]:
+    water: Dual, oil: Dual, gas: Dual, dissolved: Dual, vaporized: Dual
+) -> tuple[Dual, Dual, Dual]:
     """The reservoir volume that a surface volume of each component adds, given the phases' shrinkages."""
     scale = 1 / (1 - dissolved * vaporized)
     return 1 / water, scale * (1 / oil - dissolved / gas), scale * (1 / gas - vaporized / oil)
+
+
+@kernel
+def _volume_factors(
+    fluids: BlackOil, region: int, pressure: Dual, dissolved: Dual, vaporized: Dual
+) -> tuple[Dual, Dual, Dual]:
+    water = look_up(fluids.water, region, pressure)[0]
+    oil = oil_at(fluids.oil, region, pressure, dissolved)[0]
+    gas = gas_at(fluids.gas, region, pressure, vaporized)[0]
+    return partial_volumes(water, oil, gas, dissolved, vaporized)
 
 
 @kernel
@@ -93,34 +99,33 @@ def volume_factors(
     fluids: BlackOil, region: int, pressure: float, dissolved: float, vaporized: float
 ) -> tuple[float, float, float]:
     """`partial_volumes` at a pressure, Rs and Rv."""
-    at = constant(pressure)
-    water = look_up(fluids.water, region, at)[0]
-    oil = oil_at(fluids.oil, region, at, constant(dissolved))[0]
-    gas = gas_at(fluids.gas, region, at, constant(vaporized))[0]
-    return partial_volumes(water.value, oil.value, gas.value, dissolved, vaporized)
-
-
-@kernel
-def saturated_ratios(fluids: BlackOil, region: int, pressure: float) -> tuple[float, float]:
-    """The most Rs and Rv."""
-    at = constant(pressure)
-    return (
-        saturated_ratio(fluids.oil, region, at).value if fluids.dissolves else 0.0,
-        saturated_ratio(fluids.gas, region, at).value if fluids.vaporizes else 0.0,
-    )
+    factors = _volume_factors(fluids, region, constant(pressure), constant(dissolved), constant(vaporized))
+    return factors[0].value, factors[1].value, factors[2].value
 
 
 @kernel
 def mixture_volume(
-    fluids: BlackOil,
-    region: int,
-    pressure: float,
-    mixture: tuple[float, float, float],
-    most: tuple[float, float],
-) -> float:
+    fluids: BlackOil, region: int, pressure: Dual, mixture: tuple[Dual, Dual, Dual], most: tuple[Dual, Dual]
+) -> Dual:
     """The reservoir volume of surface volumes of water, oil and gas, with at most this Rs and Rv."""
     water, oil, gas = mixture
-    dissolved = min(gas / oil, most[0]) if oil > 0 else 0.0
-    vaporized = min(oil / gas, most[1]) if gas > 0 else 0.0
-    factors = volume_factors(fluids, region, pressure, dissolved, vaporized)
+    dissolved = gas / oil if oil.value > 0 else constant(0.0)
+    vaporized = oil / gas if gas.value > 0 else constant(0.0)
+    dissolved = dissolved if dissolved.value < most[0].value else most[0]
+    vaporized = vaporized if vaporized.value < most[1].value else most[1]
+    factors = _volume_factors(fluids, region, pressure, dissolved, vaporized)
     return water * factors[0] + oil * factors[1] + gas * factors[2]
+
+
+@kernel
+def mixture_density(fluids: BlackOil, region: int, pressure: Dual, mixture: tuple[Dual, Dual, Dual]) -> Dual:
+    """Of surface volumes of water, oil and gas, which mix as far as the pressure allows."""
+    most = (
+        saturated_ratio(fluids.oil, region, pressure) if fluids.dissolves else constant(0.0),
+        saturated_ratio(fluids.gas, region, pressure) if fluids.vaporizes else constant(0.0),
+    )
+    mass: Dual = mixture[0] * fluids.water.surface_density[region]
+    mass += mixture[1] * fluids.oil.branches.surface_density[region]
+    mass += mixture[2] * fluids.gas.branches.surface_density[region]
+    density: Dual = mass / mixture_volume(fluids, region, pressure, mixture, most)
+    return density

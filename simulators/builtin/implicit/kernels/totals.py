@@ -2,13 +2,14 @@
 
 from simulators.arrays import Floats
 from simulators.builtin.arrays import GAS, OIL, WATER, BlackOil, Indices, Rock
+from simulators.builtin.implicit.kernels.dual import constant
 from simulators.builtin.implicit.kernels.properties import PRESSURE, WATER_SATURATION, Cells, State
 from simulators.builtin.implicit.kernels.pvt import mixture_volume, volume_factors
 from simulators.builtin.implicit.kernels.wellbore import PRODUCER, Wells
 from simulators.builtin.kernels.jit import kernel
 
 # Where there is no oil or gas, this share of the pores stands in for them in the means.
-_TRACE = 1e-12
+TRACE_OF_HYDROCARBON = 1e-12
 # Newton's tolerance can leave a saturation this far off.
 _STRAY = 0.03
 
@@ -53,7 +54,9 @@ def sum_regions(cells: Cells, state: State, region: Indices, sums: Floats) -> No
     pressure, Rs and Rv."""
     for cell in range(region.size):
         row = sums[region[cell]]
-        weight = cells.pore_volume[cell] * max(1 - state.unknowns[cell, WATER_SATURATION], _TRACE)
+        weight = cells.pore_volume[cell] * max(
+            1 - state.unknowns[cell, WATER_SATURATION], TRACE_OF_HYDROCARBON
+        )
         for component in range(3):
             row[component] += cells.amount[cell, component]
         row[3] += weight
@@ -74,5 +77,7 @@ def measure_voidage(
             most = (means[1], means[2]) if wells.controls.injected[well] == PRODUCER else (0.0, 0.0)
             for component, factor in enumerate(volume_factors(fluids, region, pressure, *most)):
                 factors[well, component] = factor
-            mixture = abs(rates[well, WATER]), abs(rates[well, OIL]), abs(rates[well, GAS])
-            voidage[well] = mixture_volume(fluids, region, pressure, mixture, most)
+            water, oil, gas = abs(rates[well, WATER]), abs(rates[well, OIL]), abs(rates[well, GAS])
+            mixture = constant(water), constant(oil), constant(gas)
+            limits = constant(most[0]), constant(most[1])
+            voidage[well] = mixture_volume(fluids, region, constant(pressure), mixture, limits).value

@@ -64,7 +64,7 @@ def _held_rates(wells: Wells, well: int, at: int, drawdown: Dual) -> Components:
 
 
 @kernel
-def _perforation_rates(wells: Wells, well: int, at: int, pressure: Dual, mixture: Components) -> Components:
+def perforation_rates(wells: Wells, well: int, at: int, pressure: Dual, mixture: Components) -> Components:
     connections = wells.connections
     drawdown = of_first(load(connections.pressure, at)) - pressure
     if wells.flows.mode[well] == HELD:
@@ -113,32 +113,44 @@ def _invert(matrix: Floats) -> bool:
     return True
 
 
+@inline_kernel
+def well_unknowns(wells: Wells, well: int) -> tuple[Dual, Dual, Components, Components]:
+    """The pressure, the total rate, the mixture, and the surface rates that follow from them."""
+    flows, injected = wells.flows, wells.controls.injected[well]
+    total = well_variable(flows.rates[well, WATER] + flows.rates[well, OIL] + flows.rates[well, GAS], 1)
+    water, gas = well_variable(flows.mixture[well, WATER], 2), well_variable(flows.mixture[well, GAS], 3)
+    mixture = water, 1 - water - gas, gas
+    surface = _times(mixture, total) if injected == PRODUCER else _only(injected, total)
+    return well_variable(flows.pressure[well], 0), total, mixture, surface
+
+
+@kernel
+def invert_equations(wells: Wells, well: int, matrix: Floats) -> bool:
+    """Put D⁻¹ into the last four columns of `matrix`, unless the well does not respond to its cells."""
+    pressure, total, mixture, surface = well_unknowns(wells, well)
+    balance = -surface[0], -surface[1], -surface[2]
+    for at in perforations_of(wells, well):
+        rates = perforation_rates(wells, well, at, pressure, mixture)
+        balance = balance[0] + rates[0], balance[1] + rates[1], balance[2] + rates[2]
+    for row, equation in enumerate((*balance, _control_equation(wells, well, pressure, total, surface))):
+        for unknown in range(4):
+            matrix[row, unknown], matrix[row, 4 + unknown] = equation[SECOND + unknown], row == unknown
+    return wells.flows.mode[well] != HELD and _invert(matrix)
+
+
 @kernel
 def add_wells(wells: Wells, residual: Floats, jacobian: Jacobian, matrix: Floats) -> None:
     """The wells' own equations must hold already. `matrix` is room for 4 x 8 numbers."""
-    flows = wells.flows
-    for well in range(flows.mode.size):
-        pressure = well_variable(flows.pressure[well], 0)
-        total = well_variable(flows.rates[well, WATER] + flows.rates[well, OIL] + flows.rates[well, GAS], 1)
-        water, gas = well_variable(flows.mixture[well, WATER], 2), well_variable(flows.mixture[well, GAS], 3)
-        mixture, injected = (water, 1 - water - gas, gas), wells.controls.injected[well]
-        surface = _times(mixture, total) if injected == PRODUCER else _only(injected, total)
-        balance = -surface[0], -surface[1], -surface[2]
+    for well in range(wells.flows.mode.size):
+        pressure, _, mixture, _ = well_unknowns(wells, well)
+        responds = invert_equations(wells, well, matrix)
         for at in perforations_of(wells, well):
-            cell, rates = wells.perforations.cell[at], _perforation_rates(wells, well, at, pressure, mixture)
-            balance = balance[0] + rates[0], balance[1] + rates[1], balance[2] + rates[2]
-            for component in range(3):
-                flows.perforation_rates[at, component] = rates[component].value
-                residual[cell, component] += rates[component].value
+            cell, rates = wells.perforations.cell[at], perforation_rates(wells, well, at, pressure, mixture)
             store_block(jacobian.by_cell, at, derivatives(rates, 0))
             store_block(jacobian.own, cell, plus(load_block(jacobian.own, cell), derivatives(rates, 0), 1.0))
-
-        for row, equation in enumerate((*balance, _control_equation(wells, well, pressure, total, surface))):
-            for unknown in range(4):
-                matrix[row, unknown], matrix[row, 4 + unknown] = equation[SECOND + unknown], row == unknown
-        responds = flows.mode[well] != HELD and _invert(matrix)
-        for at in perforations_of(wells, well):
-            for row, rate in enumerate(_perforation_rates(wells, well, at, pressure, mixture)):
+            for row, rate in enumerate(rates):
+                wells.flows.perforation_rates[at, row] = rate.value
+                residual[cell, row] += rate.value
                 for column in range(3):
                     response = 0.0
                     for unknown in range(4 if responds else 0):

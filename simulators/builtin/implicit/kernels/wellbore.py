@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from simulators.arrays import Flags, Floats, Integers
 from simulators.builtin.arrays import GAS, OIL, WATER, BlackOil, Perforations, Rock
-from simulators.builtin.implicit.kernels.dual import load, store
+from simulators.builtin.implicit.kernels.dual import constant, load, store, variable
 from simulators.builtin.implicit.kernels.lift import LiftCurves
 from simulators.builtin.implicit.kernels.properties import Cells
-from simulators.builtin.implicit.kernels.pvt import mixture_volume, partial_volumes, saturated_ratios
+from simulators.builtin.implicit.kernels.pvt import mixture_density, partial_volumes
 from simulators.builtin.kernels.jit import inline_kernel, kernel
 
 PRODUCER = -1
@@ -160,8 +160,12 @@ def flow_at(wells: Wells, well: int, pressure: float) -> None:
 
 
 @kernel
-def weigh_columns(wells: Wells, rock: Rock, fluids: BlackOil) -> None:
-    """Set the heads. Above each perforation, the bore holds what flows through it and through those below."""
+def weigh_columns(wells: Wells, rock: Rock, fluids: BlackOil, slopes: Floats) -> None:
+    """Set the heads. Above each perforation, the bore holds what flows through it and through those below.
+
+    `slopes` gets the derivatives of the density there: by the pressure, by the three rates of that flow, and
+    by the three shares of the well's mixture, which stands in where there is no flow.
+    """
     flows, perforations = wells.flows, wells.perforations
     for well in range(flows.pressure.size):
         water = oil = gas = moved = head = above = 0.0
@@ -173,18 +177,35 @@ def weigh_columns(wells: Wells, rock: Rock, fluids: BlackOil) -> None:
         for at in perforations_of(wells, well):
             if wells.controls.factor[at] == 0:
                 continue
-            region, mixture = rock.pvt_region[perforations.cell[at]], (abs(water), abs(oil), abs(gas))
-            if sum(mixture) <= _NO_FLOW * moved:
-                mixture = flows.mixture[well, WATER], flows.mixture[well, OIL], flows.mixture[well, GAS]
+            region, stream = rock.pvt_region[perforations.cell[at]], (water, oil, gas)
+            is_still = abs(water) + abs(oil) + abs(gas) <= _NO_FLOW * moved
+            if is_still:
+                stream = flows.mixture[well, WATER], flows.mixture[well, OIL], flows.mixture[well, GAS]
             pressure = flows.pressure[well] + (above + flows.head[at]) / 2
-            mass = mixture[WATER] * fluids.water.surface_density[region]
-            mass += mixture[OIL] * fluids.oil.branches.surface_density[region]
-            mass += mixture[GAS] * fluids.gas.branches.surface_density[region]
-            most = saturated_ratios(fluids, region, pressure)
-            density = mass / mixture_volume(fluids, region, pressure, mixture, most)
+            density = _density(fluids, region, pressure, stream, slopes[at], 4 if is_still else 1)
             head += density * (perforations.drop[at] - drop)
             above, flows.head[at], drop = flows.head[at], head, perforations.drop[at]
             if is_top:
                 flows.density[well], is_top = density, False
             rates = flows.perforation_rates[at]
             water, oil, gas = water - rates[WATER], oil - rates[OIL], gas - rates[GAS]
+
+
+@inline_kernel
+def _density(
+    fluids: BlackOil,
+    region: int,
+    pressure: float,
+    stream: tuple[float, float, float],
+    slopes: Floats,
+    first: int,
+) -> float:
+    """A dual number has three derivatives, so the pressure's takes an evaluation of its own."""
+    water, oil, gas = abs(stream[WATER]), abs(stream[OIL]), abs(stream[GAS])
+    mixture = variable(water, WATER), variable(oil, OIL), variable(gas, GAS)
+    density = mixture_density(fluids, region, constant(pressure), mixture)
+    for component in range(3):
+        slopes[first + component] = density[component] * (1 if stream[component] >= 0 else -1)
+    mixture = constant(water), constant(oil), constant(gas)
+    slopes[0] = mixture_density(fluids, region, variable(pressure, 0), mixture)[0]
+    return density.value

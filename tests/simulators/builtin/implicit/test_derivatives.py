@@ -42,8 +42,7 @@ def part_way(case, folder):
 def residual(run, unknowns, before):
     run.space.state.unknowns[:] = unknowns
     run.space.update_properties()
-    # So late an iteration leaves the groups' shares as they are.
-    run.wells.solve(99), run.wells.solve(99)
+    run.wells.solve(1, may_share=False), run.wells.solve(1, may_share=False)
     run.newton.assemble(before, 10.0)
     return run.space.residual.copy()
 

@@ -1,0 +1,1 @@
+"""Gradients by one backward sweep through the discrete equations (Jansen, 2011)."""

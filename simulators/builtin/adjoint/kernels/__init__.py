@@ -1,0 +1,1 @@
+"""The adjoint's loops over cells, faces and perforations."""
