@@ -7,6 +7,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array, sparray
 
 from algorithms.domains import Discrete
 from algorithms.limits import SLACK, LinearLimits, OutputLimit
@@ -43,6 +44,10 @@ class Search:
     """The caller rounds what a method proposes on these axes, if it ignores them."""
     objectives: tuple[Risk, ...] = ()
     """The risk measures of further objectives. Only `algorithms.front` is given any."""
+    curvature: sparray | None = None
+    """The Hessian of a quadratic term that is known to be part of every value."""
+    gradient_cost: int = 0
+    """The simulations that the budget pays for one realization's gradient, besides its value."""
 
     @cached_property
     def limits(self) -> LinearLimits:
@@ -75,6 +80,23 @@ class Candidate:
     point: Vector
     realizations: tuple[int, ...] | None = None
     """Positions in the ensemble, counted from 0; None asks for all of them."""
+    needs_gradients: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Gradients:
+    """Of one realization, in the unit box."""
+
+    value: Vector
+    shares: csr_array
+    """(k, limits). Row i of `excesses` is the gradient of `shares[i]` @ (the excesses over their scales)."""
+    excesses: Matrix
+    """(k, n). They may leave out limits that are far from being violated."""
+    binding: Vector
+    """For a variable that has no effect at this point, a value at which it would have one; otherwise NaN."""
+
+    def along(self, axes: Indices) -> "Gradients":
+        return Gradients(self.value[axes], self.shares, self.excesses[:, axes], self.binding[axes])
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +121,8 @@ class Evaluated:
     hessian: Matrix | None = None
     objectives: Mapping[int, Vector] = field(default_factory=dict)
     """The values of `Search.objectives` on each realization that succeeded."""
+    gradients: Mapping[int, Gradients] = field(default_factory=dict)
+    """By realization, for a method that is `Method.needs_gradients`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog, nnls
 
+from algorithms import interior_point
 from algorithms.risk import Array, Risk
 
 # A point this far beyond a plane, in the unit box, still counts as inside. It allows for rounding only.
 SLACK = 1e-9
 # Hit-and-run moves for each variable. Twice as many changed no moment of a sample of a thin slab.
 _MIXING = 10
+# The active-set method is exact, but beyond this many variables its dense matrices take seconds.
+MOST_DENSE_PROJECTED = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +74,13 @@ class LinearLimits:
         if self.holds(nearest):
             return nearest
         normals = self.matrix / self.lengths[:, None]
-        room = np.concatenate([self.bound / self.lengths - normals @ point, upper - point, point - lower])
-        planes = np.vstack([normals, np.eye(size), -np.eye(size)])
-        step = least_distance(planes, room, np.zeros(len(room), bool))[0]
-        nearest = np.clip(point + step, lower, upper)
+        if size > MOST_DENSE_PROJECTED:
+            nearest = interior_point.project(point, normals, self.bound / self.lengths, lower, upper)
+        else:
+            room = np.concatenate([self.bound / self.lengths - normals @ point, upper - point, point - lower])
+            planes = np.vstack([normals, np.eye(size), -np.eye(size)])
+            step = least_distance(planes, room, np.zeros(len(room), bool))[0]
+            nearest = np.clip(point + step, lower, upper)
         if not self.holds(nearest):
             raise ValueError("no point keeps all the linear limits")
         return nearest

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from algorithms.adjoint import AdjointOptions
+from algorithms.adjoint.optimizer import MOST_TRIALS
 from algorithms.apps import Apps, AppsOptions
 from algorithms.banana import Banana, BananaOptions
 from algorithms.dftr import Dftr, DftrOptions
@@ -12,7 +14,7 @@ from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
 from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Optimizer, Search
 from algorithms.kriging import Kriging, KrigingOptions
-from algorithms.mixed_tr import MixedTrOptions, create_mixed_tr
+from algorithms.mixed_tr import MixedTrOptions, create_adjoint, create_mixed_tr
 from algorithms.options import Options
 from algorithms.pso import Pso, PsoOptions
 from algorithms.pso_adaptive import PsoAdaptive, PsoAdaptiveOptions
@@ -20,6 +22,10 @@ from algorithms.quadratic_tr import QuadraticTr, QuadraticTrOptions
 
 # With one realization, the two trust-region methods break even here (benchmarks/choice.py).
 FEW_VARIABLES = 20
+# Beyond these, the adjoint's savings are worth a minute of compiling (docs/methods/adjoint.md).
+MANY_VARIABLES, MANY_FITTED = 100, 30
+# Their sampling and their subproblems under linear limits take cubic time.
+_MOST_LIMITED_VARIABLES = 2000
 # Some methods keep up to twenty dense n-by-n matrices. With this many variables those take 2.5 GB.
 _MOST_DENSE_VARIABLES = 4000
 # Particles times variables. A swarm keeps several arrays of this size, each of 400 MB.
@@ -54,6 +60,10 @@ def _swarm(search: Search, options: Any) -> int:
 
 def _trial_and_samples(search: Search, options: Any) -> int:
     return search.realizations + max(search.realizations, 3 * search.start.size // 2)
+
+
+def _trials(search: Search, options: Any) -> int:
+    return MOST_TRIALS * search.realizations
 
 
 def _check_swarm(search: Search, options: Any) -> None:
@@ -98,6 +108,8 @@ class Method:
     """The most variables that it can search, if it has a limit of its own."""
     check_options: Callable[[Search, Any], None] | None = None
     """Raises `SizeError` if the options ask for too much memory in this search."""
+    needs_gradients: bool = False
+    """Whether it cannot do without `Evaluated.gradients`."""
 
     def takes(self, variables: int) -> bool:
         return self.most_variables is None or variables <= self.most_variables
@@ -117,11 +129,20 @@ class Method:
                 f"Use fewer variables, or choose from: {', '.join(able)}.",
                 "method",
             )
+        if search.linear is not None and size > _MOST_LIMITED_VARIABLES and not self.needs_gradients:
+            raise SizeError(
+                f"with linear limits, {name} takes at most {_MOST_LIMITED_VARIABLES:,} variables, and this job has "
+                f"{size:,}. Use fewer steps, or the method adjoint.",
+                "method",
+            )
         if self.check_options is not None:
             self.check_options(search, options)
 
 
 METHODS: dict[str, Method] = {
+    "adjoint": Method(
+        AdjointOptions, create_adjoint, linear=True, outputs=True, workers=_trials, needs_gradients=True
+    ),
     "apps": Method(AppsOptions, Apps, linear=True, workers=_stencil),
     "banana": Method(BananaOptions, Banana, derivatives=True, most_variables=_MOST_DENSE_VARIABLES),
     "dftr": Method(DftrOptions, Dftr, linear=True, outputs=True, most_variables=_MOST_DENSE_VARIABLES),
@@ -179,8 +200,11 @@ def choose_method(
     least_squares: bool = False,
     rough: bool = False,
     discrete: bool = False,
+    has_adjoint: bool = False,
 ) -> tuple[str, str]:
     """The method for a problem of this size, and the reason. docs/choosing.md has the evidence."""
+    if has_adjoint and not discrete and variables > (MANY_FITTED if least_squares else MANY_VARIABLES):
+        return "adjoint", f"one backward run gives the derivatives by all {variables} variables"
     if discrete:
         return (
             "mixed-tr",

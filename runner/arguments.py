@@ -84,6 +84,7 @@ def _add_for_jobs(parsers: dict[str, argparse.ArgumentParser]) -> None:
     _switch(parsers["run"], "--fresh", "start anew; earlier results are moved aside, not deleted")
     text = "simulate the start and the best plan of the run in DIR, and compare them with its own values"
     _path(parsers["evaluate"], "--from", "DIR", text, "source")
+    _switch(parsers["evaluate"], "--gradient", "also give the objective's derivative by each variable")
     _switch(parsers["check"], "--simulate", "also run one simulation, and estimate the time and disk needed")
     _switch(parsers["submit"], "--dry-run", "print the batch script, and submit nothing")
     add = parsers["init"].add_argument

@@ -8,11 +8,14 @@ import numpy as np
 
 from simulators.arrays import Floats
 
-CELL_SENSITIVITIES = ("sensitivity:permeability", "sensitivity:pore-volume")
+PREFIX = "adjoint:"
+"""Of the outputs of a backward run, none of which is a time series."""
+BACKWARD_RUN = PREFIX + "run"
+"""An output that only says that there was one."""
+CELL_SENSITIVITIES = (PREFIX + "permeability", PREFIX + "pore-volume")
 """The outputs with the first functional's derivatives by the logarithms of each cell's values, in the order
 of a deck's arrays. The permeability changes in all directions at once."""
-GRID_SHAPE = "sensitivity:shape"
-_GRADIENTS, _BINDING = "gradients:", "binding:"
+GRID_SHAPE = PREFIX + "grid"
 # In scales. A value this far below the largest has 1/e of its weight.
 _SOFTNESS = 0.005
 # In scales. The gradient of an output that is farther from its limit is not worth its cost.
@@ -99,7 +102,7 @@ class GradientRequest:
     @property
     def gradients(self) -> str:
         """The output that holds each functional's derivatives by all the variables, one after another."""
-        return _GRADIENTS + self.key
+        return f"{PREFIX}gradients:{self.key}"
 
     @property
     def binding(self) -> str:
@@ -107,9 +110,4 @@ class GradientRequest:
 
         That is given for a target that has no effect, because its well is on another limit.
         """
-        return _BINDING + self.key
-
-
-def has_backward_run(layout: bytes) -> bool:
-    """Whether the outputs with these names, as JSON, answer some request."""
-    return f'"{_GRADIENTS}'.encode() in layout
+        return f"{PREFIX}binding:{self.key}"

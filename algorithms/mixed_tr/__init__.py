@@ -8,6 +8,6 @@ Read `optimizer` first. `continuous` and `discrete` are its two kinds of round. 
 `model` the Gaussian process of the discrete rounds, and `acquisition` the search on it.
 """
 
-from algorithms.mixed_tr.optimizer import MixedTrOptions, create_mixed_tr
+from algorithms.mixed_tr.optimizer import MixedTrOptions, create_adjoint, create_mixed_tr
 
-__all__ = ["MixedTrOptions", "create_mixed_tr"]
+__all__ = ["MixedTrOptions", "create_adjoint", "create_mixed_tr"]

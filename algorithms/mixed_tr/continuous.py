@@ -1,19 +1,18 @@
-"""A continuous round: `ensemble-tr` on the continuous variables that have an effect in one plan."""
+"""A continuous round: another method on the continuous variables that have an effect in one plan."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
-from algorithms.interface import Result, Search, Vector
+from algorithms.interface import Candidate, Evaluated, Optimizer, Result, Search, Vector
 from algorithms.limits import LinearLimits
 from algorithms.mixed_tr.archive import Record
 
 
 class ContinuousRound:
     def __init__(
-        self, search: Search, plan: Record, options: EnsembleTrOptions, known: Sequence[Result]
+        self, search: Search, plan: Record, create: Callable[[Search], Optimizer], known: Sequence[Result]
     ) -> None:
         """`known` are the results with the plan's discrete values. The round has `search.simulations`."""
         self.plan, self._point = plan, plan.point
@@ -31,14 +30,19 @@ class ContinuousRound:
             linear=self._limits(search.limits),
             least_squares=False,
             discrete=None,
+            curvature=None if search.curvature is None else search.curvature[plan.free][:, plan.free],
         )
-        self.optimizer = EnsembleTr(part, options)
+        self.optimizer = create(part)
         self.optimizer.warm_start(
-            [
-                replace(each, candidate=replace(each.candidate, point=each.candidate.point[plan.free]))
-                for each in known
-            ]
+            [self.own(each, replace(each.candidate, point=each.candidate.point[plan.free])) for each in known]
         )
+
+    def own(self, result: Result, candidate: Candidate) -> Result:
+        """A result of the whole search, as one of this round's `candidate`."""
+        if isinstance(result, Evaluated) and result.gradients:
+            gradients = {each: own.along(self.plan.free) for each, own in result.gradients.items()}
+            result = replace(result, gradients=gradients)
+        return replace(result, candidate=candidate)
 
     def _limits(self, limits: LinearLimits) -> LinearLimits | None:
         matrix = limits.matrix[:, self.plan.free]

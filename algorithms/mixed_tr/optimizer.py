@@ -1,14 +1,15 @@
 """Which kind of round `mixed-tr` is in, how long that lasts, and when the search ends."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from algorithms.adjoint import Adjoint, AdjointOptions
 from algorithms.domains import Discrete
 from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
-from algorithms.interface import Candidate, Optimizer, Result, Search
+from algorithms.interface import Candidate, Optimizer, Pondering, Result, Search
 from algorithms.mixed_tr.archive import Archive, Record
 from algorithms.mixed_tr.continuous import ContinuousRound
 from algorithms.mixed_tr.discrete import DiscreteSearch
@@ -49,14 +50,26 @@ def create_mixed_tr(search: Search, options: MixedTrOptions) -> Optimizer:
     continuous = EnsembleTrOptions(radius=options.radius, tolerance=options.tolerance)
     if search.discrete is None:
         return EnsembleTr(search, continuous)
-    return MixedTr(search, search.discrete, options, continuous)
+    return MixedTr(search, search.discrete, options, lambda part: EnsembleTr(part, continuous))
+
+
+def create_adjoint(search: Search, options: AdjointOptions) -> Optimizer:
+    """With discrete variables, `adjoint` runs the continuous rounds of `mixed-tr`."""
+    if search.discrete is None:
+        return Adjoint(search, options)
+    in_rounds = replace(options, tolerance=max(options.tolerance, MixedTrOptions().tolerance))
+    return MixedTr(search, search.discrete, MixedTrOptions(), lambda part: Adjoint(part, in_rounds))
 
 
 class MixedTr:
     def __init__(
-        self, search: Search, discrete: Discrete, options: MixedTrOptions, continuous: EnsembleTrOptions
+        self,
+        search: Search,
+        discrete: Discrete,
+        options: MixedTrOptions,
+        continuous: Callable[[Search], Optimizer],
     ) -> None:
-        self._search, self._options, self._continuous_options = search, options, continuous
+        self._search, self._options, self._create_continuous = search, options, continuous
         self._archive = Archive(search, discrete)
         self._discrete = DiscreteSearch(
             self._archive, options.exploration, np.random.default_rng(search.seed)
@@ -81,7 +94,8 @@ class MixedTr:
             self._add(case)
 
     def ponder(self) -> bool:
-        return self._continuous is not None and self._continuous.optimizer.ponder()
+        inner = self._continuous and self._continuous.optimizer
+        return isinstance(inner, Pondering) and inner.ponder()
 
     def tell(self, result: Result) -> None:
         record, owner, own = self._running.pop(result.candidate.number)
@@ -90,7 +104,7 @@ class MixedTr:
         self._since_progress = 0 if self._has_progressed() else self._since_progress + simulations
         self._discrete.tell(record)
         if own and owner and owner is self._continuous:
-            owner.optimizer.tell(replace(result, candidate=own))
+            owner.optimizer.tell(owner.own(result, own))
 
     def _has_progressed(self) -> bool:
         """Whether the incumbent is clearly better than when this was last true."""
@@ -187,7 +201,7 @@ class MixedTr:
         self._rounds, self._round_ends = self._rounds + 1, self._spent + int(length)
         part = replace(search, seed=search.seed + self._rounds, simulations=int(length))
         self._continuous = ContinuousRound(
-            part, plan, self._continuous_options, self._results[plan.features.tobytes()]
+            part, plan, self._create_continuous, self._results[plan.features.tobytes()]
         )
 
     def _has_converged(self) -> bool:
@@ -208,6 +222,10 @@ class MixedTr:
         record = self._archive.keep(record)
         record.asked.update(realizations)
         self._running[self._numbers] = record, self._continuous, own
-        self._numbers, self._spent = self._numbers + 1, self._spent + len(realizations)
+        needs_gradients = own is not None and own.needs_gradients
+        self._numbers += 1
+        self._spent += len(realizations) * (1 + needs_gradients * self._search.gradient_cost)
         is_whole = len(realizations) == self._search.realizations
-        return Candidate(self._numbers - 1, record.point, None if is_whole else tuple(realizations))
+        return Candidate(
+            self._numbers - 1, record.point, None if is_whole else tuple(realizations), needs_gradients
+        )

@@ -44,7 +44,9 @@ class Case:
         if self.needs_recent_flow:
             program = {"executable": str(_RECENT_FLOW), "prefix": [sys.executable]}
             return simulator("flow", None, deck=str(data / self.path), **program)
-        return simulator("flow", deck=str(data / self.path), arguments=[f"--linear-solver={solver or self.flow_solver}"])
+        return simulator(
+            "flow", deck=str(data / self.path), arguments=[f"--linear-solver={solver or self.flow_solver}"]
+        )
 
     def plan(self, builtin: Simulator, seed: int) -> Plan:
         """Each target is drawn anew in each control step, evenly within its range."""

@@ -47,6 +47,8 @@ def summarize(campaign: Campaign, start: Point, point: Point | None, ending: End
         "totals": _totals(problem, outputs) if outputs else None,
         "emissions": _emissions(problem, outputs),
         "cash_flow": _cash_flow(campaign, known, outputs) if known is not None and outputs else None,
+        "gradient": None if known is None else _gradient(cache, store, known),
+        "change_cost": None if point is None else problem.plans.roughness(point),
         "front": _front(cache) if problem.criteria else None,
         "paths": {
             well: {"measured_length": each.measured_length, "dogleg": each.dogleg}
@@ -88,6 +90,26 @@ def _figures(cache: CaseCache, start: Point, point: Point | None) -> dict[str, A
         "simulations": cache.simulations,
         "failed_simulations": cache.failed_simulations,
     }
+
+
+def _gradient(cache: CaseCache, store: Store, point: Point) -> dict[str, float | None] | None:
+    """Where every realization has one."""
+    problem = cache.problem
+    if cache.lacking(point, problem.realizations, needs_gradients=True):
+        return None
+    weights = problem.risk.gradient(problem.sign * np.array(list(cache.scores(point).values())))
+    try:
+        table = np.array(
+            [problem.derivatives(each, point).objective for each in _outputs(cache, store, point)]
+        )
+    except ValueError:  # A function's output of that name may be something else.
+        return None
+    if not np.isfinite(table).all():
+        return None
+    named: dict[str, float | None] = dict(
+        zip(problem.space.names, (0.0 + problem.sign * weights @ table).tolist(), strict=True)
+    )
+    return named | dict.fromkeys(problem.without_derivative())
 
 
 def _texts(plan: Plan) -> dict[str, str]:

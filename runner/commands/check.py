@@ -16,12 +16,13 @@ from runner.job.building import Prepared
 from runner.job.checking import read_whole
 from runner.job.tables import Job
 from runner.problem.constraints.outputs import OutputConstraints
+from runner.problem.gradients import BackwardRun
 from runner.problem.problem import Criterion, Problem
 from runner.problem.space import to_values
 from runner.store.contents import Contents
 from runner.store.folder import Folder
 from runner.store.setup import upgrades
-from runner.studies.method import MethodChoice, method_for, search_of
+from runner.studies.method import MethodChoice, gradient_warnings, method_for, search_of
 from runner.studies.warm_start import check_warm_start
 from runner.watching.status import number
 from runner.workers.pool import LocalPool, Report
@@ -55,6 +56,9 @@ def check(path: Path, settings: list[str], output: Path | None, simulate: bool) 
     _show("Drilling", list(_drilling(problem)))
     _show("Baselines", [str(each) for each in prepared.baselines])
     _show("Objective", list(_objectives(job, problem)))
+    if isinstance(problem.gradient_source, BackwardRun):
+        lacking = gradient_warnings(problem, prepared.simulator)
+        _show("Gradient", ["by the adjoint, for `evaluate --gradient` and the method adjoint", *lacking])
     if strategy is None:
         _show("Method", ["none: there is nothing to optimize, but `evaluate` simulates the job"])
     else:

@@ -11,19 +11,26 @@ from runner.commands.context import Context, announce, output_folder, warn_of_co
 from runner.commands.report import leave_report
 from runner.job.building import Prepared
 from runner.job.tables import Job
+from runner.problem.gradients import BackwardRun
 from runner.problem.space import Point, Space, to_point
 from runner.store.folder import Folder
+from runner.studies.method import NO_GRADIENTS, gradient_warnings
 from runner.studies.study import Evaluation
 from runner.watching.progress import Progress
 from runner.watching.status import against_baselines, gain, number
+from simulators.builtin.simulator import BuiltinOptions
 from simulators.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_DERIVATIVES_SHOWN = 10
 
-def evaluate(job: Job, output: Path | None, source: Path | None, context: Context) -> int:
+
+def evaluate(
+    job: Job, output: Path | None, source: Path | None, context: Context, gradient: bool = False
+) -> int:
     earlier = None if source is None else read_best(Folder(source).result)
-    prepared = Prepared.of(job)
+    prepared = _differentiating(job) if gradient else Prepared.of(job)
     warn_of_coarse_reports(prepared, source)
     # An evaluation with a realization missing is no evaluation.
     prepared = replace(prepared, problem=(problem := replace(prepared.problem, tolerated_failures=0)))
@@ -44,13 +51,44 @@ def evaluate(job: Job, output: Path | None, source: Path | None, context: Contex
             *(len(problem.realizations), job.execution.kind),
         )
         campaign.stop_requests, campaign.deadlines = context.requests, context.deadlines(campaign.pool)
-        study, progress = Evaluation(campaign, points), Progress(campaign, points)
+        study, progress = Evaluation(campaign, points, gradient), Progress(campaign, points)
         progress.close(ending := study.run())
         leave_report(folder)
         log.info("%s", _table(study.result, earlier))
         if comparison := against_baselines(study.result, campaign.problem.objective.maximized):
             log.info("%s", comparison)
+        if gradient and study.result["gradient"]:
+            log.info("%s", _derivatives(study.result["gradient"], problem.space))
         return announce(ending, folder)
+
+
+def _differentiating(job: Job) -> Prepared:
+    """The builtin simulator takes its implicit solver, whose gradients are exact."""
+    if isinstance(job.simulator_options, BuiltinOptions):
+        job = replace(job, simulator_options=job.simulator_options.model_copy(update={"solver": "implicit"}))
+    prepared = Prepared.of(job)
+    if (source := prepared.problem.gradient_source) is None:
+        raise InputError(f"{job.path}: --gradient needs gradients, but {NO_GRADIENTS}.")
+    if isinstance(source, BackwardRun):
+        source = replace(source, by_cell=True)
+    problem = replace(prepared.problem, gradient_source=source.of_objective())
+    warnings = [*prepared.warnings, *gradient_warnings(problem, prepared.simulator)]
+    return replace(prepared, problem=problem, warnings=warnings)
+
+
+def _derivatives(gradient: dict[str, float | None], space: Space) -> str:
+    """Of the variables that matter most over their range."""
+    widths = dict(zip(space.names, (space.upper - space.lower).tolist(), strict=True))
+    known = [(name, value) for name, value in gradient.items() if value is not None]
+    shown = sorted(known, key=lambda each: -abs(each[1]) * widths[each[0]])[:_DERIVATIVES_SHOWN]
+    width = max([len("variable"), *(len(name) for name, _ in shown)])
+    lines = [
+        f"{'variable':>{width}}  derivative",
+        *(f"{name:>{width}}  {value:10.4g}" for name, value in shown),
+    ]
+    return "\n".join(lines) + (
+        "\nresult.json has those by the other variables." if len(known) > len(shown) else ""
+    )
 
 
 def _point(values: dict[str, float], space: Space, job: Job) -> Point:

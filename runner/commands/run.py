@@ -13,7 +13,7 @@ from runner.job.loading import blaming
 from runner.job.tables import Job
 from runner.problem.linear import Margin
 from runner.slurm.allocation import write_verdict
-from runner.studies.method import MethodChoice, method_for, require_able
+from runner.studies.method import MethodChoice, gradient_warnings, method_for, method_of, require_able
 from runner.studies.optimization import Optimization
 from runner.studies.warm_start import check_warm_start
 from runner.watching.progress import Progress
@@ -42,12 +42,16 @@ def require_searchable(prepared: Prepared) -> None:
                 "there is nothing to optimize. Add [[controls]], [[wells]] or [[variables]] that can vary, "
                 "or simulate the job as it is with `evaluate`."
             )
-        if budget is not None and budget < len(problem.realizations):
+        choice, source = method_for(job, problem), problem.gradient_source
+        needs_gradients = method_of(choice, problem).needs_gradients
+        cost = len(problem.realizations) * (1 + (source.cost if source and needs_gradients else 0))
+        if budget is not None and budget < cost:
             raise InputError(
-                f"{budget} cannot pay for one candidate, which takes {len(problem.realizations)}. Raise it.",
-                "budget.simulations",
+                f"{budget} cannot pay for one candidate, which takes {cost}. Raise it.", "budget.simulations"
             )
-        require_able(method_for(job, problem), problem)
+        require_able(choice, problem)
+        if needs_gradients:
+            prepared.warnings.extend(gradient_warnings(problem, prepared.simulator))
 
 
 def run(job: Job, output: Path | None, fresh: bool, context: Context) -> int:

@@ -14,6 +14,7 @@ from runner.problem.linear import Margin
 from runner.problem.problem import Problem
 from runner.problem.space import Point
 from runner.store.records import SEARCH, SUCCEEDED, Case, Origin
+from simulators.functionals import BACKWARD_RUN
 from simulators.interface import FailureKind
 
 Vector = NDArray[np.float64]
@@ -33,6 +34,7 @@ class Entry(NamedTuple):
     """Beyond each limit on the outputs."""
     further: tuple[float, ...] = ()
     """The scores of the objectives after the first."""
+    has_gradients: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,9 @@ class CaseCache:
             return
         if case.origin == self.origin:
             is_repeated = other is not None and case.realization in other.entries(case.point)
-            self.simulations += key not in self._failures and not is_repeated
+            self.simulations += (key not in self._failures and not is_repeated) + (
+                BACKWARD_RUN in case.outputs
+            )
             (self._failures.add if failed else self._failures.discard)(key)
         if owner is not self:
             owner.add(case, score, offset)
@@ -113,7 +117,14 @@ class CaseCache:
             return
         entries = self._entries.setdefault(case.point, {})
         further = () if failed else self.problem.further_scores(case.outputs, case.point, case.baseline)
-        entries[case.realization] = Entry(None if failed else score, offset, self.cases - 1, excess, further)
+        entries[case.realization] = Entry(
+            None if failed else score,
+            offset,
+            self.cases - 1,
+            excess,
+            further,
+            self.problem.has_gradients(case.outputs),
+        )
         if case.status in MACHINE_FAILURES:
             self.failing_points.setdefault(case.point, []).append(case.realization)
         if not failed:
@@ -217,12 +228,22 @@ class CaseCache:
         if realization in entries and entries[realization].score is None:
             del entries[realization]
 
-    def cost(self, point: Point, realizations: Iterable[int]) -> int:
-        """What the budget would pay to know a point on those realizations. It pays for each only once."""
-        known = self.entries(point)
-        paid = self.earlier.entries(point) if self.earlier else {}
-        unknown = (each for each in realizations if each not in known and each not in paid)
-        return sum((point, each) not in self._failures for each in unknown)
+    def lacking(self, point: Point, realizations: Iterable[int], needs_gradients: bool) -> list[int]:
+        """The realizations that have to be simulated, perhaps again."""
+        entries = self.entries(point)
+        return [
+            each
+            for each in realizations
+            if each not in entries
+            or (needs_gradients and entries[each].score is not None and not entries[each].has_gradients)
+        ]
+
+    def cost(self, point: Point, realizations: Iterable[int], needs_gradients: bool = False) -> int:
+        """What the budget would pay for what is lacking. It has paid for a failure, or an earlier model's run."""
+        lacking, source = self.lacking(point, realizations, needs_gradients), self.problem.gradient_source
+        earlier = self.earlier.entries(point).keys() - self.entries(point).keys() if self.earlier else set()
+        forward = sum(each not in earlier and (point, each) not in self._failures for each in lacking)
+        return forward + (source.cost * len(lacking) if needs_gradients and source else 0)
 
     def _forget_outage(self) -> None:
         """A simulation that once succeeded has failed, so the failures before it prove nothing."""

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from runner.evaluator.cache import CaseCache
 from runner.evaluator.failures import FailureMonitor, Scored
@@ -24,12 +24,22 @@ class Request:
 
     point: Point
     realizations: tuple[int, ...]
+    needs_gradients: bool = field(default=False, kw_only=True)
 
 
 @dataclass
 class _Pending:
     request: Request
     missing: int
+    is_answered: bool
+    """False if it needs gradients, and waits for a simulation that was started without."""
+
+
+@dataclass
+class _InFlight:
+    cost: int
+    has_gradients: bool
+    waiting: list[_Pending] = field(default_factory=list)
 
 
 class Evaluator:
@@ -61,7 +71,7 @@ class Evaluator:
         self._listeners = listeners
         self._unfunded: deque[Request] = deque()
         """The requests that the budget cannot pay for."""
-        self._in_flight: dict[tuple[Point, int], list[_Pending]] = {}
+        self._in_flight: dict[tuple[Point, int], _InFlight] = {}
         self._in_flight_cost = 0
         self._unsynced: list[tuple[Scored, int]] = []
         self._sync_by = math.inf
@@ -82,12 +92,15 @@ class Evaluator:
         """Whether every result that has arrived is in the cache."""
         return not self._unsynced
 
-    def evaluate(self, points: Sequence[Point], optional: Sequence[Point] = ()) -> Ending | None:
+    def evaluate(
+        self, points: Sequence[Point], optional: Sequence[Point] = (), needs_gradients: bool = False
+    ) -> Ending | None:
         """Simulate points on every realization. Returns None if that succeeded, and otherwise why not.
 
-        The `optional` points are simulated too, but may fail.
+        The `optional` points are simulated too, but may fail. Only the last point gets gradients.
         """
         requests = [Request(point, self.cache.problem.realizations) for point in (*points, *optional)]
+        requests[-1] = replace(requests[-1], needs_gradients=needs_gradients)
         self.submit(requests)
         while True:
             self.dispatch()
@@ -154,23 +167,29 @@ class Evaluator:
         self.shutdown.request(ending, self._scheduler.now())
 
     def _queue(self, request: Request) -> bool:
-        point, problem = request.point, self.cache.problem
-        known = self.cache.entries(point)
-        missing = [each for each in request.realizations if each not in known]
-        new = [each for each in missing if (point, each) not in self._in_flight]
-        cost = self.cache.cost(point, new)
+        point, problem, needs_gradients = request.point, self.cache.problem, request.needs_gradients
+        missing = self.cache.lacking(point, request.realizations, needs_gradients)
+        new = {
+            each: self.cache.cost(point, [each], needs_gradients)
+            for each in missing
+            if (point, each) not in self._in_flight
+        }
+        cost = sum(new.values())
         if cost and self.cache.simulations + self._in_flight_cost + cost > self._budget:
             return False
         self._in_flight_cost += cost
         self.cached_in_a_row = 0 if new else self.cached_in_a_row + 1
         if new:
             plan = problem.plan(point)
-            for realization in new:
-                self._in_flight[point, realization] = []
-                self._scheduler.submit(Simulation(point, problem.task(plan, realization)))
-        pending = _Pending(request, len(missing))
-        for realization in missing:
-            self._in_flight[point, realization].append(pending)
+            for realization, own_cost in new.items():
+                self._in_flight[point, realization] = _InFlight(own_cost, needs_gradients)
+                self._scheduler.submit(Simulation(point, problem.task(plan, realization, needs_gradients)))
+        flights = [self._in_flight[point, realization] for realization in missing]
+        pending = _Pending(
+            request, len(missing), not needs_gradients or all(each.has_gradients for each in flights)
+        )
+        for each in flights:
+            each.waiting.append(pending)
         if not missing:
             self.completed.append(request)
         return True
@@ -189,11 +208,13 @@ class Evaluator:
         self._store.commit()
         stored, self._unsynced = self._unsynced, []
         for (case, score, excess), offset in stored:
-            paid = self.cache.simulations
             self.cache.add(case, score, offset, excess)
-            self._in_flight_cost -= self.cache.simulations - paid
             self.failures.note(case)
-            for pending in self._in_flight.pop((case.point, case.realization), ()):
+            ended = self._in_flight.pop((case.point, case.realization), _InFlight(0, False))
+            self._in_flight_cost -= ended.cost
+            for pending in ended.waiting:
                 pending.missing -= 1
-                if not pending.missing:
+                if not pending.missing and pending.is_answered:
                     self.completed.append(pending.request)
+                elif not pending.missing:
+                    self.submit([pending.request])

@@ -129,6 +129,9 @@ class FailureMonitor:
     def _score(self, outputs: Series, simulation: Simulation) -> tuple[float, Vector]:
         score = self._problem.score(outputs) + self._problem.charge(simulation.point, self._cache.baseline)
         excess = self._cache.constraints.read(outputs)
+        source = self._problem.gradient_source
+        if source and (simulation.task.gradient or source.outputs[0] in simulation.task.required):
+            source.read(outputs)
         self._count_residuals(outputs, simulation.task.realization)
         return score, excess
 

@@ -12,6 +12,7 @@ from runner.reading.stored import Stored
 from runner.reading.units import of_output
 from runner.store.disk import replacing
 from runner.store.records import BASELINE, IMPORTED, SEARCH, VALIDATION
+from simulators.functionals import PREFIX
 
 Table = dict[str, Column]
 
@@ -62,7 +63,7 @@ def series_tables(stored: Stored, everything: bool = False) -> Iterator[Table]:
     """Blocks of one table, with a row for each time of the start's and the best's simulations, or of all."""
     labels, names = (
         _plan_labels(stored),
-        sorted(stored.cases.output_names, key=lambda name: (name != "TIME", name)),
+        sorted(_series_names(stored), key=lambda name: (name != "TIME", name)),
     )
     rows = np.flatnonzero(stored.case_index.succeeded if everything else labels != "")
     for block in np.array_split(rows, 1 + len(rows) * len(names) // _BLOCK_OUTPUTS):
@@ -72,8 +73,12 @@ def series_tables(stored: Stored, everything: bool = False) -> Iterator[Table]:
 def units_table(stored: Stored) -> Table:
     """The unit of each column. It is a table of its own, so that column names stay those of the job."""
     units = {"objective": stored.objective.unit, "started": "UTC", "seconds": "s", **stored.variable_units}
-    units |= {name: of_output(name, stored.units).unit for name in stored.cases.output_names}
+    units |= {name: of_output(name, stored.units).unit for name in _series_names(stored)}
     return {"column": np.array([*units], object), "unit": np.array([*units.values()], object)}
+
+
+def _series_names(stored: Stored) -> list[str]:
+    return [name for name in stored.cases.output_names if not name.startswith(PREFIX)]
 
 
 def _series(stored: Stored, rows: Rows, labels: Column, names: list[str]) -> Table:

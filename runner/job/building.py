@@ -22,6 +22,7 @@ from runner.problem.constraints.totals import Totals
 from runner.problem.controls import SwitchBlock, control_blocks, switch_block
 from runner.problem.drilling.block import DrillingBlock
 from runner.problem.drilling.resolving import drilling_blocks
+from runner.problem.gradients import BackwardRun, GradientSource, Returned
 from runner.problem.injection import conversion_blocks, wag_blocks
 from runner.problem.parameters import file_choices, parameter_blocks
 from runner.problem.placement.block import placement_blocks
@@ -33,7 +34,7 @@ from runner.store.records import Session
 from runner.store.setup import Model, Setup
 from runner.workers.worker import WorkerSetup
 from simulators.errors import InputError, InputErrors, suggestion
-from simulators.interface import Description, Simulator, Site
+from simulators.interface import Description, Differentiating, Simulator, Site
 from simulators.placement.placing import CONNECTIONS_VERSION
 from simulators.plan import Plan
 from simulators.registry import load_kind
@@ -163,6 +164,7 @@ def build_problem(
         warnings[
             "every realization has the same input. Put {realization} in simulator.deck or ensemble.files."
         ] = None
+    problem = replace(problem, gradient_source=_gradient_source(problem, simulator, plan))
     versions = {"simulator": options.pop("version")} if "version" in options else {}
     versions |= {"connections": str(CONNECTIONS_VERSION)} if document.wells else {}
     model = Model(job.execution.kind, versions, options, files)
@@ -188,6 +190,16 @@ def build_problem(
         baselines,
         first.reservoir.start if first.reservoir else None,
     )
+
+
+def _gradient_source(problem: Problem, simulator: Simulator, plan: Plan) -> GradientSource | None:
+    objective, bounds, names = problem.objective, problem.output_bounds, tuple(problem.space.names)
+    if problem.timeline is None:
+        return Returned(objective, bounds, len(names)) if objective.gradient_output else None
+    if not isinstance(simulator, Differentiating) or objective.functional(problem.timeline) is None:
+        return None
+    differentiable = simulator.differentiable(problem.task(plan, problem.realizations[0]))
+    return BackwardRun(objective, bounds, names, problem.timeline, frozenset(differentiable))
 
 
 def _baselines(job: Job, problem: Problem, simulator: Simulator) -> list[Baseline]:

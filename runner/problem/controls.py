@@ -32,6 +32,12 @@ class Controls(Bounded):
     segments: Segments = Field((), description="In place of `layers`: segments that have a WSEGVALV record.")
     bhp_limit: float | None = Field(None, gt=0, description="An injector's highest BHP, a producer's lowest.")
     rate_limit: float | None = Field(None, ge=0, description="The highest `rate`.")
+    change_cost: float = Field(
+        0.0,
+        ge=0,
+        description="The objective's penalty for a change from `min` to `max` between two steps. "
+        "A smaller change costs its square's share.",
+    )
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -43,6 +49,8 @@ class Controls(Bounded):
         foreign += ["groups"] * (self.mode == "thp") + ["layers", "segments"] * (self.mode != "valve")
         if others := [key for key in foreign if getattr(self, key) not in ((), None)]:
             raise InputError(f'it does not go with mode = "{self.mode}". Remove it.', others[0])
+        if self.mode == "water-cut-limit" and self.change_cost:
+            raise InputError('it does not go with mode = "water-cut-limit". Remove it.', "change_cost")
         if self.mode == "water-cut-limit" and (min(self.min) <= 0 or max(self.max) > 1):
             raise InputError(
                 "a water cut is a share above 0 and up to 1, such as 0.9.",
@@ -70,6 +78,10 @@ class ControlBlock(Block):
     control: Control
     family: tuple[Mode, int | None]
     """Shared by those that act alike: the wells of one table, or the tables of one well each in one mode."""
+    change_cost: float = 0.0
+
+    def rules(self) -> str:
+        return f"change_cost {self.change_cost:.12g}" if self.change_cost else ""
 
     def fill(self, plan: Plan, values: Sequence[float]) -> Plan:
         control = replace(self.control, targets=tuple(values))
@@ -131,7 +143,9 @@ def control_blocks(tables: Sequence[Controls], context: JobContext) -> Iterator[
             limits = table.bhp_limit, table.rate_limit
             control = Control(name, table.mode, (), bool(table.groups), *limits, table.layers, table.segments)
             variables = bounded_variables(table, control.variables(len(steps)), key)
-            yield ControlBlock(variables, control, (table.mode, position if len(controlled) > 1 else None))
+            yield ControlBlock(
+                variables, control, (table.mode, position if len(controlled) > 1 else None), table.change_cost
+            )
 
 
 def _subjects(table: Controls) -> list[str]:

@@ -35,3 +35,8 @@ def vector_name(written: str, reservoir: Reservoir | None = None) -> str:
     alike = {each for each in owners if each.upper() == owner.upper()}
     owner = alike.pop() if len(alike) == 1 else owner
     return ":".join([mnemonic.upper(), *filter(None, (owner, place))])
+
+
+def gradient_name(output: str) -> str:
+    """The name under which a function or command returns an output's derivatives."""
+    return "gradient" if output == "value" else f"{output}_gradient"

@@ -1,8 +1,10 @@
 """The plans that a job allows: its variables with their known limits."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from algorithms.domains import Discrete, Features
 from algorithms.interface import Vector
@@ -169,6 +171,30 @@ class Plans:
             ):
                 series[axes] = families.setdefault(block.family, len(families))
         return series
+
+    @cached_property
+    def discrete_variables(self) -> set[str]:
+        discrete = self.discrete()
+        axes = set(discrete.axes.tolist()) if discrete else set()
+        return {name for name in self.space.names if axes.intersection(self.space.axes([name]))}
+
+    @cached_property
+    def changes(self) -> sparse.csr_array:
+        """Times the variables, it gives numbers whose squares add up to the penalty of `change_cost`."""
+        places, weights, first = list[int](), list[float](), 0
+        for block in self.blocks:
+            if isinstance(block, ControlBlock) and block.change_cost:
+                width = max(each.upper for each in block.variables) - min(
+                    each.lower for each in block.variables
+                )
+                places += range(first, first + len(block.variables) - 1)
+                weights += [block.change_cost**0.5 / (width or 1.0)] * (len(block.variables) - 1)
+            first += len(block.variables)
+        identity, earlier = sparse.eye_array(first, format="csr"), np.array(places, int)
+        return sparse.csr_array((identity[earlier + 1] - identity[earlier]) * np.array(weights)[:, None])
+
+    def roughness(self, point: Point) -> float:
+        return float(np.square(self.changes @ to_values(point)).sum()) if self.changes.nnz else 0.0
 
     def parts(self, point: Point) -> Iterator[tuple[Block, list[float]]]:
         """Each block with its own values."""

@@ -3,22 +3,24 @@
 import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
-from algorithms.interface import Search
+from algorithms.interface import Gradients, Search
 from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
 from runner.problem.baselines import Baseline
 from runner.problem.blocks import Block
 from runner.problem.constraints.outputs import OutputBound
 from runner.problem.emissions import Emissions
+from runner.problem.gradients import BackwardRun, Derivatives, GradientSource
 from runner.problem.objectives.interface import Objective
 from runner.problem.plans import Plans
-from runner.problem.space import Point, Space
+from runner.problem.space import Point, Space, to_values
 from simulators.interface import Outputs, Task
 from simulators.plan import Plan, Timeline
 
@@ -75,6 +77,8 @@ class Problem:
     criteria: tuple[Criterion, ...] = ()
     """Those of `[[objectives]]`. The first is also `objective` and `risk`."""
     emissions: Emissions | None = None
+    gradient_source: GradientSource | None = None
+    """None if no simulation can give a gradient."""
 
     @property
     def space(self) -> Space:
@@ -134,7 +138,15 @@ class Problem:
             least_squares=self.least_squares,
             objectives=tuple(each.risk for each in self.criteria[1:]),
             discrete=self.plans.discrete(),
+            curvature=self._curvature(),
+            gradient_cost=self.gradient_source.cost if self.gradient_source else 0,
         )
+
+    def _curvature(self) -> sparse.csr_array | None:
+        if not self.plans.changes.nnz:
+            return None
+        changes = self.plans.changes @ self.space.jacobian(self.space.start)
+        return sparse.csr_array(2 * changes.T @ changes)
 
     def limits_signature(self) -> str | None:
         """A digest that changes with any constraint."""
@@ -152,8 +164,38 @@ class Problem:
         plan = self.plans.plan(point)
         return self.baseline.adapted(plan) if self.baseline else plan
 
-    def task(self, plan: Plan, realization: int) -> Task:
-        return Task(plan, realization, self.required)
+    def task(self, plan: Plan, realization: int, needs_gradients: bool = False) -> Task:
+        task = Task(plan, realization, self.required)
+        return self.gradient_source.asking(task) if needs_gradients and self.gradient_source else task
+
+    def has_gradients(self, outputs: Outputs) -> bool:
+        return self.gradient_source is not None and all(
+            name in outputs for name in self.gradient_source.outputs
+        )
+
+    def derivatives(self, outputs: Outputs, point: Point) -> Derivatives:
+        """Of a simulation that `has_gradients`, with those of `change_cost`."""
+        assert self.gradient_source is not None
+        found, changes = self.gradient_source.read(outputs), self.plans.changes
+        return replace(found, objective=found.objective + 2 * (changes @ to_values(point)) @ changes)
+
+    def gradients(self, outputs: Outputs, point: Point) -> Gradients:
+        """The same, as an optimizer sees them."""
+        found, jacobian = self.derivatives(outputs, point), self.space.jacobian(point)
+        binding = self.space.encode_values(found.binding)
+        return Gradients(found.objective @ jacobian, found.shares, found.excesses @ jacobian, binding)
+
+    def without_derivative(self) -> list[str]:
+        """The variables that the gradient says nothing of."""
+        source = self.gradient_source
+        given = (
+            source.differentiable
+            if isinstance(source, BackwardRun)
+            else set(self.space.names if source else ())
+        )
+        return [
+            name for name in self.space.names if name not in given or name in self.plans.discrete_variables
+        ]
 
     def score(self, outputs: Outputs) -> float:
         """One simulation's objective, less `charge`. Raises ValueError, saying why, if there is none."""
@@ -177,8 +219,10 @@ class Problem:
 
     def charge(self, point: Point, baseline: str = "") -> float:
         """What the plan's own costs add to each realization's score. The deck's own plan drills nothing."""
-        outlays = [] if baseline == "deck" else self.plans.outlays(point)
-        return self.objective.charge(outlays, self.timeline) if outlays else 0.0
+        if baseline == "deck":
+            return 0.0
+        outlays, penalty = self.plans.outlays(point), self.sign * self.plans.roughness(point)
+        return penalty + (self.objective.charge(outlays, self.timeline) if outlays else 0.0)
 
     def combine(self, scores: Mapping[int, float]) -> float:
         """The objective of an ensemble, or of a part of it, from its realizations' scores."""

@@ -8,6 +8,7 @@ from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from algorithms.interface import Matrix, Vector
 from runner.problem.blocks import Variable
@@ -80,8 +81,7 @@ class Space:
         return space
 
     def encode(self, point: Point) -> Vector:
-        unit: Vector = (self._straightened(to_values(point)[self._free]) - self._origin) / self._width
-        return unit
+        return self.encode_values(to_values(point))
 
     def decode(self, unit: Vector) -> Point:
         """The start and the bounds come out exactly."""
@@ -100,14 +100,23 @@ class Space:
         """`matrix @ values <= bound`, on no tied or logarithmic variable, in terms of the unit box."""
         return matrix[:, self._free] * self._width, bound - matrix @ self.lower
 
+    def jacobian(self, point: Point) -> sparse.csr_array:
+        """The derivatives of all the variables by the axes of the box."""
+        stretch = np.where(self.logarithmic, to_values(point)[self._free], 1.0) * self._width
+        identity = sparse.eye_array(len(self.names), format="csc")
+        following = identity + identity[:, self.ties.tied] @ sparse.csc_array(self.ties.factors)
+        return sparse.csr_array(following[:, self._free] @ sparse.diags_array(stretch))
+
+    def encode_values(self, values: Vector) -> Vector:
+        """A value for each variable, as places on the axes of the box."""
+        unit: Vector = (self._straightened(values[self._free]) - self._origin) / self._width
+        return unit
+
     def derivatives(
         self, point: Point, gradient: Vector, hessian: Matrix | None
     ) -> tuple[Vector, Matrix | None]:
         """From those by all the variables to those by the axes of the box."""
-        stretch = np.where(self.logarithmic, to_values(point)[self._free], 1.0) * self._width
-        jacobian = np.zeros((len(self.names), self.dimension))
-        jacobian[self._free] = np.diag(stretch)
-        jacobian[self.ties.tied] = self.ties.factors @ jacobian
+        jacobian = self.jacobian(point)
         slope = gradient @ jacobian
         if hessian is None:
             return slope, None

@@ -31,6 +31,7 @@ from runner.store.records import (
     is_restart,
 )
 from simulators.errors import InputError
+from simulators.functionals import BACKWARD_RUN
 
 Column = NDArray[Any]
 Matrix = NDArray[np.float64]
@@ -175,6 +176,9 @@ class CaseIndex:
                 (failures.discard if ok else failures.add)(key)
             if ok and origin != BASELINE:
                 successes[key] = model
+        if BACKWARD_RUN in self._cases.output_names:
+            backward = self._cases.outputs([BACKWARD_RUN], np.arange(paid.size))[BACKWARD_RUN]
+            paid += np.isfinite(backward).any(axis=1) & (self._columns["origin"] == SEARCH)
         return paid.cumsum(), len(failures)
 
     @cached_property

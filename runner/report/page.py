@@ -15,6 +15,7 @@ from runner.report.markup import Section, document, section, warning
 from runner.report.objective import compared_convergence, convergence, realizations
 from runner.report.outputs import constraints, history_match, median_profiles, profiles
 from runner.report.plans import controls, variables, well_map
+from runner.report.sensitivity import sensitivity
 from runner.report.traces import start_and_best
 from runner.report.wells import wells
 from runner.report.wording import counted, listed
@@ -28,7 +29,7 @@ def campaign_page(stored: Stored) -> bytes:
     traces = start_and_best(stored)
     sections = [
         *_drawn(stored, answer, pareto_front, convergence),
-        *_drawn(traces, drilling, well_map, history_match, controls, variables, profiles),
+        *_drawn(traces, drilling, well_map, history_match, controls, variables, sensitivity, profiles),
         *_drawn(stored, cash_flow),
         *_drawn(traces, wells, realizations),
         *_drawn(stored, constraints, workers, failures, provenance),

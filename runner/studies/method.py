@@ -1,5 +1,6 @@
 """The method that a job gets, and whether it can do that job."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from algorithms.front import Front
@@ -9,8 +10,15 @@ from algorithms.options import Options
 from algorithms.registry import METHODS, Method, SizeError, choose_method
 from runner.job.tables import Job
 from runner.problem.constraints.outputs import OutputConstraints
+from runner.problem.gradients import BackwardRun
 from runner.problem.problem import Problem
 from simulators.errors import InputError
+from simulators.interface import Differentiating, Simulator
+
+NO_GRADIENTS = (
+    "only the builtin simulator gives them, or a function or command that returns its objective's `gradient`"
+)
+_NAMES_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,9 @@ def method_for(job: Job, problem: Problem) -> MethodChoice:
             problem.least_squares,
             rough,
             problem.plans.discrete() is not None,
+            isinstance(problem.gradient_source, BackwardRun)
+            and not _lack_of_gradients(problem)
+            and not problem.output_bounds,
         )
         if problem.criteria and method != "mixed-tr":
             method, reason = "ensemble-tr", "it learns each point of the front from the results of the others"
@@ -43,6 +54,10 @@ def method_for(job: Job, problem: Problem) -> MethodChoice:
 def method_of(choice: MethodChoice, problem: Problem) -> Method:
     """With several objectives, the job's method solves the subproblems of a front."""
     method = find_method(choice.method)
+    if method.needs_gradients and problem.plans.discrete_variables:
+        method = replace(
+            method, replayed=False
+        )  # It runs in the rounds of mixed-tr, which plans by the budget.
     if not problem.criteria:
         return method
 
@@ -54,9 +69,40 @@ def method_of(choice: MethodChoice, problem: Problem) -> Method:
 
 def search_of(choice: MethodChoice, problem: Problem) -> Search:
     """As the optimizer of a new campaign would see it."""
-    method = find_method(choice.method)
+    method = method_of(choice, problem)
     budget = choice.budget if method.paced or not method.replayed else None
     return problem.search(choice.seed, budget, OutputConstraints(problem.output_bounds).limits)
+
+
+def _usable(problem: Problem) -> dict[str, Method]:
+    lack = _lack_of_gradients(problem)
+    return {name: method for name, method in METHODS.items() if not (lack and method.needs_gradients)}
+
+
+def _lack_of_gradients(problem: Problem) -> str | None:
+    if problem.gradient_source is None:
+        return NO_GRADIENTS
+    if problem.criteria:
+        return "there are none of several objectives"
+    space, discrete = problem.space, problem.plans.discrete_variables
+    moving = {
+        name for name, low, high in zip(space.names, space.lower, space.upper, strict=True) if low < high
+    }
+    names = [name for name in problem.without_derivative() if name in moving and name not in discrete]
+    return f"there is no derivative by {_some_of(names)}" if names else None
+
+
+def gradient_warnings(problem: Problem, simulator: Simulator) -> list[str]:
+    """What a gradient leaves out."""
+    names = problem.without_derivative()
+    task = problem.task(problem.plan(problem.space.start), problem.realizations[0])
+    events = simulator.discontinuities(task) if isinstance(simulator, Differentiating) else []
+    return [*([f"there is no derivative by {_some_of(names)}."] if names else ()), *events]
+
+
+def _some_of(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
+    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def require_able(choice: MethodChoice, problem: Problem) -> None:
@@ -71,10 +117,17 @@ def require_able(choice: MethodChoice, problem: Problem) -> None:
     needed = [flag for flag, (_, present) in needs.items() if present]
     method = find_method(choice.method)
     if lacking := [needs[flag][0] for flag in needed if not getattr(method, flag)]:
-        able = [name for name, other in METHODS.items() if all(getattr(other, flag) for flag in needed)]
+        able = [
+            name for name, other in _usable(problem).items() if all(getattr(other, flag) for flag in needed)
+        ]
         raise InputError(
             f"{choice.method} cannot honour {' or '.join(lacking)}. "
             f"Choose from: {', '.join(['auto', *able])}.",
+            "optimizer.method",
+        )
+    if method.needs_gradients and (lack := _lack_of_gradients(problem)):
+        raise InputError(
+            f"{choice.method} needs gradients, but {lack}. Choose another method, such as auto.",
             "optimizer.method",
         )
     try:

@@ -72,8 +72,9 @@ class Optimization(Study):
         return self.campaign.evaluator(cache, self._budget).evaluate([self.start], optional=points)
 
     def _search(self, evaluator: Evaluator) -> Ending:
+        everyone, needs_gradients = self.campaign.problem.realizations, self._optimizer.begins_with_gradients
         evaluator.submit(
-            [Request(self.start, self.campaign.problem.realizations), *self._optimizer.open_trials]
+            [Request(self.start, everyone, needs_gradients=needs_gradients), *self._optimizer.open_trials]
         )
         while True:
             failure = self._tell(evaluator)

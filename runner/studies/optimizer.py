@@ -89,6 +89,12 @@ class RecordedOptimizer:
         return {**found, "values": values}
 
     @property
+    def begins_with_gradients(self) -> bool:
+        """Whether its first candidate is the start, with gradients."""
+        is_new = not self._cache.entries(self._problem.space.start)
+        return is_new and self._method.needs_gradients and not self._problem.plans.discrete_variables
+
+    @property
     def open_trials(self) -> list[Trial]:
         """Those that the optimizer has asked for and not been told of."""
         return list(self._open.values())
@@ -233,7 +239,12 @@ class RecordedOptimizer:
             subset = candidate.realizations
             realizations = everyone if subset is None else tuple(everyone[position] for position in subset)
             point = self._problem.plans.proposal(candidate.point)
-            trial = Trial(point or b"", realizations if point else (), candidate)
+            trial = Trial(
+                point or b"",
+                realizations if point else (),
+                candidate,
+                needs_gradients=candidate.needs_gradients,
+            )
             digest = zlib.crc32(trial.point + repr((candidate.number, subset)).encode(), digest)
             self._open[candidate.number] = trial
             trials.append(trial)
@@ -256,6 +267,13 @@ class RecordedOptimizer:
         if problem.output_bounds:
             excesses = {problem.positions[each]: entries[each].excess for each in scores}
             result = replace(result, excess=cache.excess(trial.point, list(scores)), excesses=excesses)
+        if self._method.needs_gradients:
+            stored = {each: entries[each].offset for each in scores if entries[each].has_gradients}
+            gradients = {
+                problem.positions[each]: problem.gradients(self._read(offset).outputs, trial.point)
+                for each, offset in stored.items()
+            }
+            return replace(result, gradients=gradients)
         if len(scores) < len(trial.realizations) or not (problem.least_squares or self._method.derivatives):
             return result
         # Residuals and derivatives are too bulky for the cache.

@@ -153,9 +153,9 @@ class Study(ABC):
 class Evaluation(Study):
     """Simulates given points on every realization. The first is the start, and the last is the answer."""
 
-    def __init__(self, campaign: Campaign, points: list[Point]) -> None:
+    def __init__(self, campaign: Campaign, points: list[Point], needs_gradients: bool = False) -> None:
         super().__init__(campaign, points[0])
-        self._points = points
+        self._points, self._needs_gradients = points, needs_gradients
         campaign.cache.forget_fatal_failures(points)
 
     @property
@@ -163,7 +163,9 @@ class Evaluation(Study):
         return self._points[-1]
 
     def simulate(self) -> Ending:
-        interrupted = self.campaign.evaluator(self.campaign.cache).evaluate(self._points)
+        interrupted = self.campaign.evaluator(self.campaign.cache).evaluate(
+            self._points, needs_gradients=self._needs_gradients
+        )
         return interrupted or Ending("converged", "Every realization was simulated.")
 
 

@@ -54,7 +54,10 @@ def simulate(simulator: Simulator, task: Task, folder: Path) -> Series | Failure
         return Failure(_kind_of(error), _describe(error))
     if isinstance(outcome, Failure):
         return outcome
-    for name in task.required:
+    for name in (
+        *task.required,
+        *([task.gradient.gradients] if task.gradient and task.gradient.variables else ()),
+    ):
         if name not in outcome or not outcome[name].size:
             found = ", ".join(list(outcome)[:10]) or "nothing"
             return Failure(FailureKind.ERROR, f"the job needs '{name}', but the results hold {found}")

@@ -3,8 +3,9 @@
 import pickle
 import tempfile
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+from simulators.arrays import Floats
 from simulators.builtin.reading.operations import OperatingPeriod, WellState
 from simulators.builtin.timesteps import TimeStep
 
@@ -22,6 +23,17 @@ class Checkpoint:
     """These two are the sequential solver's: see its `Extrapolation`."""
     carried: Any = None
     """The implicit solver's: what its wells and aquifers took from the step before."""
+
+
+class SequentialState(NamedTuple):
+    """Of the cells, when the sequential solver has found a step's flows."""
+
+    pressure: Floats
+    saturation: Floats
+    outflow: Floats
+    """Indexed [cell, water or oil]: the net rate."""
+    shift_slopes: Floats | None
+    """The derivatives of the step's `shift` by the last step's increase of each cell's water."""
 
 
 class Checkpoints:

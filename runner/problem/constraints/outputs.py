@@ -43,6 +43,8 @@ class OutputBound:
     tolerance: float | None
     risk: Risk
     timeline: Timeline | None
+    lumps: int = 1
+    """The most gradients that stand for its numbers."""
 
     def __str__(self) -> str:
         same = bool((self.bounds == self.bounds[0]).all())
@@ -73,8 +75,12 @@ class OutputBound:
         excess: Vector = self.bounds - values if self.kind == "min" else values - self.bounds
         return excess - self._allowance
 
+    @property
+    def scales(self) -> Vector:
+        return np.where(self.bounds == 0, 1.0, np.abs(self.bounds))
+
     def limits(self, size: int) -> list[OutputLimit]:
-        scales = np.where(self.bounds == 0, 1.0, np.abs(self.bounds)) * np.ones(size)
+        scales = self.scales * np.ones(size)
         return [OutputLimit(self.risk, self._tolerance(scale), scale) for scale in scales.tolist()]
 
     def margins(self, excess: Vector) -> Iterator[Margin]:
@@ -137,7 +143,15 @@ def output_bounds(
             )
             found.append(
                 OutputBound(
-                    f"{key}: {output}", output, table.at, side, bounds, table.tolerance, risk, timeline
+                    f"{key}: {output}",
+                    output,
+                    table.at,
+                    side,
+                    bounds,
+                    table.tolerance,
+                    risk,
+                    timeline,
+                    table.lumps,
                 )
             )
     return found

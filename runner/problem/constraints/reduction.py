@@ -10,7 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.optimize import linprog
+from scipy.sparse.linalg import norm
 
 from algorithms.interface import Matrix, Vector
 from algorithms.limits import SLACK, LinearLimits
@@ -19,8 +21,9 @@ from runner.problem.linear import InputLimit
 from runner.problem.space import Space, Ties
 from simulators.errors import InputError
 
-MOST_LIMITED_VARIABLES = 2000
 MOST_LIMITS = 5000
+# Limits times variables. Optimizers get them as a dense matrix, which then takes 80 MB.
+MOST_FACTORS = 10_000_000
 # The length of a row is found from its squares, which overflow above this.
 _LARGEST_TOTAL = 1e154
 _NAMED_IN_A_CONFLICT = 8
@@ -33,7 +36,7 @@ _NO_ROOM = "the limits all but contradict each other. Leave them more room."
 class _System:
     """`matrix @ values <= bound`: the limits, then the upper bounds, then the lower ones."""
 
-    matrix: Matrix
+    matrix: sparse.csr_array
     bound: Vector
     lower: Vector
     upper: Vector
@@ -50,23 +53,29 @@ class _System:
         words = [str(limit) for limit in limits]
         words += [f"{variable.name} at most {variable.upper:g}" for variable in variables]
         words += [f"{variable.name} at least {variable.lower:g}" for variable in variables]
-        axes = np.eye(len(variables))
-        return cls(np.vstack([matrix, axes, -axes]), np.r_[bound, upper, -lower], lower, upper, words)
+        axes = sparse.eye_array(len(variables))
+        return cls(
+            sparse.vstack([sparse.csr_array(matrix), axes, -axes], "csr"),
+            np.r_[bound, upper, -lower],
+            lower,
+            upper,
+            words,
+        )
 
-    def in_ranges(self) -> tuple[Matrix, Vector]:
+    def in_ranges(self) -> tuple[sparse.csr_array, Vector]:
         """The same for all variables scaled to run from 0 to 1, each row of unit length or empty."""
-        matrix = self.matrix * (self.upper - self.lower)
-        lengths = np.linalg.norm(matrix, axis=1)
-        sizes = np.abs(self.matrix) @ np.abs(self.lower) + np.abs(self.bound)
+        matrix = self.matrix @ sparse.diags_array(self.upper - self.lower)
+        lengths = norm(matrix, axis=1)
+        sizes = abs(self.matrix) @ np.abs(self.lower) + np.abs(self.bound)
         lengths = np.where(lengths > 0, lengths, np.where(sizes > 0, sizes, 1.0))
-        return matrix / lengths[:, None], (self.bound - self.matrix @ self.lower) / lengths
+        return sparse.csr_array(matrix / lengths[:, None]), (self.bound - self.matrix @ self.lower) / lengths
 
 
 def require_few_limits(variables: int, limits: int) -> None:
-    if variables > MOST_LIMITED_VARIABLES:
+    if variables * limits > MOST_FACTORS and limits <= MOST_LIMITS:
         raise InputError(
-            f"a job with linear limits can have at most {MOST_LIMITED_VARIABLES:,} variables, and this one "
-            f"has {variables:,}. Use fewer steps.",
+            f"a job with {variables:,} variables can have at most {MOST_FACTORS // variables:,} linear limits. "
+            "Use fewer steps.",
             "constraints",
         )
     if limits > MOST_LIMITS:
@@ -82,7 +91,7 @@ def reduce(variables: Sequence[Variable], limits: Sequence[InputLimit]) -> tuple
     require_few_limits(len(variables), len(limits))
     system = _System.of(variables, limits)
     with np.errstate(over="ignore", invalid="ignore"):
-        sizes = np.abs(system.matrix) @ (np.abs(system.lower) + np.abs(system.upper))
+        sizes = abs(system.matrix) @ (np.abs(system.lower) + np.abs(system.upper))
     if not (sizes < _LARGEST_TOTAL).all():
         raise InputError(
             f"with linear limits, bounds and totals must stay below {_LARGEST_TOTAL:g}. Narrow the bounds, "
@@ -92,12 +101,16 @@ def reduce(variables: Sequence[Variable], limits: Sequence[InputLimit]) -> tuple
     padding = [False] * 2 * len(variables)
     exact = _exact_rows(system, np.array([limit.kind == "equals" for limit in limits] + padding))
     relaxable = np.array([limit.relaxable for limit in limits] + padding)
-    ties = _ties(system, exact)
-    matrix, bound = ties.substitute(system.matrix[~exact], system.bound[~exact])
-    sizes = np.abs(system.matrix[~exact]).max(axis=1, keepdims=True)
+    ties = _ties(system, exact & (abs(system.matrix) @ (system.upper - system.lower) > 0))
+    # The bounds of a variable that is not tied are those of the box.
+    is_tied = np.isin(np.arange(len(variables)), ties.tied)
+    loose = ~exact & np.r_[np.ones(len(limits), bool), is_tied, is_tied]
+    matrix = system.matrix[loose].toarray()
+    sizes = np.abs(matrix).max(axis=1, keepdims=True, initial=0.0)
+    matrix, bound = ties.substitute(matrix, system.bound[loose])
     matrix[np.abs(matrix) < _CANCELLED * sizes] = 0.0
     start = _nearest_start(system, exact, np.array([variable.start for variable in variables]))
-    strict = ~relaxable[~exact]
+    strict = ~relaxable[loose]
     lower, upper = _tightened(system, matrix[strict], bound[strict])
     moved = [
         replace(variable, lower=low, upper=high, start=min(max(value, low), high))
@@ -121,16 +134,14 @@ def _exact_rows(system: _System, exact: NDArray[np.bool_]) -> NDArray[np.bool_]:
     rows that pinch, or that conflict.
     """
     matrix, bound = system.in_ranges()
-    size, empty = matrix.shape[1], ~matrix.any(axis=1)
+    empty = abs(matrix).sum(axis=1) == 0
     if (broken := empty & ((bound < -SLACK) | (exact & (bound > SLACK)))).any():
         raise _conflict(system, np.flatnonzero(broken)[:1], " The variables in it are fixed, or cancel.")
     exact = exact & ~empty
     if exact.any():
         both = np.r_[np.flatnonzero(~empty), np.flatnonzero(exact)]
         signs = np.r_[np.ones((~empty).sum()), -np.ones(exact.sum())]
-        margin, pinching = _widest(
-            matrix[both] * signs[:, None], bound[both] * signs, np.empty((0, size)), bound[:0]
-        )
+        margin, pinching = _widest(matrix[both] * signs[:, None], bound[both] * signs, matrix[:0], bound[:0])
         if margin < -SLACK:
             raise _conflict(system, np.unique(both[pinching]))
     while True:
@@ -143,14 +154,16 @@ def _exact_rows(system: _System, exact: NDArray[np.bool_]) -> NDArray[np.bool_]:
         exact[loose[pinching]] = True
 
 
-def _widest(matrix: Matrix, bound: Vector, equal: Matrix, value: Vector) -> tuple[float, NDArray[np.bool_]]:
+def _widest(
+    matrix: sparse.sparray, bound: Vector, equal: sparse.sparray, value: Vector
+) -> tuple[float, NDArray[np.bool_]]:
     """The greatest margin, up to 1, that all rows can have at once, and the rows that limit it."""
     size = matrix.shape[1]
     found = linprog(
         np.r_[np.zeros(size), -1.0],
-        np.column_stack([matrix, np.ones(len(matrix))]),
+        sparse.hstack([matrix, sparse.csr_array(np.ones((bound.size, 1)))]),
         bound,
-        np.column_stack([equal, np.zeros(len(equal))]),
+        sparse.hstack([equal, sparse.csr_array((value.size, 1))]),
         value,
         bounds=[(None, None)] * size + [(None, 1.0)],
         options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
@@ -171,7 +184,7 @@ def _ties(system: _System, exact: NDArray[np.bool_]) -> Ties:
     """By Gauss-Jordan elimination. An equality ties the last of the variables that move it most."""
     widths = system.upper - system.lower
     solved, tied = np.empty((0, len(widths) + 1)), list[int]()
-    for written in np.column_stack([system.matrix[exact], system.bound[exact]]):
+    for written in np.column_stack([system.matrix[exact].toarray(), system.bound[exact]]):
         row = written - written[tied] @ solved
         moves = np.abs(row[:-1]) * widths
         if moves.max() <= SLACK * (np.abs(written[:-1]) * widths).max():
@@ -189,10 +202,12 @@ def _nearest_start(system: _System, exact: NDArray[np.bool_], start: Vector) -> 
     """In shares of each variable's range."""
     matrix, bound = system.in_ranges()
     widths = system.upper - system.lower
-    rows = matrix.any(axis=1)
+    # The box holds the bounds, unless they are met exactly.
+    rows = (abs(matrix).sum(axis=1) > 0) & (exact | (np.arange(bound.size) < bound.size - 2 * widths.size))
     # A hair's breadth, since two planes that coincide may miss each other by rounding.
     limits = LinearLimits(
-        np.vstack([matrix[rows], -matrix[rows & exact]]), np.r_[bound[rows], 1e-13 - bound[rows & exact]]
+        sparse.vstack([matrix[rows], -matrix[rows & exact]]).toarray(),
+        np.r_[bound[rows], 1e-13 - bound[rows & exact]],
     )
     given = (start - system.lower) / np.where(widths > 0, widths, 1.0)
     try:

@@ -22,7 +22,7 @@ Terms = Annotated[
 _OWN_KEYS = {
     "total": ("per", "relaxable", "min", "equals", "tolerance"),
     "change": ("relaxable",),
-    "output": ("at", "risk", "min", "equals", "tolerance"),
+    "output": ("lumps", "at", "risk", "min", "equals", "tolerance"),
 }
 
 
@@ -59,6 +59,12 @@ class Constraint(Table):
         RiskTable(kind="worst"),
         description="Which measure of the realizations keeps the limit, as `objective.risk`. "
         "Default: `worst`, so that every one does.",
+    )
+    lumps: int = Field(
+        12,
+        ge=1,
+        le=1000,
+        description="For the method `adjoint`: how many gradients stand for the output's reports.",
     )
     relaxable: bool = Field(False, description="Whether plans that break the limit may be simulated.")
 

@@ -83,6 +83,16 @@ class CashFlow:
             - self._invested
         )
 
+    def output_weights(self, timeline: Timeline, sign: float) -> dict[str, Vector]:
+        """The derivatives of `sign` times the NPV, by each vector at the timeline's output times."""
+        weights: dict[str, Vector] = {}
+        for term, weight in zip(self.terms, self._weigh(timeline)[0], strict=True):
+            by_values = np.append(0.0, weight) - (0.0 if term.is_daily else np.append(weight, 0.0))
+            weights[term.vector] = (
+                weights.get(term.vector, 0.0) + sign * by_values[-len(timeline.output_times) :]
+            )
+        return weights
+
     def statement(
         self, outputs: Outputs, timeline: Timeline, payments: Sequence[tuple[float, float]], days: Vector
     ) -> Matrix:

@@ -7,6 +7,7 @@ from runner.problem.emissions import LIFT_GAS_RATE, Emissions
 from runner.problem.objectives.cash_flow import CashFlow, Income, StepFunction
 from runner.problem.objectives.interface import Objective
 from simulators.errors import InputError
+from simulators.functionals import Linear
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
@@ -20,8 +21,12 @@ def emission_terms(emissions: Emissions, per_tonne: StepFunction) -> list[Income
 
 def emitted(emissions: Emissions, outputs: Outputs, timeline: Timeline) -> float:
     """Tonnes of CO2 from the schedule's start on."""
+    return _in_tonnes(emissions).net_present_value(outputs, timeline)
+
+
+def _in_tonnes(emissions: Emissions) -> CashFlow:
     nothing, one = StepFunction([0], [0]), StepFunction([0], [1])
-    return CashFlow(emission_terms(emissions, one), nothing, [], nothing).net_present_value(outputs, timeline)
+    return CashFlow(emission_terms(emissions, one), nothing, [], nothing)
 
 
 class CarbonDioxide(Objective):
@@ -51,3 +56,6 @@ class CarbonDioxide(Objective):
     def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
         assert timeline is not None
         return emitted(self._emissions, outputs, timeline)
+
+    def functional(self, timeline: Timeline) -> Linear:
+        return Linear(_in_tonnes(self._emissions).output_weights(timeline, 1.0))

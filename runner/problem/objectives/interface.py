@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from algorithms.interface import Vector
 from runner.problem.blocks import JobContext, Outlay
+from simulators.functionals import Functional
 from simulators.interface import Outputs, Table
 from simulators.plan import Timeline
 
@@ -67,3 +68,12 @@ class Objective(Table):
     def derivatives(self, outputs: Outputs) -> tuple[Vector | None, Vector | None]:
         """The score's gradient and flattened Hessian by all variables, where the simulator gives them."""
         return None, None
+
+    @property
+    def gradient_output(self) -> str | None:
+        """The name under which a function or command may return the score's gradient."""
+        return None
+
+    def functional(self, timeline: Timeline) -> Functional | None:
+        """The score of a deck's simulation, up to a constant and negated if it is maximized."""
+        return None

@@ -14,6 +14,7 @@ from runner.problem.objectives.interface import Objective
 from runner.problem.observations.gathering import gather
 from runner.problem.observations.series import KEY, ErrorModel, MeasuredSeries, Spreads
 from simulators.errors import InputError
+from simulators.functionals import Squares
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
@@ -109,3 +110,10 @@ class Misfit(Objective):
 
     def derivatives(self, outputs: Outputs) -> tuple[Vector | None, Vector | None]:
         return (None, None) if self.observations else (outputs.get("gradient"), outputs.get("hessian"))
+
+    @property
+    def gradient_output(self) -> str | None:
+        return None if self.observations else "gradient"
+
+    def functional(self, timeline: Timeline) -> Squares:
+        return Squares({each.name: np.array([each.days, each.values, each.errors]) for each in self.series})

@@ -22,6 +22,7 @@ from runner.problem.prices import (
     read_price_file,
 )
 from simulators.errors import InputError
+from simulators.functionals import Linear
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
@@ -159,6 +160,9 @@ class NetPresentValue(Objective):
     def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
         assert timeline is not None
         return self._cash_flow.net_present_value(outputs, timeline)
+
+    def functional(self, timeline: Timeline) -> Linear:
+        return Linear(self._cash_flow.output_weights(timeline, -1.0))
 
     def charge(self, outlays: Sequence[Outlay], timeline: Timeline | None) -> float:
         assert timeline is not None

@@ -3,13 +3,15 @@
 import re
 from typing import Self
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from algorithms.interface import Vector
 from runner.problem.blocks import JobContext
-from runner.problem.names import vector_name
+from runner.problem.names import gradient_name, vector_name
 from runner.problem.objectives.interface import Objective, Sense
 from simulators.errors import InputError
+from simulators.functionals import Linear
 from simulators.interface import Outputs
 from simulators.plan import Timeline
 
@@ -40,6 +42,10 @@ class Value(Objective):
 
     def derivatives(self, outputs: Outputs) -> tuple[Vector | None, Vector | None]:
         return (outputs.get("gradient"), outputs.get("hessian")) if self.output == "value" else (None, None)
+
+    @property
+    def gradient_output(self) -> str:
+        return gradient_name(self.output)
 
 
 class WeightedSum(Objective):
@@ -75,3 +81,7 @@ class WeightedSum(Objective):
 
     def score(self, outputs: Outputs, timeline: Timeline | None) -> float:
         return float(sum(weight * outputs[name][-1] for name, weight in self.weights.items()))
+
+    def functional(self, timeline: Timeline) -> Linear:
+        last = np.append(np.zeros(len(timeline.output_times) - 1), -1.0 if self.maximized else 1.0)
+        return Linear({name: weight * last for name, weight in self.weights.items()})

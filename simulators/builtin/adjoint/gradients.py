@@ -17,7 +17,7 @@ from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.schedule import read_operations
 from simulators.builtin.vectors import History
 from simulators.deck.schedule import Schedule
-from simulators.functionals import CELL_SENSITIVITIES, GRID_SHAPE
+from simulators.functionals import BACKWARD_RUN, CELL_SENSITIVITIES, GRID_SHAPE
 from simulators.interface import Task
 from simulators.source import DeckSource
 
@@ -81,7 +81,11 @@ def gradients(
     table[needed] = [[own.get(name, 0.0) for name in request.variables] for own in derivatives]
     binding = controls.binding_values(adjoints, sweep.modes)
     values_that_bind = np.array([binding.get(name, -1.0) for name in request.variables])
-    return found | {request.gradients: table.ravel(), request.binding: values_that_bind}
+    return found | {
+        BACKWARD_RUN: np.ones(1),
+        request.gradients: table.ravel(),
+        request.binding: values_that_bind,
+    }
 
 
 def _with_parameters(task: Task, values: Mapping[str, float]) -> Task:

@@ -1,4 +1,7 @@
-"""A step's transposed linear system, by generalized conjugate residuals (Eisenstat et al., 1983)."""
+"""A step's transposed linear system, by the adaptive simpler GMRES of Jiránek and Rozložník (2010).
+
+Unlike the usual form, it can begin with any directions, such as the solutions of the last steps.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -13,10 +16,12 @@ from simulators.builtin.timesteps import NotConvergedError
 
 # Each equation belongs to an unknown, and is weighted by how far a control moves that: a saturation by 1,
 # Rs or Rv by its largest value, and the pressure by this share of its mean.
-_PRESSURE_SHARE = 0.01
+_PRESSURE_SHARE = 0.1
 # One cycle in single precision gains no more than this.
 _BEST_REDUCTION = 1e-5
 _MOST_CYCLES = 12
+# While the residual falls by this factor, it gives the next direction. Otherwise the last basis vector does.
+_PROGRESS = 0.9
 
 
 class TransposedSystem:
@@ -70,13 +75,13 @@ class TransposedSystem:
         most, left = len(krylov.directions), residual.ravel()
         basis, triangle, parts = krylov.basis.reshape(most + 1, -1), np.zeros((most, most)), np.zeros(most)
         length, count, waiting = float(np.linalg.norm(left)), 0, list(guesses)
-        floor = _BEST_REDUCTION * length
+        floor, has_progressed = _BEST_REDUCTION * length, True
         while count < most and length > max(target, floor):
             if is_guess := bool(waiting):
                 guess = waiting.pop()
                 krylov.directions[count, :, :3] = guess / (np.abs(guess).max() or 1.0)
             else:
-                unscaled = residual / krylov.scales
+                unscaled = (residual if has_progressed else krylov.basis[count - 1]) / krylov.scales
                 transposed.precondition(
                     space.jacobian, space.cpr, unscaled, krylov.directions[count], correction
                 )
@@ -91,7 +96,8 @@ class TransposedSystem:
             new /= norm
             parts[count] = part = new @ left
             left -= part * new
-            length, count = float(np.linalg.norm(left)), count + 1
+            before, length, count = length, float(np.linalg.norm(left)), count + 1
+            has_progressed = is_guess or length < _PROGRESS * before
         weights = np.linalg.solve(triangle[:count, :count], parts[:count]).astype(np.float32)
         correction[:] = np.tensordot(weights, krylov.directions[:count], 1)
         return length <= target

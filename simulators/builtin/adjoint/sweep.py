@@ -24,9 +24,8 @@ from simulators.builtin.adjoint.outputs import ByHistory
 from simulators.builtin.adjoint.tracing import central_differences
 from simulators.builtin.adjoint.wells import BySettings, ByWells, DifferentiatedWells, Pullback, taken
 from simulators.builtin.arrays import GROUP_RATE, WATER
-from simulators.builtin.checkpoints import Checkpoints
+from simulators.builtin.checkpoints import Checkpoints, SequentialState
 from simulators.builtin.implicit.aquifers import Aquifers
-from simulators.builtin.implicit.kernels.properties import State
 from simulators.builtin.implicit.kernels.simd import Singles
 from simulators.builtin.implicit.workspace import Workspace, new_workspace
 from simulators.builtin.kernels.multigrid import Hierarchy
@@ -95,6 +94,8 @@ class Sweep:
         self._wells, self._aquifers = DifferentiatedWells(space, operations), Aquifers(model, space.cells)
         lanes = 1 + any(np.isfinite(period.ratio_rates).any() for period in operations.periods)
         self._states = [[space.with_other_cells() for _ in range(lanes)] for _ in range(2)]
+        self._sequential: dict[int, SequentialState] = {}
+        """The two that were last loaded."""
         self._unused = np.zeros(model.layout.depth.size)
         self.modes: dict[int, Integers] = {}
         """Of the wells, by step."""
@@ -127,8 +128,11 @@ class Sweep:
     def _load(self, lanes: Lanes, number: int) -> Floats:
         """Take up the state after so many steps. Returns the field's sums."""
         state = self._checkpoints.state(number - 1) if number else self._initial
-        if not isinstance(state, State):
-            state = self._initial._replace(unknowns=np.column_stack([*state, self._initial.unknowns[:, 2]]))
+        if isinstance(state, SequentialState):
+            self._sequential[number % 2], third = state, self._initial.unknowns[:, 2]
+            state = self._initial._replace(
+                unknowns=np.column_stack([state.pressure, state.saturation, third])
+            )
         for lane, space in enumerate(lanes):
             space.restore(state, by_limits=bool(lane))
         sums: Floats = lanes[0].region_sums().sum(axis=0)
@@ -152,6 +156,8 @@ class Sweep:
         )
         # With the amounts left as they are, the residual is F.
         after[0].assemble(after[0].cells.amount, step.duration, self._wells.arrays, self._aquifers.influx)
+        if self._sequential:
+            after[0].residual[:, :2] = self._sequential[number % 2].outflow
         after[0].prepare_preconditioner(self._wells.arrays)
         return step
 
@@ -236,7 +242,7 @@ class Sweep:
         self, step: _Linearized, adjoint: Adjoint, multipliers: Floats, by_faces: bool
     ) -> None:
         """The derivatives of λ·R."""
-        space, at, steps = step.after[0], step.number, self._checkpoints.steps
+        space, at = step.after[0], step.number
         adjoint.wells.flows.perforation_rates[...] = multipliers[self._perforated]
         for pull in step.ending:
             pull(adjoint.wells)
@@ -252,18 +258,29 @@ class Sweep:
             adjoint.log_pore_volume += np.einsum("ck,ck->c", multipliers, space.cells.amount) / step.duration
         if self._model.aquifers:
             self._pull_aquifers(step, adjoint, multipliers)
-        by_start = multipliers / -step.duration
-        if step.prolongation != 1:
+        self._pull_start(step, adjoint, multipliers)
+
+    def _pull_start(self, step: _Linearized, adjoint: Adjoint, multipliers: Floats) -> None:
+        """To the amounts after the last step, and for the sequential solver after the one before it."""
+        steps, by_start, by_increase = (
+            self._checkpoints.steps,
+            multipliers / -step.duration,
+            np.zeros(multipliers.shape),
+        )
+        kept = steps[step.number - 1]
+        if kept.memory:
+            by_increase = (
+                kept.memory * kept.time_step.duration / steps[step.number - 2].time_step.duration * by_start
+            )
+        if kept.shift:
+            by_flows = multipliers + kept.time_step.duration * adjoint.amounts
+            by_shift = -np.vdot(by_flows, step.after[0].residual) * step.prolongation
+            by_increase[:, WATER] = by_shift * self._sequential[step.number % 2].shift_slopes
             by_start += (1 - step.prolongation) * adjoint.amounts
         adjoint.amounts, adjoint.earlier_amounts = (
-            by_start + adjoint.earlier_amounts,
-            adjoint.earlier_amounts * 0,
+            by_start + adjoint.earlier_amounts + by_increase,
+            -by_increase,
         )
-        if memory := steps[at - 1].memory:
-            adjoint.earlier_amounts = (
-                -memory * steps[at - 1].time_step.duration / steps[at - 2].time_step.duration * by_start
-            )
-            adjoint.amounts -= adjoint.earlier_amounts
 
     def _pull_aquifers(self, step: _Linearized, adjoint: Adjoint, multipliers: Floats) -> None:
         aquifers, history, at = self._aquifers, self._history, step.number

@@ -23,7 +23,6 @@ from simulators.builtin.implicit.kernels.wellbore import (
     ON_THP,
     STALLED,
     Connections,
-    WellFlows,
     Wells,
     connect,
 )
@@ -54,7 +53,14 @@ class ByWells:
     """One functional's derivatives by all that the wells read and set."""
 
     def __init__(self, wells: int, perforations: int, lanes: int) -> None:
-        shapes: tuple[int | tuple[int, int], ...] = wells, (wells, 3), (wells, 3), (perforations, 3), perforations, wells
+        shapes: tuple[int | tuple[int, int], ...] = (
+            wells,
+            (wells, 3),
+            (wells, 3),
+            (perforations, 3),
+            perforations,
+            wells,
+        )
         self.flows = ByFlows(*(np.zeros(shape) for shape in shapes))
         self.settings = BySettings(wells, perforations)
         self.cells = np.zeros((lanes, perforations, 3))

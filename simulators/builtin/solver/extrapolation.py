@@ -63,10 +63,21 @@ class Extrapolation:
         """
         if time_step.reports > 1 or time_step.duration > _LONGEST_FORECAST * self._last_step.duration:
             return 0.0
+        share = self._sharpness(time_step)
+        return _LARGEST_FLUX_SHIFT * share**2 * (3 - 2 * share)
+
+    def _sharpness(self, time_step: TimeStep) -> float:
         change = time_step.duration * float(np.mean(np.square(np.square(self._saturation_rate)))) ** 0.25
         change *= math.sqrt(min(self._saturation_rate.size / _FINE_CELLS, 1.0))
-        share = min(max((change - _GENTLE_CHANGE) / (_SHARP_CHANGE - _GENTLE_CHANGE), 0.0), 1.0)
-        return _LARGEST_FLUX_SHIFT * share**2 * (3 - 2 * share)
+        return min(max((change - _GENTLE_CHANGE) / (_SHARP_CHANGE - _GENTLE_CHANGE), 0.0), 1.0)
+
+    def shift_slopes(self, time_step: TimeStep) -> Floats:
+        """The derivatives of a `flux_shift` above 0, by each cell's change of saturation in the last step."""
+        share, cubes = self._sharpness(time_step), self._saturation_rate * np.square(self._saturation_rate)
+        change = share + _GENTLE_CHANGE / (_SHARP_CHANGE - _GENTLE_CHANGE)
+        by_log_change = _LARGEST_FLUX_SHIFT * 6 * share * (1 - share) * change
+        slopes: Floats = cubes * (by_log_change / (cubes @ self._saturation_rate) / self._last_step.duration)
+        return slopes
 
     def memory(self, time_step: TimeStep) -> float:
         """The share of a step over which the last step's mean flows go on, before the implicit ones.

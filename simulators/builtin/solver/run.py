@@ -4,7 +4,7 @@ import numpy as np
 
 from simulators.arrays import Floats
 from simulators.builtin.arrays import RESERVOIR_RATE
-from simulators.builtin.checkpoints import Checkpoint, Checkpoints
+from simulators.builtin.checkpoints import Checkpoint, Checkpoints, SequentialState
 from simulators.builtin.kernels import fluids, wellbores
 from simulators.builtin.reading.model import ReservoirModel
 from simulators.builtin.reading.operations import OperatingPeriod, Operations
@@ -92,7 +92,7 @@ class _Run:
         passes = step.solve(guess, reorder=extrapolation.steady_steps % _STEPS_PER_ORDERING == 0)
         if self._checkpoints:
             checkpoint = Checkpoint(time_step, period, self._states, memory, shift)
-            self._checkpoints.add(checkpoint, (space.cells.pressure, space.cells.saturation))
+            self._checkpoints.add(checkpoint, self._kept_state(step, time_step, shift))
         if shift:
             step.prolong(shift * time_step.duration)
         if passes <= _EASY_PASSES:
@@ -105,6 +105,16 @@ class _Run:
         )
         if self._status.review(time_step.end, duration, space.bores.mode == wellbores.STALLED, *flows):
             self._set_wells(time_step.end)
+
+    def _kept_state(self, step: TimeStepSolver, time_step: TimeStep, shift: float) -> SequentialState:
+        cells, start = self._space.cells, step.start
+        outflow = np.column_stack([start.water - cells.water, start.oil - cells.oil]) / step.duration
+        slopes = (
+            self._trend.shift_slopes(time_step) / (cells.pore_volume * cells.water_shrinkage)
+            if shift
+            else None
+        )
+        return SequentialState(step.pressure_at_end(), cells.saturation, outflow, slopes)
 
     def _update_wellbores(self) -> None:
         """Set what Flow, too, takes from the start of a step: wells' heads, and reservoir volume factors."""

@@ -62,7 +62,9 @@ class Comparison:
     def along(self, names, step=1e-6):
         """Both derivatives along a random change of these variables in proportion, and the gradient's size."""
         random = np.random.default_rng(1)
-        direction = {name: self.values[name] * random.uniform(0.5, 1) * random.choice([-1, 1]) for name in names}
+        direction = {
+            name: self.values[name] * random.uniform(0.5, 1) * random.choice([-1, 1]) for name in names
+        }
         ahead, behind = (
             self.value({name: self.values[name] + sign * step * direction[name] for name in names})
             for sign in (1, -1)

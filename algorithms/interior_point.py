@@ -1,0 +1,158 @@
+"""Large convex quadratic programs, by Mehrotra's predictor-corrector method.
+
+Nocedal and Wright (2006), section 16.6. The Hessian and the constraints are sparse but for a few dense
+vectors, so each Newton system takes one sparse factorization and the Woodbury formula.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lu_factor, lu_solve
+from scipy.sparse.linalg import splu
+
+from algorithms.risk import Array
+
+_MOST_ITERATIONS = 60
+# Of the mean product of a slack and its multiplier, and of the constraints' residual.
+_GAP, _INFEASIBILITY = 1e-13, 1e-11
+_TO_BOUNDARY = 0.995
+
+
+class Solution(NamedTuple):
+    point: Array
+    multipliers: Array
+    """Of the dense rows."""
+    at_bounds: Array
+    """The point with each variable whose bound is active exactly on it."""
+
+
+@dataclass(frozen=True, eq=False)
+class QuadraticProgram:
+    """Minimize g·z + z·Hz / 2 between finite bounds, with `rows` z <= `room` and `dense_rows` z <= `dense_room`.
+
+    H is `hessian` + Σ signs[k] v vᵀ over the rows v of `updates`. All numbers should be of the order of 1.
+    """
+
+    gradient: Array
+    hessian: sparse.sparray
+    lower: Array
+    upper: Array
+    rows: sparse.csr_array
+    room: Array
+    dense_rows: Array
+    dense_room: Array
+    updates: Array
+    signs: Array
+
+    def curvature(self, z: Array) -> Array:
+        product: Array = self.hessian @ z + (self.signs * (self.updates @ z)) @ self.updates
+        return product
+
+    def solve(self) -> Solution:
+        """If the constraints contradict each other, the point breaks some of them."""
+        bounds, z = (
+            np.concatenate([self.room, self.dense_room, self.upper, -self.lower]),
+            (self.lower + self.upper) / 2,
+        )
+        slack = np.maximum(bounds - self._constraints(z), 0.1)
+        multipliers = np.ones(slack.size)
+        for _ in range(_MOST_ITERATIONS):
+            dual = self.gradient + self.curvature(z) + self._combined(multipliers)
+            primal, gap = self._constraints(z) + slack - bounds, slack @ multipliers / slack.size
+            if gap < _GAP and (np.abs(primal).max() < _INFEASIBILITY or gap < _GAP**2):
+                break
+            system = _NewtonSystem(self, slack, multipliers, dual, primal)
+            _, *predictor = system.direction(slack * multipliers)
+            length = _longest(slack, multipliers, *predictor)
+            reached = (slack + length * predictor[0]) @ (multipliers + length * predictor[1]) / slack.size
+            centred = slack * multipliers + predictor[0] * predictor[1] * length - gap * (reached / gap) ** 3
+            change, *corrector = system.direction(centred)
+            if not np.isfinite(change).all():
+                break
+            length = _TO_BOUNDARY * _longest(slack, multipliers, *corrector)
+            z, slack, multipliers = (
+                z + length * change,
+                slack + length * corrector[0],
+                multipliers + length * corrector[1],
+            )
+        z, (_, _, at_upper, at_lower) = z.clip(self.lower, self.upper), self._split(multipliers > 1e3 * slack)
+        return Solution(
+            z, self._split(multipliers)[1], np.where(at_upper, self.upper, np.where(at_lower, self.lower, z))
+        )
+
+    def _constraints(self, z: Array) -> Array:
+        return np.concatenate([self.rows @ z, self.dense_rows @ z, z, -z])
+
+    def _combined(self, weights: Array) -> Array:
+        """The constraints' gradients, with these weights."""
+        of_rows, of_dense, of_upper, of_lower = self._split(weights)
+        total: Array = self.rows.T @ of_rows + of_dense @ self.dense_rows + of_upper - of_lower
+        return total
+
+    def _split(self, values: Array) -> list[Array]:
+        return np.split(values, np.cumsum([self.room.size, self.dense_room.size, self.upper.size]))
+
+
+class _NewtonSystem:
+    """(H + Gᵀ D G) Δz = r, for the constraints G, with D the multipliers over the slacks."""
+
+    def __init__(
+        self, program: QuadraticProgram, slack: Array, multipliers: Array, dual: Array, primal: Array
+    ) -> None:
+        self._program, self._slack, self._dual, self._primal = program, slack, dual, primal
+        self._weights = multipliers / slack
+        of_rows, of_dense, of_upper, of_lower = program._split(self._weights)
+        top = program.hessian + sparse.diags_array(of_upper + of_lower)
+        # In this form, a row that holds many variables fills nothing.
+        blocks = [[top, program.rows.T], [program.rows, sparse.diags_array(-1 / of_rows)]]
+        self._sparse: Callable[[Array], Array] = splu(sparse.block_array(blocks, format="csc")).solve
+        self._vectors = np.pad(np.vstack([program.updates, program.dense_rows]), ((0, 0), (0, of_rows.size)))
+        self._solved = self._sparse(self._vectors.T)
+        self._dense = lu_factor(
+            np.diag(np.append(program.signs, 1 / of_dense)) + self._vectors @ self._solved
+        )
+
+    def direction(self, products: Array) -> tuple[Array, Array, Array]:
+        """The changes of z, the slacks and the multipliers that take away these `products` of the last two."""
+        program, size = self._program, self._dual.size
+        pull = self._weights * self._primal - products / self._slack
+        right, change = -self._dual - program._combined(pull), np.zeros(size)
+        for _ in range(2):  # The second pass is iterative refinement.
+            left = (
+                right
+                - program.curvature(change)
+                - program._combined(self._weights * program._constraints(change))
+            )
+            first = self._sparse(np.pad(left, (0, program.room.size)))
+            change += (
+                first - self._solved @ lu_solve(self._dense, self._vectors @ first, check_finite=False)
+            )[:size]
+        moved = program._constraints(change)
+        return change, -self._primal - moved, pull + self._weights * moved
+
+
+def _longest(slack: Array, multipliers: Array, *changes: Array) -> float:
+    """The step, up to 1, at which a slack or a multiplier reaches 0."""
+    return 1 / max(1.0, float((-changes[0] / slack).max()), float((-changes[1] / multipliers).max()))
+
+
+def project(point: Array, rows: Array, room: Array, lower: Array, upper: Array) -> Array:
+    """The nearest point with `rows` z <= `room`."""
+    size, none = point.size, np.empty(0)
+    no_rows = np.empty((0, size))
+    program = QuadraticProgram(
+        -point,
+        sparse.eye_array(size),
+        lower,
+        upper,
+        sparse.csr_array(rows),
+        room,
+        no_rows,
+        none,
+        no_rows,
+        none,
+    )
+    return program.solve().point
