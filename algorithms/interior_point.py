@@ -1,7 +1,8 @@
 """Large convex quadratic programs, by Mehrotra's predictor-corrector method.
 
 Nocedal and Wright (2006), section 16.6. The Hessian and the constraints are sparse but for a few dense
-vectors, so each Newton system takes one sparse factorization and the Woodbury formula.
+vectors, so each Newton system takes one sparse factorization and the Woodbury formula. The systems are
+regularized about the present iterate (Friedlander and Orban, 2012), which leaves the solution as it is.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,9 @@ from algorithms.risk import Array
 
 _MOST_ITERATIONS = 60
 # Of the mean product of a slack and its multiplier, and of the constraints' residual.
-_GAP, _INFEASIBILITY = 1e-13, 1e-11
+_TOLERANCE = 1e-12
+# Without these, the Woodbury formula loses all digits once a constraint is nearly active.
+_PRIMAL_REGULARIZATION, _DUAL_REGULARIZATION = 1e-6, 1e-7
 _TO_BOUNDARY = 0.995
 
 
@@ -31,7 +34,7 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class QuadraticProgram:
-    """Minimize g·z + z·Hz / 2 between finite bounds, with `rows` z <= `room` and `dense_rows` z <= `dense_room`.
+    """Minimize g·z + z·Hz / 2 in a finite box, with `rows` z <= `room` and `dense_rows` z <= `dense_room`.
 
     H is `hessian` + Σ signs[k] v vᵀ over the rows v of `updates`. All numbers should be of the order of 1.
     """
@@ -62,7 +65,7 @@ class QuadraticProgram:
         for _ in range(_MOST_ITERATIONS):
             dual = self.gradient + self.curvature(z) + self._combined(multipliers)
             primal, gap = self._constraints(z) + slack - bounds, slack @ multipliers / slack.size
-            if gap < _GAP and (np.abs(primal).max() < _INFEASIBILITY or gap < _GAP**2):
+            if gap < _TOLERANCE and (np.abs(primal).max() < _TOLERANCE or gap < _TOLERANCE**2):
                 break
             system = _NewtonSystem(self, slack, multipliers, dual, primal)
             _, *predictor = system.direction(slack * multipliers)
@@ -70,18 +73,16 @@ class QuadraticProgram:
             reached = (slack + length * predictor[0]) @ (multipliers + length * predictor[1]) / slack.size
             centred = slack * multipliers + predictor[0] * predictor[1] * length - gap * (reached / gap) ** 3
             change, *corrector = system.direction(centred)
-            if not np.isfinite(change).all():
-                break
             length = _TO_BOUNDARY * _longest(slack, multipliers, *corrector)
             z, slack, multipliers = (
                 z + length * change,
                 slack + length * corrector[0],
                 multipliers + length * corrector[1],
             )
-        z, (_, _, at_upper, at_lower) = z.clip(self.lower, self.upper), self._split(multipliers > 1e3 * slack)
-        return Solution(
-            z, self._split(multipliers)[1], np.where(at_upper, self.upper, np.where(at_lower, self.lower, z))
-        )
+        z = z.clip(self.lower, self.upper)
+        at_upper, at_lower = (each > 0 for each in self._split(multipliers - 1e3 * slack)[2:])
+        at_bounds = np.where(at_upper, self.upper, np.where(at_lower, self.lower, z))
+        return Solution(z, self._split(multipliers)[1], at_bounds)
 
     def _constraints(self, z: Array) -> Array:
         return np.concatenate([self.rows @ z, self.dense_rows @ z, z, -z])
@@ -97,15 +98,15 @@ class QuadraticProgram:
 
 
 class _NewtonSystem:
-    """(H + Gᵀ D G) Δz = r, for the constraints G, with D the multipliers over the slacks."""
+    """(H + ρ I + Gᵀ D G) Δz = r, for the constraints G, with D = 1 / (slack / multiplier + δ)."""
 
     def __init__(
         self, program: QuadraticProgram, slack: Array, multipliers: Array, dual: Array, primal: Array
     ) -> None:
         self._program, self._slack, self._dual, self._primal = program, slack, dual, primal
-        self._weights = multipliers / slack
+        self._multipliers, self._weights = multipliers, 1 / (slack / multipliers + _DUAL_REGULARIZATION)
         of_rows, of_dense, of_upper, of_lower = program._split(self._weights)
-        top = program.hessian + sparse.diags_array(of_upper + of_lower)
+        top = program.hessian + sparse.diags_array(of_upper + of_lower + _PRIMAL_REGULARIZATION)
         # In this form, a row that holds many variables fills nothing.
         blocks = [[top, program.rows.T], [program.rows, sparse.diags_array(-1 / of_rows)]]
         self._sparse: Callable[[Array], Array] = splu(sparse.block_array(blocks, format="csc")).solve
@@ -116,22 +117,23 @@ class _NewtonSystem:
         )
 
     def direction(self, products: Array) -> tuple[Array, Array, Array]:
-        """The changes of z, the slacks and the multipliers that take away these `products` of the last two."""
+        """The changes of z, the slacks and the multipliers that cancel these `products` of the last two."""
         program, size = self._program, self._dual.size
-        pull = self._weights * self._primal - products / self._slack
+        pull = self._weights * (self._primal - products / self._multipliers)
         right, change = -self._dual - program._combined(pull), np.zeros(size)
         for _ in range(2):  # The second pass is iterative refinement.
             left = (
                 right
                 - program.curvature(change)
+                - _PRIMAL_REGULARIZATION * change
                 - program._combined(self._weights * program._constraints(change))
             )
             first = self._sparse(np.pad(left, (0, program.room.size)))
             change += (
                 first - self._solved @ lu_solve(self._dense, self._vectors @ first, check_finite=False)
             )[:size]
-        moved = program._constraints(change)
-        return change, -self._primal - moved, pull + self._weights * moved
+        of_multipliers = pull + self._weights * program._constraints(change)
+        return change, -(products + self._slack * of_multipliers) / self._multipliers, of_multipliers
 
 
 def _longest(slack: Array, multipliers: Array, *changes: Array) -> float:

@@ -131,8 +131,8 @@ class Method:
             )
         if search.linear is not None and size > _MOST_LIMITED_VARIABLES and not self.needs_gradients:
             raise SizeError(
-                f"with linear limits, {name} takes at most {_MOST_LIMITED_VARIABLES:,} variables, and this job has "
-                f"{size:,}. Use fewer steps, or the method adjoint.",
+                f"with linear limits, {name} takes at most {_MOST_LIMITED_VARIABLES:,} variables, "
+                f"and this job has {size:,}. Use fewer steps, or the method adjoint.",
                 "method",
             )
         if self.check_options is not None:

@@ -69,7 +69,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
     wanted, rng, totals = parser.parse_args().kills, random.Random(1), Counter[str]()
-    for method in itertools.cycle(METHODS):
+    for method in itertools.cycle(name for name, each in METHODS.items() if not each.needs_gradients):
         if totals["kills"] >= wanted:
             break
         with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""The model of the Hessian: limited-memory BFGS with Powell's damping (Nocedal and Wright, 2006, 7.2, 18.3)."""
+"""The Hessian: limited-memory BFGS with Powell's damping (Nocedal and Wright, 2006, 7.2 and 18.3)."""
 
 from collections import deque
 from typing import NamedTuple
@@ -67,7 +67,7 @@ class Bfgs:
         if curved:
             factors = [np.sqrt((y * is_free) @ inverse(y * is_free) / (s @ (metric @ s))) for s, y in curved]
             factors = [s @ y / (s @ (metric @ s)) for s, y in curved] if not all(factors) or MODE else factors
-            factor = float(np.exp(np.mean(np.log(factors))))
+            factor = factors[-1] * float(np.exp(np.mean(np.log(np.divide(factors, factors[-1])))))
         else:
             direction = inverse(gradient * is_free)
             factor = float(np.sqrt(direction @ direction / max(is_free.sum(), 1))) / radius or 1.0

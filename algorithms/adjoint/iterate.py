@@ -118,7 +118,7 @@ class Iterate:
         return Cut(limit, 1.0, None, weights @ np.array(gradients))
 
     def binding(self) -> Vector:
-        """For each variable that has no effect on any realization, a value at which it would on half of them."""
+        """For each variable without effect on any realization, a value that has one on half of them."""
         values: Vector = np.median([each.binding for each in self.of_realizations.values()], axis=0)
         return values
 

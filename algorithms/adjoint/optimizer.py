@@ -8,10 +8,12 @@ from itertools import count, pairwise
 import numpy as np
 from scipy import sparse
 
+from algorithms.adjoint.failures import FailedPoints
 from algorithms.adjoint.hessian import MEMORY, Bfgs, Hessian
 from algorithms.adjoint.iterate import Cut, Iterate
 from algorithms.adjoint.subproblem import Step, Subproblem, unit_rows
-from algorithms.cases import ranked
+from algorithms.cases import ranked, spacing
+from algorithms.failures import is_too_restrictive
 from algorithms.interface import Candidate, Evaluated, Result, Search, Vector
 from algorithms.options import Options, option
 
@@ -27,6 +29,8 @@ CUT_MEMORY = 6
 # How often one variable may be moved off a plateau, to which it may well belong.
 MOST_PLATEAU_MOVES = 2
 LEAST_MARGIN = 1e-9
+# Random points that are tried if the start fails. The later half range over the box.
+START_ATTEMPTS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +51,9 @@ class Adjoint:
         self._first = search.start
         self._incumbent: Iterate | None = None
         self._last_complete: Iterate | None = None
-        self._needs_all = False
-        """Whether a point on which some realization fails is no longer accepted."""
+        self._failures, self._failed_starts = FailedPoints(search.realizations), 0
+        self._needs_all = self._crosses_boundary = False
+        """The first holds once the search has converged at a point where some realization fails."""
         self._radius, self._margin, self._penalty = options.radius, LEAST_MARGIN, 0.0
         self._cuts: deque[list[Cut]] = deque(maxlen=CUT_MEMORY)
         self._plateau_moves = np.zeros(search.start.size, int)
@@ -67,6 +72,7 @@ class Adjoint:
         if not (best := ranked(whole, self._search)):
             return
         self._first = best[0].candidate.point
+        self._radius = spacing([each.candidate.point for each in best], self._first, self._options.radius)
         if best[0].gradients:
             path = [Iterate.of(each, self._search) for each in best[:MEMORY] if each.gradients][::-1]
             for earlier, later in pairwise(path):
@@ -100,7 +106,11 @@ class Adjoint:
         elif first := outcomes[0][1]:
             self._accept(first)
         else:
-            self.finished = "The first point gave no gradient."
+            self._failed_starts += 1
+            reach = self._options.radius + 2 * self._failed_starts / START_ATTEMPTS
+            moved = self._search.start + self._random.uniform(-reach, reach, self._first.size)
+            self._first = self._search.limits.project(moved)
+            self.finished = "Every candidate failed." if self._failed_starts >= START_ATTEMPTS else None
 
     def _iterate_of(self, result: Result) -> Iterate | None:
         return (
@@ -117,16 +127,21 @@ class Adjoint:
         is_free = np.where(gradient > 0, centre > 0, centre < 1) * 1.0
         hessian = self._bfgs.hessian(gradient, is_free, self._radius)
         steps = [subproblem.solve(hessian, self._radius)]
+        boundary, self._crosses_boundary = self._failures.boundary(centre, self._radius), False
+        if boundary and boundary.blocks(steps[0].point - centre):
+            inside = subproblem.solve(hessian, self._radius, boundary)
+            self._crosses_boundary = is_too_restrictive(inside.decrease, steps[0].decrease)
+            steps = steps if self._crosses_boundary else [inside]
         if np.abs(steps[0].point - origin.point).max() < self._options.tolerance:
-            if not origin.is_complete and self._return_to_complete():
-                self._radius = self._options.radius
-                return self._steps(self._incumbent or origin, most)
+            if not origin.is_complete and self._last_complete:
+                self._incumbent, self._radius, self._needs_all = self._last_complete, self._options.radius, True
+                return self._steps(self._incumbent, most)
             self.finished = "The step has shrunk below the tolerance."
             return []
         for trial in range(1, most):
             stretch = STRETCHES[trial] if trial < len(STRETCHES) else 1.0
             radius = min(stretch * max(steps[0].length, self._options.tolerance), 1.0)
-            step = subproblem.solve(self._varied(hessian, stretch, trial >= len(STRETCHES)), radius)
+            step = subproblem.solve(self._varied(hessian, stretch, trial >= len(STRETCHES)), radius, boundary)
             if all(
                 np.abs(step.point - other).max() >= self._options.tolerance
                 for other in (origin.point, *(each.point for each in steps))
@@ -152,9 +167,16 @@ class Adjoint:
 
     def _conclude(self, origin: Iterate, outcomes: Sequence[tuple[Step, Iterate | None]]) -> None:
         """2. Learn from every trial point, move to the best if it is better, and set the radius."""
+        verdicts = [
+            self._failures.record(step.point, trial.known if trial else np.empty(0, int), self._crosses_boundary)
+            for step, trial in outcomes
+        ]
         trials = [(step, trial) for step, trial in outcomes if trial and self._is_usable(origin, trial)]
-        if self._incumbent is not origin or not trials:
-            self._radius = min(step.length for step, _ in outcomes) / 2 or self._radius
+        if not self._failures.allows(origin.known) and self._last_complete:
+            self._incumbent, trials = self._last_complete, []
+        if not trials:
+            if any(verdicts):
+                self._radius = min(step.length for step, _ in outcomes) / 2 or self._radius
             return
         self._set_penalty(outcomes[0][0])
         gains = [self._gain(origin, trial) for _, trial in trials]
@@ -178,17 +200,8 @@ class Adjoint:
         self._radius = max(self._radius, self._options.tolerance / 2)
 
     def _is_usable(self, origin: Iterate, trial: Iterate) -> bool:
-        """A realization may fail by chance. If it fails twice in a row, the search is leaving its domain."""
-        if np.union1d(origin.known, trial.known).size < self._search.realizations:
-            self._return_to_complete()
-        return bool(np.intersect1d(origin.known, trial.known).size) and (
-            trial.is_complete or not self._needs_all
-        )
-
-    def _return_to_complete(self) -> bool:
-        if self._last_complete is not None:
-            self._incumbent, self._needs_all = self._last_complete, True
-        return self._last_complete is not None
+        is_allowed = trial.is_complete or (self._failures.allows(trial.known) and not self._needs_all)
+        return is_allowed and bool(np.intersect1d(origin.known, trial.known).size)
 
     def _set_penalty(self, step: Step) -> None:
         """Above the multipliers, and enough that the step is predicted to lower the merit function."""

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from algorithms.adjoint.hessian import Hessian
 from algorithms.adjoint.iterate import Cut, Iterate, tolerance_of
+from algorithms.failures import FailureBoundary
 from algorithms.interface import Matrix, Vector
 from algorithms.interior_point import QuadraticProgram
 from algorithms.limits import LinearLimits
@@ -47,7 +48,7 @@ class Subproblem:
     def __init__(
         self, origin: Iterate, centre: Vector, cuts: Sequence[Cut], margin: float, rows: sparse.csr_array
     ) -> None:
-        """`margin` is by how much the step keeps clear of the cuts. `rows` are the linear limits', of length 1."""
+        """The step keeps `margin` clear of the cuts. `rows` are the linear limits', of length 1."""
         self._origin, self._centre, self._rows, self._limits = origin, centre, rows, origin.search.limits
         self._risk, self._gradients = origin.risk(origin.known), origin.gradients[origin.known]
         self._values = origin.values[origin.known] - origin.value(origin.known)
@@ -59,7 +60,7 @@ class Subproblem:
         self._margins = np.where(tolerances > 0, 0.9 * tolerances, margin)[kept]
         self.gradient: Vector = self._risk.gradient(self._values) @ self._gradients
 
-    def solve(self, hessian: Hessian, radius: float) -> Step:
+    def solve(self, hessian: Hessian, radius: float, boundary: FailureBoundary | None = None) -> Step:
         centre, size = self._centre, self._centre.size
         lower, upper = np.maximum(-centre / radius, -1.0), np.minimum((1 - centre) / radius, 1.0)
         # The step is in radii, and the objective in a typical variable's effect over one.
@@ -74,7 +75,10 @@ class Subproblem:
             [slopes[reachable] / cut_unit, np.zeros((cut_room.size, costs.size)), -np.ones(cut_room.size)]
         )
         room = -self._limits.excess(centre) / self._limits.lengths / radius
-        near = np.flatnonzero(abs(self._rows).sum(axis=1) > room)
+        rows = self._rows
+        if boundary:
+            rows, room = sparse.vstack([rows, boundary.normal[None]], "csr"), np.append(room, boundary.offset / radius)
+        near = np.flatnonzero(abs(rows).sum(axis=1) > room)
         program = QuadraticProgram(
             gradient=np.concatenate(
                 [self.gradient * (radius / unit) * (not costs.size), costs, [VIOLATION_PRICE]]
@@ -84,7 +88,7 @@ class Subproblem:
             ),
             lower=np.concatenate([lower, -reach * (np.arange(costs.size) == 0), [0.0]]),
             upper=np.concatenate([upper, np.full(costs.size, 2 * reach), [1 - cut_room.min(initial=0.0)]]),
-            rows=sparse.hstack([self._rows[near], sparse.csr_array((near.size, extra))], "csr"),
+            rows=sparse.hstack([rows[near], sparse.csr_array((near.size, extra))], "csr"),
             room=room[near],
             dense_rows=np.vstack([ranked, cuts]),
             dense_room=np.append(ranked_room, cut_room),
@@ -112,7 +116,7 @@ class Subproblem:
         )
 
     def _ranking(self, scale: float, unit: float) -> tuple[Matrix, Vector, Vector, float]:
-        """The rows value + g·d - t - e <= 0 with their room, the costs of t and of each e, and a bound on t."""
+        """The rows value + g·d - t - e <= 0 with their room, the costs of t and each e, and t's bound."""
         risk, (count, size) = self._risk, self._gradients.shape
         if risk.kind not in ("cvar", "worst") or count == 1:
             return np.empty((0, size + 1)), np.empty(0), np.empty(0), 0.0

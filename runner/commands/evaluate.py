@@ -51,7 +51,7 @@ def evaluate(
             *(len(problem.realizations), job.execution.kind),
         )
         campaign.stop_requests, campaign.deadlines = context.requests, context.deadlines(campaign.pool)
-        study, progress = Evaluation(campaign, points, gradient), Progress(campaign, points)
+        study, progress = Evaluation(campaign, points, gradient), Progress(campaign, points, gradient)
         progress.close(ending := study.run())
         leave_report(folder)
         log.info("%s", _table(study.result, earlier))

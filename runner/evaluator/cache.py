@@ -239,7 +239,7 @@ class CaseCache:
         ]
 
     def cost(self, point: Point, realizations: Iterable[int], needs_gradients: bool = False) -> int:
-        """What the budget would pay for what is lacking. It has paid for a failure, or an earlier model's run."""
+        """What the budget would pay for what is lacking. A failure or an earlier model's run is paid."""
         lacking, source = self.lacking(point, realizations, needs_gradients), self.problem.gradient_source
         earlier = self.earlier.entries(point).keys() - self.entries(point).keys() if self.earlier else set()
         forward = sum(each not in earlier and (point, each) not in self._failures for each in lacking)

@@ -21,7 +21,7 @@ from simulators.plan import Timeline
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """Those of one simulation by all the variables, in their own units. See `algorithms.interface.Gradients`."""
+    """Those of one simulation by all variables, in their units. See `algorithms.interface.Gradients`."""
 
     objective: Vector
     """In the sign that is minimized."""

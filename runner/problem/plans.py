@@ -175,7 +175,7 @@ class Plans:
     @cached_property
     def discrete_variables(self) -> set[str]:
         discrete = self.discrete()
-        axes = set(discrete.axes.tolist()) if discrete else set()
+        axes = set(discrete.axes) if discrete else set()
         return {name for name in self.space.names if axes.intersection(self.space.axes([name]))}
 
     @cached_property

@@ -67,7 +67,7 @@ def _by_targets(trace: Trace, effects: dict[str, float]) -> Node:
         rows,
         (WIDE[0], _MARGIN_PIXELS + _ROW_PIXELS * max(len(shown), 3)),
     )
-    keys = _shade(chart, time_axis(plan.steps), np.arange(len(shown) + 1) - 0.5, values[shown])
+    keys = _shade(chart, time_axis(plan.steps), np.linspace(0, len(shown), len(shown) + 1) - 0.5, values[shown])
     words = (
         "The colour shows the derivative times the target's range. It is 0 while a well is shut or runs on "
         "another limit, and near 0 where a target between its bounds is already the best."
@@ -96,7 +96,7 @@ def _by_cells(trace: Trace) -> Node:
         chart = Chart(title, i, j, _MAP_SIZE, is_map=True)
         keys = _shade(chart, across + 0.5, along + 0.5, squares)
         figures.append(h.div[chart.figure(), keys])
-    words = "The colour shows what 1% more in all layers of a square, in every realization, does to the objective."
+    words = "The colour shows the effect of 1% more in all layers of a square, in every realization."
     return [grid(figures, 2), note(words)]
 
 

@@ -55,9 +55,8 @@ def method_of(choice: MethodChoice, problem: Problem) -> Method:
     """With several objectives, the job's method solves the subproblems of a front."""
     method = find_method(choice.method)
     if method.needs_gradients and problem.plans.discrete_variables:
-        method = replace(
-            method, replayed=False
-        )  # It runs in the rounds of mixed-tr, which plans by the budget.
+        # It runs in the rounds of mixed-tr, which plans by the budget.
+        method = replace(method, replayed=False)
     if not problem.criteria:
         return method
 

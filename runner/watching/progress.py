@@ -25,7 +25,7 @@ _REFRESH_SECONDS = 0.5
 class Progress:
     """Listens to a campaign. Nothing in the campaign depends on it."""
 
-    def __init__(self, campaign: Campaign, references: list[Point] | None = None) -> None:
+    def __init__(self, campaign: Campaign, references: list[Point] | None = None, needs_gradients: bool = False) -> None:
         """`references` are the points of an evaluation, the answer last; None for a search."""
         self._campaign = campaign
         self._references = references
@@ -33,7 +33,10 @@ class Progress:
         cache, limits = campaign.cache, campaign.job.document.budget
         self._budget, self._walltime = limits.simulations, limits.walltime
         if references is not None:
-            costs = (cache.cost(point, cache.problem.realizations) for point in set(references))
+            costs = (
+                cache.cost(point, cache.problem.realizations, needs_gradients and point == references[-1])
+                for point in set(references)
+            )
             self._budget, self._walltime = cache.simulations + sum(costs), None
         self._screen = Screen.of(logging.getLogger("runner"))
         self._throughput = Throughput()

@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from algorithms.interface import Evaluated, Failed, Search
+from scipy import sparse
+
+from algorithms.interface import Evaluated, Failed, Gradients, Search
 from algorithms.registry import METHODS
 from algorithms.risk import Risk
 
@@ -19,12 +21,34 @@ def create(name, start, realizations=1, seed=0, search=None, **options):
     return method.create(asked, method.options(**options))
 
 
+def differences(function, point):
+    """The derivatives of a function's array, row by row. A failure nearby makes them take another step."""
+    columns, here = [], np.array(function(point), float, ndmin=1)
+    for axis in np.eye(point.size):
+        column = np.full(here.size, np.nan)
+        for ahead, behind in [(1e-6 * each, -1e-6 * each) for each in range(1, 6)] + [(1e-8, 0), (0, -1e-8)]:
+            if np.isnan(column - here).any():
+                values = [np.array(function(point + each * axis), float) for each in (ahead, behind)]
+                column = np.where(np.isnan(column), (values[0] - values[1]) / (ahead - behind), column)
+        columns.append(np.nan_to_num(column))
+    return np.transpose(columns)
+
+
+def gradients(of_value, of_excesses=()):
+    """`of_excesses` are in the limits' scales."""
+    rows = np.reshape(of_excesses, (-1, len(of_value)))
+    return Gradients(of_value, sparse.eye_array(len(rows), format="csr"), rows, np.full(len(of_value), np.nan))
+
+
 def plain(function):
     """Score candidates by a function of the point, which returns None where it fails."""
 
     def score(candidate):
         value = function(candidate.point)
-        return Failed(candidate) if value is None else Evaluated(candidate, float(value))
+        if value is None:
+            return Failed(candidate)
+        known = {0: gradients(differences(function, candidate.point)[0])} if candidate.needs_gradients else {}
+        return Evaluated(candidate, float(value), gradients=known)
 
     return score
 
@@ -45,9 +69,11 @@ def ensemble(function, realizations, risk=MEAN):
             return Failed(candidate)
         filled = np.where(lost, np.nan_to_num(worst[asked], nan=np.nanmax(worst)), values)
         value = filled.mean() if candidate.realizations else risk(filled)
-        return Evaluated(
-            candidate, float(value), dict(zip(asked[~lost].tolist(), values[~lost], strict=True))
-        )
+        known = dict(zip(asked[~lost].tolist(), values[~lost], strict=True))
+        if not candidate.needs_gradients:
+            return Evaluated(candidate, float(value), known)
+        rows = differences(function, candidate.point)
+        return Evaluated(candidate, float(value), known, gradients={each: gradients(rows[each]) for each in known})
 
     return score
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from algorithms.interface import Evaluated
 from algorithms.limits import LinearLimits, OutputLimit
-from tests.algorithms.driving import create, drive
+from tests.algorithms.driving import create, differences, drive, gradients
 
 
 @dataclass
@@ -37,7 +37,14 @@ class Problem:
 
     def score(self, candidate):
         x = self.decode(candidate.point)
-        return Evaluated(candidate, float(self.objective(x)), excess=np.array(self.outputs(x), dtype=float))
+        excess, known = np.array(self.outputs(x), dtype=float), {}
+        if candidate.needs_gradients:
+            rows = differences(lambda point: self._all(self.decode(point)), candidate.point)
+            known = {0: gradients(rows[0], rows[1:])}
+        return Evaluated(candidate, float(self.objective(x)), excess=excess, gradients=known)
+
+    def _all(self, x):
+        return [self.objective(x), *self.outputs(x)]
 
     def solve(self, method, budget, workers=1, **options):
         """The optimizer, the campaign, and the least feasible value."""

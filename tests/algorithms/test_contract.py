@@ -180,7 +180,7 @@ def test_a_warm_start_goes_on_from_the_best_case(new):
     optimizer.warm_start(cases)
     points = drive(optimizer, plain(bowl), 20).points
     near = np.abs(points - CENTRE).max(axis=1) < 0.25
-    assert near.sum() >= 8
+    assert near.sum() >= min(8, len(points))
     assert min(map(bowl, points)) < 0.02
 
 

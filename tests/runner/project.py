@@ -6,6 +6,7 @@ import subprocess
 import sys
 import textwrap
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -18,6 +19,8 @@ from runner.store.contents import Contents
 from runner.store.folder import Folder
 from runner.workers.virtual import VirtualPool
 from simulators.environment import without_launcher
+from simulators.interface import Failure
+from tests.algorithms.driving import differences
 
 MPIRUN = str(Path(sys.executable).with_name("mpirun"))
 
@@ -62,6 +65,9 @@ def simulate(x, realization):
     at_start = bool((x == 1.5).all())
 {body}
     return float(np.sum((x - 0.1 * realization) ** 2 + 0.1 * (x - 0.2) ** 4))
+
+def with_gradient(x, realization):
+    return {{"value": simulate(x, realization), "gradient": 2 * (x - 0.1 * realization) + 0.4 * (x - 0.2) ** 3}}
 """
 
 
@@ -69,6 +75,20 @@ def bowl(task):
     """Over realizations 1 to 3 its mean is least, 0.02, at x = 0.2."""
     x = np.array(list(task.plan.parameters.values()))
     return {"value": np.array([np.sum((x - 0.1 * task.realization) ** 2 + 0.1 * (x - 0.2) ** 4)])}
+
+
+def with_gradients(simulate, task):
+    """The outcome, and by differences each gradient that the task asks for and does not get."""
+    outcome, names = simulate(task), list(task.plan.parameters)
+    for name in () if isinstance(outcome, Failure) else task.required:
+        if name.endswith("gradient") and name not in outcome:
+
+            def output(x, of=name.removesuffix("gradient").removesuffix("_") or "value"):
+                moved = simulate(replace(task, plan=replace(task.plan, parameters=dict(zip(names, x, strict=True)))))
+                return None if isinstance(moved, Failure) else moved[of]
+
+            outcome = {**outcome, name: differences(output, np.array(list(task.plan.parameters.values()))).ravel()}
+    return outcome
 
 
 def wait_for(condition, seconds=120):
@@ -145,7 +165,7 @@ class Project:
 
         def timed(task):
             self.tasks.append((self.pool.now(), task))
-            return simulate(task), seconds(task)
+            return with_gradients(simulate, task), seconds(task)
 
         self.pool = TickingPool(workers, timed)
         self.context = Context(lambda worker_setup: self.pool, deadlines=lambda pool: [])

@@ -46,6 +46,9 @@ def test_the_reference_job_reaches_its_known_minimum(project, shared, ranks, met
 def test_kill_9_of_any_rank_loses_nothing(project, method, tmp_path):
     project.write_model("time.sleep(0.03)")
     settings, rng = (f"optimizer.method={method}", "budget.simulations=75"), random.Random(method)
+    if METHODS[method].needs_gradients:
+        project.job.write_text(project.job.read_text().replace(":simulate", ":with_gradient"))
+        settings += ("optimizer.radius=0.001",)  # Or it would converge before the second kill.
     running = 0
     for ranks, victim in ((4, 0), (3, 2)):
         target = len(project.calls) + rng.randint(8, 16)

@@ -74,8 +74,8 @@ class _System:
 def require_few_limits(variables: int, limits: int) -> None:
     if variables * limits > MOST_FACTORS and limits <= MOST_LIMITS:
         raise InputError(
-            f"a job with {variables:,} variables can have at most {MOST_FACTORS // variables:,} linear limits. "
-            "Use fewer steps.",
+            f"a job with {variables:,} variables can have at most {MOST_FACTORS // variables:,} "
+            "linear limits. Use fewer steps.",
             "constraints",
         )
     if limits > MOST_LIMITS:

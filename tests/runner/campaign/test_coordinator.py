@@ -246,7 +246,8 @@ class TestFailures:
     @pytest.mark.parametrize("method", METHODS)
     def test_an_unexplained_outage_is_not_taken_for_convergence(self, project, method):
         settings = (f"optimizer.method={method}", "budget.simulations=1500")
-        simulate = self.failing(FailureKind.CRASH, lambda task: len(project.tasks) > 15)
+        last = 6 if METHODS[method].needs_gradients else 15
+        simulate = self.failing(FailureKind.CRASH, lambda task: len(project.tasks) > last)
         assert project.run_virtually(*settings, simulate=simulate) == 3
         assert project.result["simulations"] < 70
         assert project.run_virtually(*settings, seconds=lambda task: 0.01) == 0

@@ -102,7 +102,8 @@ def test_another_optimizer_starts_warm(project, method, caplog):
     before, earlier = project.result, set(points(project))
     project.run_virtually(f"optimizer.method={method}", "budget.simulations=300")
     assert "Warm start from 20 stored points" in caplog.text
-    assert not earlier & set(points(project))
+    # The best point is simulated again for its gradients.
+    assert len(earlier & set(points(project))) == 3 * METHODS[method].needs_gradients
     assert project.result["objective"] < before["objective"]
     assert project.result["history"][: len(before["history"])] == before["history"]
     project.run_virtually(f"optimizer.method={method}", "budget.simulations=330")

@@ -60,7 +60,7 @@ class Comparison:
         return sum(weights @ outputs[name] for name, weights in self.weights.items())
 
     def along(self, names, step=1e-6):
-        """Both derivatives along a random change of these variables in proportion, and the gradient's size."""
+        """Both derivatives along a random relative change of these variables, and the gradient's size."""
         random = np.random.default_rng(1)
         direction = {
             name: self.values[name] * random.uniform(0.5, 1) * random.choice([-1, 1]) for name in names
