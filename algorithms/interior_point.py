@@ -98,7 +98,7 @@ class QuadraticProgram:
 
 
 class _NewtonSystem:
-    """(H + ρ I + Gᵀ D G) Δz = r, for the constraints G, with D = 1 / (slack / multiplier + δ)."""
+    """(H + ε I + Gᵀ D G) Δz = r, for the constraints G, with D = 1 / (slack / multiplier + δ)."""
 
     def __init__(
         self, program: QuadraticProgram, slack: Array, multipliers: Array, dual: Array, primal: Array

@@ -10,7 +10,7 @@ from algorithms.apps import Apps, AppsOptions
 from algorithms.banana import Banana, BananaOptions
 from algorithms.dftr import Dftr, DftrOptions
 from algorithms.dftr.restarts import Restarts, RestartsOptions
-from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
+from algorithms.ensemble_tr import EnsembleTrOptions, create_ensemble_tr
 from algorithms.gosgrid import Gosgrid, GosgridOptions
 from algorithms.interface import Optimizer, Search
 from algorithms.kriging import Kriging, KrigingOptions
@@ -151,7 +151,7 @@ METHODS: dict[str, Method] = {
     ),
     "ensemble-tr": Method(
         EnsembleTrOptions,
-        EnsembleTr,
+        create_ensemble_tr,
         replayed=False,
         linear=True,
         outputs=True,

@@ -5,19 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from algorithms.interface import Matrix, Search, Vector
 from algorithms.sqp import DAMPING
 
 MEMORY = 40
 # Our own choices, made on generated reservoirs.
-# Controls that lie this share of the schedule apart are expected to move together.
-CORRELATION = 0.03
-# A variable's curvature is expected to go with this power of the size that its gradient has had.
-SCALING_POWER = 1.0
-# No variable's size counts as less than this share of the mean.
+# No control's gradient counts as less than this share of the mean.
 LEAST_SIZE = 0.1
+# So many of the latest pairs set the size of the initial matrix.
+SIZING_PAIRS = 3
 
 
 class Hessian(NamedTuple):
@@ -35,17 +32,6 @@ class Bfgs:
         self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
         self._squares = np.zeros(size)
         self._in_series = np.array([axis for axes in search.series for axis in axes], int)
-        earlier, later, lengths = (
-            np.array([each for axes in search.series for each in part(axes)], int)
-            for part in (
-                lambda axes: axes[:-1],
-                lambda axes: axes[1:],
-                lambda axes: [len(axes)] * (len(axes) - 1),
-            )
-        )
-        identity = sparse.eye_array(size, format="csr")
-        differences = sparse.diags_array(CORRELATION * lengths) @ (identity[later] - identity[earlier])
-        self._smooth = identity + differences.T @ differences
 
     def observe(self, gradients: Matrix) -> None:
         """Those of a point's realizations."""
@@ -57,21 +43,21 @@ class Bfgs:
             self._pairs.append((step, change - self._known @ step))
 
     def hessian(self, gradient: Vector, is_free: Vector, radius: float) -> Hessian:
-        """The initial matrix is θ M. M favours smooth steps, and θ fits the latest pairs.
+        """The initial matrix is θ D. θ is the geometric mean of s·y / s·Ds over the latest pairs.
 
-        While no pair has shown any curvature, θ takes a typical variable to the radius.
+        While no pair has shown any curvature, θ takes a typical free variable to the radius.
         """
-        metric = self._metric()
-        inverse = splu(sparse.csc_array(metric)).solve
-        curved = [(s, y) for s, y in self._pairs if s @ y > 0][-3:]
-        if curved:
-            factors = [np.sqrt((y * is_free) @ inverse(y * is_free) / (s @ (metric @ s))) for s, y in curved]
-            factors = [s @ y / (s @ (metric @ s)) for s, y in curved] if not all(factors) or MODE else factors
-            factor = factors[-1] * float(np.exp(np.mean(np.log(np.divide(factors, factors[-1])))))
+        diagonal = self._diagonal()
+        factors = np.array(
+            [s @ y / (s @ (diagonal * s)) for s, y in self._pairs if s @ y > 0][-SIZING_PAIRS:]
+        )
+        if factors.size:
+            factor = factors[-1] * np.exp(np.log(factors / factors[-1]).mean())
         else:
-            direction = inverse(gradient * is_free)
-            factor = float(np.sqrt(direction @ direction / max(is_free.sum(), 1))) / radius or 1.0
-        initial = factor * metric
+            factor = (
+                np.linalg.norm(gradient * is_free / diagonal) / max(is_free.sum(), 1) ** 0.5 / radius or 1.0
+            )
+        initial = sparse.diags_array(factor * diagonal)
         updates, signs = (
             np.zeros((2 * len(self._pairs), gradient.size)),
             np.tile([1.0, -1.0], len(self._pairs)),
@@ -85,14 +71,9 @@ class Bfgs:
                 updates[2 * at : 2 * at + 2] = change / np.sqrt(step @ change), expected / np.sqrt(modelled)
         return Hessian(initial + self._known, updates, signs)
 
-    def _metric(self) -> sparse.sparray:
-        sizes, relative = np.sqrt(self._squares), np.ones(self._squares.size)
-        if sizes[self._in_series].any():
-            relative[self._in_series] = np.maximum(
-                sizes[self._in_series] / sizes[self._in_series].mean(), LEAST_SIZE
-            )
-        roots = sparse.diags_array(relative ** (SCALING_POWER / 2))
-        return roots @ self._smooth @ roots
-
-
-MODE = 0
+    def _diagonal(self) -> Vector:
+        """D: a control's curvature is taken to go with the size of its gradient, as discounting makes it."""
+        sizes, relative = np.sqrt(self._squares[self._in_series]), np.ones(self._squares.size)
+        if sizes.any():
+            relative[self._in_series] = np.maximum(sizes / sizes.mean(), LEAST_SIZE)
+        return relative

@@ -134,7 +134,11 @@ class Adjoint:
             steps = steps if self._crosses_boundary else [inside]
         if np.abs(steps[0].point - origin.point).max() < self._options.tolerance:
             if not origin.is_complete and self._last_complete:
-                self._incumbent, self._radius, self._needs_all = self._last_complete, self._options.radius, True
+                self._incumbent, self._radius, self._needs_all = (
+                    self._last_complete,
+                    self._options.radius,
+                    True,
+                )
                 return self._steps(self._incumbent, most)
             self.finished = "The step has shrunk below the tolerance."
             return []
@@ -168,7 +172,9 @@ class Adjoint:
     def _conclude(self, origin: Iterate, outcomes: Sequence[tuple[Step, Iterate | None]]) -> None:
         """2. Learn from every trial point, move to the best if it is better, and set the radius."""
         verdicts = [
-            self._failures.record(step.point, trial.known if trial else np.empty(0, int), self._crosses_boundary)
+            self._failures.record(
+                step.point, trial.known if trial else np.empty(0, int), self._crosses_boundary
+            )
             for step, trial in outcomes
         ]
         trials = [(step, trial) for step, trial in outcomes if trial and self._is_usable(origin, trial)]

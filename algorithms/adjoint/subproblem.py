@@ -77,7 +77,10 @@ class Subproblem:
         room = -self._limits.excess(centre) / self._limits.lengths / radius
         rows = self._rows
         if boundary:
-            rows, room = sparse.vstack([rows, boundary.normal[None]], "csr"), np.append(room, boundary.offset / radius)
+            rows, room = (
+                sparse.vstack([rows, boundary.normal[None]], "csr"),
+                np.append(room, boundary.offset / radius),
+            )
         near = np.flatnonzero(abs(rows).sum(axis=1) > room)
         program = QuadraticProgram(
             gradient=np.concatenate(

@@ -126,7 +126,7 @@ class EnsembleTr:
 
     @property
     def finished(self) -> str | None:
-        if self._has_answer:
+        if self.has_answer:
             converged = self._radius.value < self._options.tolerance
             return "The trust region has shrunk below the tolerance." if converged else None
         if self._schedule.failed_trials >= START_ATTEMPTS:
@@ -201,18 +201,21 @@ class EnsembleTr:
         return SampleCounts.of(self._search.start.size, self._search.realizations, self._radius.value)
 
     @property
-    def _has_answer(self) -> bool:
+    def has_answer(self) -> bool:
         """Whether any point has succeeded on every realization."""
         return self._archive.incumbent is not None and self._archive.incumbent.is_complete
+
+    @property
+    def has_just_ended_trial(self) -> bool:
+        """Whether few results, if any, have yet to be used in a trial point."""
+        return self._is_outdated
 
     @property
     def _is_trial_due(self) -> bool:
         return self._schedule.is_trial_due and not (self._latest and self._latest.waiting)
 
     def _is_iteration_due(self) -> bool:
-        if not (self._has_answer or self._schedule.ended_trials) and self._archive.untried(
-            self._search.start
-        ):
+        if not (self.has_answer or self._schedule.ended_trials) and self._archive.untried(self._search.start):
             return False
         least = len(self._running) // WORKERS_PER_RESULT
         if self._is_outdated:
@@ -243,7 +246,7 @@ class EnsembleTr:
         self._archive.penalty = step.penalty
         self._found_step = length(step.step) >= SHORTEST_STEP
         self._proposed_step = step if self._found_step else None
-        if not self._has_answer:
+        if not self.has_answer:
             return
         if not self._found_step:
             if step.models and self._archive.return_to_least_violation():
@@ -265,7 +268,7 @@ class EnsembleTr:
     def _next_trial(self) -> TrialPoint | None:
         step, self._proposed_step = self._proposed_step, None
         order = deque(self._failures.riskiest_first())
-        if not self._has_answer and (step is None or self._failures.keeps_failing):
+        if not self.has_answer and (step is None or self._failures.keeps_failing):
             start_has_failed = self._schedule.failed_trials or not self._archive.untried(self._search.start)
             return TrialPoint(self._random_point(), order) if start_has_failed else None
         if step is None:
@@ -304,7 +307,7 @@ class EnsembleTr:
         for realization in realizations:
             if realization not in results.failed:
                 self._failures.record_success(crosses, realization)
-            elif self._failures.record_failure(crosses, realization) and step and self._has_answer:
+            elif self._failures.record_failure(crosses, realization) and step and self.has_answer:
                 self._radius.contract(step.region.radius)
 
     def _abandon(self, trial: TrialPoint) -> None:

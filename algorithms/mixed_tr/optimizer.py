@@ -8,7 +8,7 @@ import numpy as np
 
 from algorithms.adjoint import Adjoint, AdjointOptions
 from algorithms.domains import Discrete
-from algorithms.ensemble_tr import EnsembleTr, EnsembleTrOptions
+from algorithms.ensemble_tr import EnsembleTrOptions, create_ensemble_tr
 from algorithms.interface import Candidate, Optimizer, Pondering, Result, Search
 from algorithms.mixed_tr.archive import Archive, Record
 from algorithms.mixed_tr.continuous import ContinuousRound
@@ -49,8 +49,8 @@ def create_mixed_tr(search: Search, options: MixedTrOptions) -> Optimizer:
     """Without discrete variables, only the trust region is left, and `ensemble-tr` is made for that."""
     continuous = EnsembleTrOptions(radius=options.radius, tolerance=options.tolerance)
     if search.discrete is None:
-        return EnsembleTr(search, continuous)
-    return MixedTr(search, search.discrete, options, lambda part: EnsembleTr(part, continuous))
+        return create_ensemble_tr(search, continuous)
+    return MixedTr(search, search.discrete, options, lambda part: create_ensemble_tr(part, continuous))
 
 
 def create_adjoint(search: Search, options: AdjointOptions) -> Optimizer:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.builtin_cases import simulator
+from simulators.arrays import Floats
 from simulators.interface import Outputs, Simulator
 from simulators.plan import Control, Mode, Plan, Timeline
 
@@ -90,6 +91,10 @@ CASES = {
 
 
 def npv(outputs: Outputs, is_metric: bool) -> float:
+    return float(sum(each @ outputs[name] for name, each in npv_weights(outputs["TIME"], is_metric).items()))
+
+
+def npv_weights(days: Floats, is_metric: bool) -> dict[str, Floats]:
     """Oil is worth 60 a barrel and gas 2 an Mscf, and water costs 5 a barrel. The rate is 10% a year."""
     barrels, gas_units = (6.29, 0.0353) if is_metric else (1.0, 1.0)
     prices = {
@@ -99,5 +104,5 @@ def npv(outputs: Outputs, is_metric: bool) -> float:
         "FGPT": 2 * gas_units,
         "FGIT": -2 * gas_units,
     }
-    cash = sum(price * np.diff(outputs[name], prepend=0.0) for name, price in prices.items())
-    return float((cash / 1.1 ** (outputs["TIME"] / 365)).sum())
+    discounts = -np.diff(1.1 ** (-days / 365), append=0.0)
+    return {name: price * discounts for name, price in prices.items()}

@@ -67,7 +67,9 @@ def _by_targets(trace: Trace, effects: dict[str, float]) -> Node:
         rows,
         (WIDE[0], _MARGIN_PIXELS + _ROW_PIXELS * max(len(shown), 3)),
     )
-    keys = _shade(chart, time_axis(plan.steps), np.linspace(0, len(shown), len(shown) + 1) - 0.5, values[shown])
+    keys = _shade(
+        chart, time_axis(plan.steps), np.linspace(0, len(shown), len(shown) + 1) - 0.5, values[shown]
+    )
     words = (
         "The colour shows the derivative times the target's range. It is 0 while a well is shut or runs on "
         "another limit, and near 0 where a target between its bounds is already the best."

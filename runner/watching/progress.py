@@ -25,7 +25,9 @@ _REFRESH_SECONDS = 0.5
 class Progress:
     """Listens to a campaign. Nothing in the campaign depends on it."""
 
-    def __init__(self, campaign: Campaign, references: list[Point] | None = None, needs_gradients: bool = False) -> None:
+    def __init__(
+        self, campaign: Campaign, references: list[Point] | None = None, needs_gradients: bool = False
+    ) -> None:
         """`references` are the points of an evaluation, the answer last; None for a search."""
         self._campaign = campaign
         self._references = references

@@ -5,7 +5,6 @@ from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
-
 from scipy import sparse
 
 from algorithms.interface import Evaluated, Failed, Gradients, Search
@@ -37,7 +36,9 @@ def differences(function, point):
 def gradients(of_value, of_excesses=()):
     """`of_excesses` are in the limits' scales."""
     rows = np.reshape(of_excesses, (-1, len(of_value)))
-    return Gradients(of_value, sparse.eye_array(len(rows), format="csr"), rows, np.full(len(of_value), np.nan))
+    return Gradients(
+        of_value, sparse.eye_array(len(rows), format="csr"), rows, np.full(len(of_value), np.nan)
+    )
 
 
 def plain(function):
@@ -73,7 +74,9 @@ def ensemble(function, realizations, risk=MEAN):
         if not candidate.needs_gradients:
             return Evaluated(candidate, float(value), known)
         rows = differences(function, candidate.point)
-        return Evaluated(candidate, float(value), known, gradients={each: gradients(rows[each]) for each in known})
+        return Evaluated(
+            candidate, float(value), known, gradients={each: gradients(rows[each]) for each in known}
+        )
 
     return score
 

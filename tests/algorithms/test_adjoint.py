@@ -45,10 +45,13 @@ def test_a_bowl_in_a_random_polytope_is_solved_from_a_vertex(kind):
 @pytest.mark.slow
 def test_more_workers_take_less_time_down_rosenbrock_s_valley():
     alone, several = (
-        drive(create("adjoint", [0.2] * 6), exactly(rosenbrock), 600, workers, enough=1e-6) for workers in (1, 4)
+        drive(create("adjoint", [0.2] * 6), exactly(rosenbrock), 600, workers, enough=1e-6)
+        for workers in (1, 4)
     )
     assert max(alone.best.value, several.best.value) <= 1e-6
-    rounds = [sum(isinstance(call, tuple) and bool(call[1]) for call in each.calls) for each in (alone, several)]
+    rounds = [
+        sum(isinstance(call, tuple) and bool(call[1]) for call in each.calls) for each in (alone, several)
+    ]
     assert rounds[1] < 0.8 * rounds[0]
 
 
@@ -82,4 +85,6 @@ def test_a_known_curvature_need_not_be_learnt():
     known, aims = 2 * changes.T @ changes, np.random.default_rng(0).random(size)
     score = exactly(lambda x: (np.sum((x - aims) ** 2) + x @ known @ x / 2, 2 * (x - aims) + known @ x))
     campaign = drive(create("adjoint", np.full(size, 0.9), search={"curvature": known}), score, 6)
-    assert campaign.best.candidate.point == pytest.approx(np.linalg.solve(np.eye(size) + known / 2, aims), abs=1e-5)
+    assert campaign.best.candidate.point == pytest.approx(
+        np.linalg.solve(np.eye(size) + known / 2, aims), abs=1e-5
+    )

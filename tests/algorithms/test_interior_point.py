@@ -35,7 +35,9 @@ def test_random_programs_are_solved_as_scipy_solves_them(curvature):
         if curvature >= 1:
             limits = [LinearConstraint(matrix, ub=room)] if room.size else []
             box = [(-1, 1)] * expected.size
-            expected = minimize(value, 0 * expected, method="SLSQP", bounds=box, constraints=limits, tol=1e-13).x
+            expected = minimize(
+                value, 0 * expected, method="SLSQP", bounds=box, constraints=limits, tol=1e-13
+            ).x
         found = own.solve().point
         assert (matrix @ found <= room + 1e-10).all()
         assert value(found) == pytest.approx(value(expected), abs=1e-7)

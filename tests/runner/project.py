@@ -67,7 +67,8 @@ def simulate(x, realization):
     return float(np.sum((x - 0.1 * realization) ** 2 + 0.1 * (x - 0.2) ** 4))
 
 def with_gradient(x, realization):
-    return {{"value": simulate(x, realization), "gradient": 2 * (x - 0.1 * realization) + 0.4 * (x - 0.2) ** 3}}
+    gradient = 2 * (x - 0.1 * realization) + 0.4 * (x - 0.2) ** 3
+    return {{"value": simulate(x, realization), "gradient": gradient}}
 """
 
 
@@ -82,12 +83,18 @@ def with_gradients(simulate, task):
     outcome, names = simulate(task), list(task.plan.parameters)
     for name in () if isinstance(outcome, Failure) else task.required:
         if name.endswith("gradient") and name not in outcome:
+            of = name.removesuffix("gradient").removesuffix("_") or "value"
 
-            def output(x, of=name.removesuffix("gradient").removesuffix("_") or "value"):
-                moved = simulate(replace(task, plan=replace(task.plan, parameters=dict(zip(names, x, strict=True)))))
+            def output(x, of=of):
+                moved = simulate(
+                    replace(task, plan=replace(task.plan, parameters=dict(zip(names, x, strict=True))))
+                )
                 return None if isinstance(moved, Failure) else moved[of]
 
-            outcome = {**outcome, name: differences(output, np.array(list(task.plan.parameters.values()))).ravel()}
+            outcome = {
+                **outcome,
+                name: differences(output, np.array(list(task.plan.parameters.values()))).ravel(),
+            }
     return outcome
 
 

@@ -1,0 +1,96 @@
+"""The gradient of NPV at a random plan: against central differences, and what it costs."""
+
+import multiprocessing
+from pathlib import Path
+
+import numpy as np
+
+from algorithms.interface import Vector
+from benchmarks.black_oil.cases import CASES, REPORTS, Case, Range, npv_weights
+from benchmarks.builtin_cases import peak_megabytes, simulator, timed_run
+from benchmarks.campaigns import print_table
+from benchmarks.runs import Runs
+from simulators.functionals import GradientRequest, Linear
+from simulators.interface import Outputs, Task
+from tests.simulators.builtin.adjoint.differences import values_of, with_values
+
+DECKS = {
+    "Egg": Case("egg/EGG.DATA", 3600, {"INJECT": Range("rate", 10, 79.5, 500)}, 0),
+    "Egg, BHP limits binding": Case("egg/EGG.DATA", 3600, {"INJECT": Range("rate", 10, 79.5, 405)}, 0),
+    **{name: CASES[name] for name in ("SPE1", "SPE9 with groups", "PUNQ-S3")},
+}
+DIRECTIONS = 4
+# The differences' steps, as shares of each range. At the usual tolerances the results are too rough for less.
+STEPS = {"tight": 1e-5, "usual": 1e-2}
+
+
+class Npv:
+    def __init__(self, case: Case, data: Path, tolerances: str = "usual") -> None:
+        self._builtin = simulator(
+            "builtin", deck=str(data / case.path), solver="implicit", tolerances=tolerances
+        )
+        self._plan, reservoir = case.plan(self._builtin, 0), self._builtin.describe(0).reservoir
+        assert reservoir is not None
+        self._weights = npv_weights(
+            case.days * np.arange(1, REPORTS + 1) / REPORTS, reservoir.units == "METRIC"
+        )
+        self._values = values_of(self._plan)
+        self.widths = {
+            name: next(
+                own.high - own.low for prefix, own in case.ranges.items() if each.name.startswith(prefix)
+            )
+            for each in self._plan.controls
+            for name in each.variables(len(each.targets))
+        }
+        self.request = GradientRequest("npv", (Linear(self._weights),), tuple(self.widths))
+
+    def run(self, backward: bool) -> tuple[Outputs, float]:
+        return timed_run(self._builtin, Task(self._plan, 0, gradient=self.request if backward else None))
+
+    def moved(self, shares: Vector) -> float:
+        values = {
+            name: self._values[name] + share * width
+            for (name, width), share in zip(self.widths.items(), shares, strict=True)
+        }
+        outputs = timed_run(self._builtin, Task(with_values(self._plan, self._values | values), 0))[0]
+        return float(sum(weights @ outputs[name] for name, weights in self._weights.items()))
+
+
+def accuracy(shared: Path, runs: Runs) -> None:
+    rows = []
+    for name, case in DECKS.items():
+        errors = (
+            runs.get(f"{name}, {each} tolerances", _error, case, shared / "data", each) for each in STEPS
+        )
+        rows.append([name, *(f"{each:.1e}" for each in errors)])
+    print_table(["deck", *(f"error at {each} tolerances" for each in STEPS)], rows)
+
+
+def _error(case: Case, data: Path, tolerances: str) -> float:
+    """|g - differences| / |g|. Along random signs, the mean square of a slope's error is that of the norm."""
+    npv, step = Npv(case, data, tolerances), STEPS[tolerances]
+    gradient = npv.run(backward=True)[0][npv.request.gradients] * list(npv.widths.values())
+    signs = np.random.default_rng(1).choice([-1.0, 1.0], (DIRECTIONS, gradient.size))
+    slopes = np.array([(npv.moved(step * each) - npv.moved(-step * each)) / (2 * step) for each in signs])
+    return float(np.sqrt(np.mean((signs @ gradient - slopes) ** 2)) / np.linalg.norm(gradient))
+
+
+def cost(shared: Path, runs: Runs) -> None:
+    rows = []
+    for name, case in (DECKS | {"Reek": CASES["Reek"]}).items():
+        forward, backward, megabytes = runs.get(f"{name}, cost", _in_own_process, case, shared / "data")
+        rows.append(
+            [name, f"{forward:.2f}", f"{backward:.2f}", f"{backward / forward:.2f}", f"{megabytes:.0f}"]
+        )
+    print_table(["deck", "forward, s", "backward, s", "ratio", "peak MB"], rows)
+
+
+def _in_own_process(case: Case, data: Path) -> tuple[float, float, float]:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_measure, (case, data))
+
+
+def _measure(case: Case, data: Path) -> tuple[float, float, float]:
+    npv = Npv(case, data)
+    forward, both = np.min([[npv.run(each)[1] for each in (False, True)] for _ in range(4)], axis=0)
+    return forward, both - forward, peak_megabytes()
