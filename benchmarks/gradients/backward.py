@@ -34,7 +34,6 @@ class Npv:
         self._weights = npv_weights(
             case.days * np.arange(1, REPORTS + 1) / REPORTS, reservoir.units == "METRIC"
         )
-        self._values = values_of(self._plan)
         self.widths = {
             name: next(
                 own.high - own.low for prefix, own in case.ranges.items() if each.name.startswith(prefix)
@@ -42,6 +41,12 @@ class Npv:
             for each in self._plan.controls
             for name in each.variables(len(each.targets))
         }
+        # No difference may take a target below 0.
+        least = {name: STEPS["usual"] * width for name, width in self.widths.items()}
+        self._values = {
+            name: max(value, least.get(name, 0.0)) for name, value in values_of(self._plan).items()
+        }
+        self._plan = with_values(self._plan, self._values)
         self.request = GradientRequest("npv", (Linear(self._weights),), tuple(self.widths))
 
     def run(self, backward: bool) -> tuple[Outputs, float]:

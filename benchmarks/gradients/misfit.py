@@ -1,5 +1,6 @@
 """A history match of 500 permeability multipliers, to noisy well data from known ones."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,13 @@ from simulators.interface import Task
 from simulators.plan import Multiplier, Plan, Timeline
 
 NX, NY, REGIONS = 50, 40, 500
-ERRORS = {"WOPR": 5.0, "WWIR": 5.0, "WWCT": 0.02}
-VECTORS = [f"{name}:{'I' if name == 'WWIR' else 'P'}{well}" for name in ERRORS for well in range(1, 5)]
+# In Sm3/day. A typical well gives 1,000, and the best over 10,000.
+RATE_ERRORS, WATER_CUT_ERROR = (50.0, 5.0), 0.02
+VECTORS = [
+    f"{name}:{'I' if name == 'WWIR' else 'P'}{well}"
+    for name in ("WOPR", "WWIR", "WWCT")
+    for well in range(1, 5)
+]
 DAYS = tuple(91.0 * quarter for quarter in range(1, 33))
 JOB = f"""
 [simulator]
@@ -35,24 +41,32 @@ max = 10
 [objective]
 kind = "misfit"
 observations = "observations.csv"
-error = {{ {", ".join(f"{name} = {error}" for name, error in ERRORS.items())} }}
 """
 
 
 def many_multipliers(runs: Runs) -> None:
     rows, count = [], len(VECTORS) * len(DAYS)
-    for seed in SEEDS:
-        job, noise = _write_job(runs.folder / f"Truth {seed}", seed)
-        result = campaign(runs, f"Misfit {seed}", job, "auto", 200)
+    for error, seed in product(RATE_ERRORS, SEEDS):
+        errors = {"WOPR": error, "WWIR": error, "WWCT": WATER_CUT_ERROR}
+        job, noise = _write_job(runs.folder / f"Truth {seed}, error {error:g}", seed, errors)
+        result = campaign(runs, f"Misfit {seed}, error {error:g}", job, "auto", 200)
         reached = next((at for at, misfit in result["history"] if misfit <= noise), "never")
         after = min(misfit for at, misfit in result["history"] if at <= 100)
         rows.append(
-            [seed, *(f"{each / count:.2f}" for each in (result["start_objective"], after, noise)), reached]
+            [
+                error,
+                seed,
+                *(f"{each / count:.2f}" for each in (result["start_objective"], after, noise)),
+                reached,
+            ]
         )
-    print_table(["truth", "misfit a measurement", "after 100", "of the truth", "simulations to that"], rows)
+    print_table(
+        ["rates' error", "truth", "misfit a measurement", "after 100", "of the truth", "simulations to that"],
+        rows,
+    )
 
 
-def _write_job(folder: Path, seed: int) -> tuple[Path, float]:
+def _write_job(folder: Path, seed: int, errors: dict[str, float]) -> tuple[Path, float]:
     """Regions are squares of four cells. Returns the job, and the misfit of the true multipliers."""
     folder.mkdir(parents=True, exist_ok=True)
     random, numbers = np.random.default_rng(seed), np.arange(1, REGIONS + 1).reshape(NY // 2, NX // 2)
@@ -69,10 +83,12 @@ def _write_job(folder: Path, seed: int) -> tuple[Path, float]:
         0
     ]
     noise = random.standard_normal((len(VECTORS), len(DAYS)))
-    columns = [outputs[name] + ERRORS[name[:4]] * own for name, own in zip(VECTORS, noise, strict=True)]
+    columns = [outputs[name] + errors[name[:4]] * own for name, own in zip(VECTORS, noise, strict=True)]
     header = ",".join(["day", *VECTORS])
     np.savetxt(
         folder / "observations.csv", np.transpose([DAYS, *columns]), "%.6g", ",", header=header, comments=""
     )
-    (folder / "job.toml").write_text(JOB)
+    (folder / "job.toml").write_text(
+        JOB + "".join(f"error.{name} = {each}\n" for name, each in errors.items())
+    )
     return folder / "job.toml", float(np.square(noise).sum())
