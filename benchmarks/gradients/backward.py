@@ -16,12 +16,12 @@ from tests.simulators.builtin.adjoint.differences import values_of, with_values
 
 DECKS = {
     "Egg": Case("egg/EGG.DATA", 3600, {"INJECT": Range("rate", 10, 79.5, 500)}, 0),
-    "Egg, BHP limits binding": Case("egg/EGG.DATA", 3600, {"INJECT": Range("rate", 10, 79.5, 405)}, 0),
+    "Egg, BHP limits binding": Case("egg/EGG.DATA", 3600, {"INJECT": Range("rate", 10, 79.5, 400)}, 0),
     **{name: CASES[name] for name in ("SPE1", "SPE9 with groups", "PUNQ-S3")},
 }
 DIRECTIONS = 4
 # The differences' steps, as shares of each range. At the usual tolerances the results are too rough for less.
-STEPS = {"tight": 1e-5, "usual": 1e-2}
+STEPS = {"tight": 2e-6, "usual": 1e-2}
 
 
 class Npv:

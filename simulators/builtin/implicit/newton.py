@@ -26,8 +26,9 @@ class Tolerances(NamedTuple):
     """Of the field."""
 
 
-# The first are Flow's own. The second make results smooth enough for small finite differences.
-USUAL, TIGHT = Tolerances(20, 12, 1e-2, 1e-6), Tolerances(60, 60, 1e-9, 1e-12)
+# The first errors are Flow's own. It allows half the iterations, but each cut puts a jump into the results.
+# The second make results smooth enough for small finite differences.
+USUAL, TIGHT = Tolerances(40, 12, 1e-2, 1e-6), Tolerances(60, 60, 1e-9, 1e-12)
 # In a large model some cell at a front is always slow to settle. This share of the cells may have an error
 # so many times the tolerance. Flow allows 3% of the pore volume a hundred times.
 _RELAXED_SHARE, _RELAXATION = 1e-4, 10.0
