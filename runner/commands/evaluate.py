@@ -64,7 +64,8 @@ def evaluate(
 
 def _differentiating(job: Job) -> Prepared:
     """The builtin simulator takes its implicit solver, whose gradients are exact."""
-    if isinstance(job.simulator_options, BuiltinOptions):
+    if isinstance(job.simulator_options, BuiltinOptions) and job.simulator_options.solver != "implicit":
+        log.info("--gradient runs the implicit solver, which values an oil-water deck a little differently.")
         job = replace(job, simulator_options=job.simulator_options.model_copy(update={"solver": "implicit"}))
     prepared = Prepared.of(job)
     if (source := prepared.problem.gradient_source) is None:

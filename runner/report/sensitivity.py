@@ -104,7 +104,7 @@ def _by_cells(trace: Trace) -> Node:
 
 def _shade(chart: Chart, x: Vector, y: Vector, values: Matrix) -> Element:
     """Colour the boxes between the edges `x` and `y`, and return the legend."""
-    levels, keys = [*(np.abs(values).max() * np.array(_SHADES)), np.inf], []
+    levels, keys = [*(float(f"{np.abs(values).max() * share:.2g}") for share in _SHADES), np.inf], []
     chart.include(x[[0, -1]], y[[0, -1]])
     for sign, style, word in ((1, _RISES, "rises"), (-1, _FALLS, "falls")):
         for shade, (low, high) in enumerate(pairwise(levels), 1):
