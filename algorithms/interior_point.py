@@ -7,9 +7,11 @@ regularized about the present iterate (Friedlander and Orban, 2012), which leave
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lu_factor, lu_solve
 from scipy.sparse.linalg import splu
@@ -90,11 +92,33 @@ class QuadraticProgram:
     def _combined(self, weights: Array) -> Array:
         """The constraints' gradients, with these weights."""
         of_rows, of_dense, of_upper, of_lower = self._split(weights)
-        total: Array = self.rows.T @ of_rows + of_dense @ self.dense_rows + of_upper - of_lower
+        total: Array = self._columns @ of_rows + of_dense @ self.dense_rows + of_upper - of_lower
         return total
 
     def _split(self, values: Array) -> list[Array]:
-        return np.split(values, np.cumsum([self.room.size, self.dense_room.size, self.upper.size]))
+        rows, size = self.room.size, self.upper.size
+        return [values[:rows], values[rows : -2 * size], values[-2 * size : -size], values[-size:]]
+
+    @cached_property
+    def _columns(self) -> sparse.sparray:
+        return self.rows.T
+
+    @cached_property
+    def _augmented(self) -> tuple[sparse.csc_array, NDArray[np.bool_]]:
+        """[[hessian, rowsᵀ], [rows, 0]] with room for its whole diagonal, and which entries that is.
+
+        In this form, a row that holds many variables causes no fill.
+        """
+        blocks = sparse.block_array([[self.hessian, self._columns], [self.rows, None]])
+        matrix = sparse.csc_array(blocks + sparse.eye_array(blocks.shape[0]))
+        return matrix, matrix.indices == np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+    def _factorized(self, of_bounds: Array, of_rows: Array) -> Callable[[Array], Array]:
+        """The solver of the sparse part, for these weights."""
+        matrix, is_diagonal = self._augmented
+        matrix.data[is_diagonal] = np.append(self.hessian.diagonal() + of_bounds, -1 / of_rows)
+        solve: Callable[[Array], Array] = splu(matrix).solve
+        return solve
 
 
 class _NewtonSystem:
@@ -106,11 +130,9 @@ class _NewtonSystem:
         self._program, self._slack, self._dual, self._primal = program, slack, dual, primal
         self._multipliers, self._weights = multipliers, 1 / (slack / multipliers + _DUAL_REGULARIZATION)
         of_rows, of_dense, of_upper, of_lower = program._split(self._weights)
-        top = program.hessian + sparse.diags_array(of_upper + of_lower + _PRIMAL_REGULARIZATION)
-        # In this form, a row that holds many variables fills nothing.
-        blocks = [[top, program.rows.T], [program.rows, sparse.diags_array(-1 / of_rows)]]
-        self._sparse: Callable[[Array], Array] = splu(sparse.block_array(blocks, format="csc")).solve
-        self._vectors = np.pad(np.vstack([program.updates, program.dense_rows]), ((0, 0), (0, of_rows.size)))
+        self._sparse = program._factorized(of_upper + of_lower + _PRIMAL_REGULARIZATION, of_rows)
+        vectors = np.vstack([program.updates, program.dense_rows])
+        self._vectors = np.hstack([vectors, np.zeros((len(vectors), of_rows.size))])
         self._solved = self._sparse(self._vectors.T)
         self._dense = lu_factor(
             np.diag(np.append(program.signs, 1 / of_dense)) + self._vectors @ self._solved
@@ -128,7 +150,7 @@ class _NewtonSystem:
                 - _PRIMAL_REGULARIZATION * change
                 - program._combined(self._weights * program._constraints(change))
             )
-            first = self._sparse(np.pad(left, (0, program.room.size)))
+            first = self._sparse(np.append(left, 0 * program.room))
             change += (
                 first - self._solved @ lu_solve(self._dense, self._vectors @ first, check_finite=False)
             )[:size]

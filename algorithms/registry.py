@@ -121,12 +121,13 @@ class Method:
                 other
                 for other, method in METHODS.items()
                 if method.takes(size)
+                and not method.needs_gradients
                 and (method.linear or search.linear is None)
                 and (method.outputs or not search.outputs)
             ]
             raise SizeError(
                 f"{name} takes at most {self.most_variables:,} variables, and this job has {size:,}. "
-                f"Use fewer variables, or choose from: {', '.join(able)}.",
+                f"Use fewer variables, or choose from: {', '.join(able)}. With gradients, use adjoint.",
                 "method",
             )
         if search.linear is not None and size > _MOST_LIMITED_VARIABLES and not self.needs_gradients:

@@ -59,6 +59,8 @@ class Adjoint:
         self._plateau_moves = np.zeros(search.start.size, int)
         self._numbers = count()
         self._batch: dict[int, Step | None] = {}
+        self._with_held: list[Step] = []
+        """The steps of the batch in which some variables are held."""
         self._results: dict[int, Result] = {}
         self.finished: str | None = None
 
@@ -142,6 +144,7 @@ class Adjoint:
                 return self._steps(self._incumbent, most)
             self.finished = "The step has shrunk below the tolerance."
             return []
+        self._with_held = []
         for trial in range(1, most):
             stretch = STRETCHES[trial] if trial < len(STRETCHES) else 1.0
             radius = min(stretch * max(steps[0].length, self._options.tolerance), 1.0)
@@ -151,6 +154,7 @@ class Adjoint:
                 for other in (origin.point, *(each.point for each in steps))
             ):
                 steps.append(step)
+                self._with_held += [step] * (trial >= len(STRETCHES))
         return steps
 
     def _varied(self, hessian: Hessian, stretch: float, holds_some: bool) -> Hessian:
@@ -186,9 +190,12 @@ class Adjoint:
             return
         self._set_penalty(outcomes[0][0])
         gains = [self._gain(origin, trial) for _, trial in trials]
-        for at in np.argsort(gains, kind="stable"):
-            self._learn(*trials[at])
         (step, trial), gain = trials[int(np.argmax(gains))], max(gains)
+        # Steps that differ only in length would fill the memory with one direction.
+        for other in trials:
+            if other[0] is not step and other[0] in self._with_held:
+                self._learn(*other)
+        self._learn(step, trial)
         before = max(origin.violation(origin.known), 0.0)
         predicted = step.decrease + self._penalty * (before - max(step.violation, 0.0))
         if np.isfinite(step.violation):

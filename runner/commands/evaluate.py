@@ -57,7 +57,7 @@ def evaluate(
         log.info("%s", _table(study.result, earlier))
         if comparison := against_baselines(study.result, campaign.problem.objective.maximized):
             log.info("%s", comparison)
-        if gradient and study.result["gradient"]:
+        if gradient and any(each is not None for each in (study.result["gradient"] or {}).values()):
             log.info("%s", _derivatives(study.result["gradient"], problem.space))
         return announce(ending, folder)
 

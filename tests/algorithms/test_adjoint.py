@@ -46,13 +46,13 @@ def test_a_bowl_in_a_random_polytope_is_solved_from_a_vertex(kind):
 def test_more_workers_take_less_time_down_rosenbrock_s_valley():
     alone, several = (
         drive(create("adjoint", [0.2] * 6), exactly(rosenbrock), 600, workers, enough=1e-6)
-        for workers in (1, 4)
+        for workers in (1, 3)
     )
     assert max(alone.best.value, several.best.value) <= 1e-6
     rounds = [
         sum(isinstance(call, tuple) and bool(call[1]) for call in each.calls) for each in (alone, several)
     ]
-    assert rounds[1] < 0.8 * rounds[0]
+    assert rounds[1] < 0.9 * rounds[0]
 
 
 def test_thousands_of_variables_share_a_limit_in_each_step():

@@ -100,7 +100,7 @@ def test_bad_input_and_a_failed_campaign_raise(project):
 def test_an_optimizer_is_driven_by_ask_and_tell():
     exec(ASKING, names := {})
     assert names["best"].candidate.point == pytest.approx(0.3, abs=1e-4)
-    with pytest.raises(ValueError, match="Choose from: apps"):
+    with pytest.raises(ValueError, match="Choose from: adjoint, apps"):
         algorithms.create_optimizer("nelder", algorithms.Search(np.zeros(2)))
 
 

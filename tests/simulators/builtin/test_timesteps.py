@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from simulators.builtin.solver.extrapolation import Extrapolation
 from simulators.builtin.solver.step import State
-from simulators.builtin.timesteps import TimeStep, TimeStepControl
+from simulators.builtin.timesteps import NotConvergedError, TimeStep, TimeStepControl
 
 
 def strides(reports):
@@ -36,7 +36,7 @@ def test_daily_reports_over_ten_years_take_under_a_hundred_steps():
 
 def test_a_cut_halves_the_step_until_easy_steps_lengthen_it_again():
     stepping = TimeStepControl((1000.0, 1300.0), cells=100_000)
-    stepping.cut(stepping.time_step(1000.0, 1000.0, 1300.0))
+    stepping.cut(stepping.time_step(1000.0, 1000.0, 1300.0), NotConvergedError())
     assert stepping.time_step(1000.0, 1000.0, 1300.0).duration == 150
     for _ in range(5):
         stepping.recover()

@@ -14,7 +14,7 @@ from simulators.deck.field import final_field
 from simulators.deck.reader import parse_deck
 from simulators.deck.schedule import read_schedule
 from simulators.errors import InputError
-from simulators.grid.opm_properties import is_evaluated, read_properties
+from simulators.grid.opm_properties import read_properties, simulated_keywords
 from simulators.units import UNITS
 from tests.simulators.builtin.decks import BLOCKS, CELLS, FEATURES, FLUIDS, ROCK, WELL_CONTROLS
 from tests.simulators.builtin.running import run
@@ -121,9 +121,10 @@ def fuzz(deck, generator, trials):
     for _ in range(trials):
         try:
             require_covered(parsed := parse_deck(damaged(text, generator)))
-            arrays = parsed.units, *(each.source for each in parsed.keywords if is_evaluated(each))
+            names = simulated_keywords(parsed)
+            arrays = parsed.units, *(each.source for each in parsed.keywords if each.name in names)
             if arrays not in known:
-                known[arrays] = read_properties(parsed, UNITS[parsed.units])
+                known[arrays] = read_properties(parsed, UNITS[parsed.units], names)
             model, schedule = read_model(parsed, known[arrays]), read_schedule(parsed)
             read_operations(schedule, model, tuple(final_field(schedule).wells))
             assert np.isfinite(model.initial).all()
