@@ -9,7 +9,8 @@ from scipy import sparse
 from algorithms.interface import Matrix, Search, Vector
 from algorithms.sqp import DAMPING
 
-MEMORY = 40
+# The pairs that are kept. With thousands of variables, each takes the subproblem some 10 ms.
+MEMORY, LEAST_MEMORY, MOST_NUMBERS = 100, 40, 200_000
 # Our own choices, made on generated reservoirs.
 # No control's gradient counts as less than this share of the mean.
 LEAST_SIZE = 0.1
@@ -29,7 +30,9 @@ class Bfgs:
     def __init__(self, search: Search) -> None:
         size = search.start.size
         self._known = sparse.csr_array((size, size)) if search.curvature is None else search.curvature
-        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
+        self._pairs: deque[tuple[Vector, Vector]] = deque(
+            maxlen=min(max(MOST_NUMBERS // size, LEAST_MEMORY), MEMORY)
+        )
         self._squares = np.zeros(size)
         self._in_series = np.array([axis for axes in search.series for axis in axes], int)
 

@@ -25,6 +25,7 @@ def rosenbrock(point):
     return rosen(4 * point - 2), 4 * rosen_der(4 * point - 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LINEAR | NONLINEAR)
 def test_the_problems_of_hock_and_schittkowski_are_solved(name):
     problem = (LINEAR | NONLINEAR)[name]

@@ -232,21 +232,20 @@ def test_the_start_gives_what_flow_gives_on_the_deck_itself(tmp_path, name):
 
 
 @pytest.mark.slow
-@pytest.mark.flow
 @pytest.mark.parametrize(
-    ("deck", "kind", "wells"),
+    ("deck", "wells"),
     [
-        ("egg/EGG.DATA", "builtin", 12),
-        ("two_wells/2D2WMODEL.DATA", "builtin", 2),
-        ("faulted/CP.DATA", "builtin", 2),
-        ("horizontal_well/HORZWELL.DATA", "flow", 1),
-        ("punq_s3/PUNQ_S3.DATA", "flow", 6),
-        ("reek/model/2_R001_REEK-0.DATA", "flow", 8),
+        ("egg/EGG.DATA", 12),
+        ("two_wells/2D2WMODEL.DATA", 2),
+        ("faulted/CP.DATA", 2),
+        ("horizontal_well/HORZWELL.DATA", 1),
+        ("punq_s3/PUNQ_S3.DATA", 6),
+        ("reek/model/2_R001_REEK-0.DATA", 8),
     ],
 )
-def test_each_public_deck_gets_a_sound_job(shared, tmp_path, deck, kind, wells):
+def test_each_public_deck_gets_a_sound_job(shared, tmp_path, deck, wells):
     assert main(["init", str(shared / "data" / deck)]) == 0
     job = written(tmp_path)
-    assert job["simulator"]["kind"] == kind
+    assert job["simulator"]["kind"] == "builtin"
     assert sum(len(table["wells"]) for table in job["controls"]) == wells
     assert prepare_search(load_job(tmp_path / "job.toml")).problem.space.dimension >= 4 * wells

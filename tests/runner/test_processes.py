@@ -42,8 +42,9 @@ def test_the_reference_job_reaches_its_known_minimum(project, shared, ranks, met
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["adjoint", "dftr", "ensemble-tr", "pso"])
 def test_kill_9_of_any_rank_loses_nothing(project, method, tmp_path):
+    """One method for each way to resume. `test_resume` cuts the journal of every method."""
     project.write_model("time.sleep(0.03)")
     settings, rng = (f"optimizer.method={method}", "budget.simulations=75"), random.Random(method)
     if METHODS[method].needs_gradients:

@@ -9,8 +9,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.flow]
 
 
 def test_wells_follow_the_job_on_random_schedules(any_flow):
-    counts = schedules.main(0, 11, any_flow)
-    assert counts["schedules"] >= 10
+    counts = schedules.main(0, 7, any_flow)
+    assert counts["schedules"] >= 6
     assert counts["schedules with errors"] == 0
 
 

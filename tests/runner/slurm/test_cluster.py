@@ -11,7 +11,7 @@ import pytest
 from tests.runner.project import JOB, Project, processes_in, wait_for
 from tests.runner.slurm.cluster import running_cluster
 
-pytestmark = [pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
+pytestmark = [pytest.mark.slow, pytest.mark.slurm, pytest.mark.xdist_group("slurm")]
 
 AWKWARD = 'my "run" 100% $(touch x) #1'
 FLOW_JOB = """
@@ -103,7 +103,6 @@ def disturbances(cluster, jobs):
     stopped.finish(stopped.start(cluster.inside(stop, stopped.path)))
 
 
-@pytest.mark.slow
 def test_a_users_text_stays_text_and_the_set_up_lines_run(jobs, cluster):
     job = jobs["awkward"]
     assert job.ended() == ("0:0", 0)
@@ -120,7 +119,6 @@ def test_stop_is_not_followed_by_a_requeue(jobs):
     assert jobs["stopped"].ended() == ("3:0", 0)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("plugin", "library"), [("pmi2", None), ("pmix", None), ("pmix", "openmpi")])
 @pytest.mark.openmpi
 def test_srun_gives_one_campaign(cluster, project, plugin, library):
@@ -138,7 +136,6 @@ def test_srun_without_mpi_is_refused_once(cluster, project):
     assert not project.calls
 
 
-@pytest.mark.slow
 @pytest.mark.flow
 def test_flow_runs_in_parallel_on_the_cores_of_its_task(cluster, tmp_path):
     # Flow writes how many processes it has; the wrapper keeps that before the run folder is removed.

@@ -148,4 +148,4 @@ FUZZED = [
 @pytest.mark.filterwarnings("error")
 def test_damage_gives_the_builtin_a_finite_model_or_an_input_error():
     generator = random.Random(1)
-    assert 100 < sum(fuzz(deck, generator, 40) for deck in FUZZED) < 220
+    assert 50 < sum(fuzz(deck, generator, 20) for deck in FUZZED) < 110

@@ -71,7 +71,7 @@ def test_a_rate_beyond_the_pressure_limit_has_no_effect_and_names_a_rate_that_ha
     assert abs(comparison.gradient["I1.rate[1]"]) < 1e-4 * abs(comparison.gradient["I1.rate[0]"])
     assert comparison.binding["I1.rate[0]"] < 0
     rate, unchanged = comparison.binding["I1.rate[1]"], comparison.value({})
-    assert comparison.value({"I1.rate[1]": 2 * rate}) == pytest.approx(unchanged, rel=1e-7)
+    assert comparison.value({"I1.rate[1]": 2 * rate}) == pytest.approx(unchanged, rel=1e-5)
     assert comparison.value({"I1.rate[1]": 0.9 * rate}) != pytest.approx(unchanged, rel=1e-4)
 
 

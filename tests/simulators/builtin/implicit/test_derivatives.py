@@ -72,10 +72,10 @@ def test_the_jacobian_is_that_of_finite_differences_with_the_wells_solved_anew(c
     for unknown in range(3):
         direction, product = np.zeros((2, len(centre), 4), np.float32)
         direction[:, unknown] = np.random.default_rng(1).uniform(-1, 1, len(centre)) * centre[:, unknown]
-        ahead, behind = (residual(run, centre + step * direction[:, :3], before) for step in (1e-7, -1e-7))
+        ahead, behind = (residual(run, centre + step * direction[:, :3], before) for step in (1e-8, -1e-8))
         residual(run, centre, before)
         multiply(run.space.jacobian, direction, product)
-        expected = (ahead - behind) / 2e-7
+        expected = (ahead - behind) / 2e-8
         assert (np.abs(product[:, :3] - expected) <= 1e-4 * np.abs(expected).max(axis=0) + 1e-9).all(), (
             unknown
         )
