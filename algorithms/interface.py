@@ -1,7 +1,7 @@
 """What an optimizer and its caller exchange. Every optimizer minimizes over the unit box."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol, runtime_checkable
 
@@ -66,6 +66,23 @@ class Search:
         for limit, excess in zip(self.outputs, result.excess, strict=True):
             total += max(0.0, float(limit.beyond(excess)))
         return total
+
+    def among(self, axes: Indices, start: Vector, linear: LinearLimits | None) -> "Search":
+        """A search with one variable for each of these axes, which keeps their order in time."""
+        place = {axis: at for at, axis in enumerate(axes.tolist())}
+        series = {
+            kept: family
+            for own, family in zip(self.series, self.families or [0] * len(self.series), strict=True)
+            if (kept := tuple(place[axis] for axis in own if axis in place))
+        }
+        return replace(
+            self,
+            start=start,
+            series=tuple(series),
+            families=tuple(series.values()),
+            linear=linear,
+            curvature=None,
+        )
 
     def room(self, idle: int) -> int:
         """The fewest candidates that leave none of `idle` workers without a task."""

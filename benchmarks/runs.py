@@ -1,7 +1,8 @@
 """The results of finished runs, kept so that a second call of a benchmark repeats nothing."""
 
+import argparse
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,3 +26,14 @@ class Runs:
     def of_seeds(self, name: str, make: Callable[..., Any], *arguments: Any) -> list[Any]:
         """`make` takes the seed first."""
         return [self.get(f"{name}, seed {seed}", make, seed, *arguments) for seed in SEEDS]
+
+
+def run_parts(parts: Mapping[str, Callable[[Path, Runs], None]], usage: str | None, work: str) -> None:
+    """The command line of a benchmark. Each of its parts takes the shared folder and the finished runs."""
+    parser = argparse.ArgumentParser(usage=usage)
+    parser.add_argument("--only", action="append", choices=parts)
+    parser.add_argument("--shared", type=Path, default=Path("../shared"))
+    parser.add_argument("--work", type=Path, default=Path(work))
+    arguments = parser.parse_args()
+    for part in arguments.only or parts:
+        parts[part](arguments.shared.resolve(), Runs(arguments.work.resolve()))

@@ -1,7 +1,6 @@
 """Searches of few variables within a search of many: each variable shifts a group of steps together."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -32,21 +31,8 @@ class Subspace:
         )
         self._centre, self._room = centre, room
         self._leaders = np.array([each[centre[each].argmin()] for each in groups])
-        place = {axis: at for at, axis in enumerate(self._leaders.tolist())}
-        series = {
-            kept: family
-            for axes, family in zip(search.series, search.families or [0] * len(search.series), strict=True)
-            if (kept := tuple(place[axis] for axis in axes if axis in place))
-        }
         self._start = (centre[self._leaders] / room).clip(0.0, 1.0)
-        self.search = replace(
-            search,
-            start=self._start,
-            series=tuple(series),
-            families=tuple(series.values()),
-            linear=self._limits(search.limits),
-            curvature=None,
-        )
+        self.search = search.among(self._leaders, self._start, self._limits(search.limits))
 
     def whole(self, point: Vector) -> Vector:
         moved: Vector = (self._centre + self._basis @ (point - self._start)).clip(0.0, 1.0)

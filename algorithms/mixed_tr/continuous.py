@@ -16,18 +16,8 @@ class ContinuousRound:
     ) -> None:
         """`known` are the results with the plan's discrete values. The round has `search.simulations`."""
         self.plan, self._point = plan, plan.point
-        place = {axis: at for at, axis in enumerate(plan.free.tolist())}
-        series = {
-            kept: family
-            for axes, family in zip(search.series, search.families or [0] * len(search.series), strict=True)
-            if (kept := tuple(place[axis] for axis in axes if axis in place))
-        }
         part = replace(
-            search,
-            start=plan.point[plan.free],
-            series=tuple(series),
-            families=tuple(series.values()),
-            linear=self._limits(search.limits),
+            search.among(plan.free, plan.point[plan.free], self._limits(search.limits)),
             least_squares=False,
             discrete=None,
             curvature=None if search.curvature is None else search.curvature[plan.free][:, plan.free],

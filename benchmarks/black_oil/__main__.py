@@ -3,30 +3,16 @@
 Finished runs stay in the work folder, so a second call repeats nothing.
 """
 
-import argparse
-from pathlib import Path
-
 from benchmarks.black_oil import accuracy, plans, speed
-from benchmarks.runs import Runs
+from benchmarks.runs import run_parts
 
 PARTS = {
-    "accuracy": accuracy.against_flow,
-    "ranking": plans.ranking,
-    "failures": plans.failures,
-    "speed": speed.race,
-    "growth": lambda data, runs: speed.growth(runs),
+    "accuracy": lambda shared, runs: accuracy.against_flow(shared / "data", runs),
+    "ranking": lambda shared, runs: plans.ranking(shared / "data", runs),
+    "failures": lambda shared, runs: plans.failures(shared / "data", runs),
+    "speed": lambda shared, runs: speed.race(shared / "data", runs),
+    "growth": lambda shared, runs: speed.growth(runs),
 }
 
-
-def main() -> None:
-    parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("--only", action="append", choices=PARTS)
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
-    parser.add_argument("--work", type=Path, default=Path("results/black-oil"))
-    arguments = parser.parse_args()
-    for part in arguments.only or PARTS:
-        PARTS[part](arguments.shared.resolve() / "data", Runs(arguments.work))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(PARTS, __doc__, "results/black-oil")

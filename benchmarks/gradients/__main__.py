@@ -3,11 +3,8 @@
 Finished runs stay in the work folder, so a second call repeats nothing.
 """
 
-import argparse
-from pathlib import Path
-
 from benchmarks.gradients import backward, egg, family, misfit, overhead
-from benchmarks.runs import Runs
+from benchmarks.runs import run_parts
 
 PARTS = {
     "accuracy": backward.accuracy,
@@ -19,16 +16,5 @@ PARTS = {
     "misfit": lambda shared, runs: misfit.many_multipliers(runs),
 }
 
-
-def main() -> None:
-    parser = argparse.ArgumentParser(usage=__doc__)
-    parser.add_argument("--only", action="append", choices=PARTS)
-    parser.add_argument("--shared", type=Path, default=Path("../shared"))
-    parser.add_argument("--work", type=Path, default=Path("results/gradients"))
-    arguments = parser.parse_args()
-    for part in arguments.only or PARTS:
-        PARTS[part](arguments.shared.resolve(), Runs(arguments.work.resolve()))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(PARTS, __doc__, "results/gradients")
