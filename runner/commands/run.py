@@ -83,9 +83,10 @@ def _introduce(campaign: Campaign, choice: MethodChoice) -> None:
         *(job.searching.method, len(campaign.pool.workers)),
     )
     if campaign.cache.cases:
-        free = campaign.cache.cases - campaign.cache.simulations
+        stored = campaign.cache.cases + campaign.cache.backward_runs
+        free = stored - campaign.cache.simulations
         outside = f" The budget has not counted {free} of them." if free else ""
-        log.info("Resuming from %d stored simulations.%s", campaign.cache.cases, outside)
+        log.info("Resuming from %d stored simulations.%s", stored, outside)
     if choice.reason:
         log.info("Chose %s: %s.", choice.method, choice.reason.rstrip("."))
 

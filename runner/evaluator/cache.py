@@ -75,7 +75,7 @@ class CaseCache:
         self._worst: dict[int, float] = {}
         self.failing_points: dict[Point, list[int]] = {}
         """The failures since the last success that a broken machine could explain."""
-        self.cases = 0
+        self.cases = self.backward_runs = 0
         self.simulations = 0
         self.best: Best | None = None
         self.front: dict[Point, Vector] = {}
@@ -89,6 +89,7 @@ class CaseCache:
     def add(self, case: Case, score: float, offset: int, excess: Vector | None = None) -> None:
         """`score` is NaN for a failure. `excess` is read from the case if it is not given."""
         self.cases += 1
+        self.backward_runs += BACKWARD_RUN in case.outputs
         if case.baseline != self.baseline:
             return
         key, failed = (case.point, case.realization), case.status != SUCCEEDED

@@ -91,6 +91,7 @@ def test_the_search_matches_a_far_longer_one_without_gradients_and_resumes(flood
     simulated(flood, "budget.simulations=30")
     result = simulated(flood)
     assert result["simulations"] == 28 + 2 * len(flood.tasks) > 40
+    assert "Resuming from 28 stored simulations.\n" in caplog.text
     assert "Warm start" not in caplog.text
     other = simulated(
         Project(tmp_path / "other", job=FLOOD), "optimizer.method=dftr", "budget.simulations=200"
