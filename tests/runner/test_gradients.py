@@ -88,6 +88,7 @@ def test_evaluate_gives_the_gradient_of_the_risk_measure_and_the_report_draws_it
 
 @pytest.mark.slow
 def test_the_search_matches_a_far_longer_one_without_gradients_and_resumes(flood, tmp_path, caplog):
+    caplog.set_level("INFO")
     simulated(flood, "budget.simulations=30")
     result = simulated(flood)
     assert result["simulations"] == 28 + 2 * len(flood.tasks) > 40
