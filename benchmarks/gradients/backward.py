@@ -20,8 +20,9 @@ DECKS = {
     **{name: CASES[name] for name in ("SPE1", "SPE9 with groups", "PUNQ-S3")},
 }
 DIRECTIONS = 4
-# The differences' steps, as shares of each range. At the usual tolerances the results are too rough for less.
-STEPS = {"tight": 2e-6, "usual": 1e-2}
+# The differences' steps, as shares of each range. At the usual tolerances a short step measures the solver's
+# noise and a long one the curvature, so the better of two counts.
+STEPS = {"tight": (2e-6,), "usual": (1e-2, 1e-3)}
 
 
 class Npv:
@@ -42,7 +43,7 @@ class Npv:
             for name in each.variables(len(each.targets))
         }
         # No difference may take a target below 0.
-        least = {name: STEPS["usual"] * width for name, width in self.widths.items()}
+        least = {name: max(STEPS["usual"]) * width for name, width in self.widths.items()}
         self._values = {
             name: max(value, least.get(name, 0.0)) for name, value in values_of(self._plan).items()
         }
@@ -73,11 +74,16 @@ def accuracy(shared: Path, runs: Runs) -> None:
 
 def _error(case: Case, data: Path, tolerances: str) -> float:
     """|g - differences| / |g|. Along random signs, the mean square of a slope's error is that of the norm."""
-    npv, step = Npv(case, data, tolerances), STEPS[tolerances]
+    npv = Npv(case, data, tolerances)
     gradient = npv.run(backward=True)[0][npv.request.gradients] * list(npv.widths.values())
     signs = np.random.default_rng(1).choice([-1.0, 1.0], (DIRECTIONS, gradient.size))
-    slopes = np.array([(npv.moved(step * each) - npv.moved(-step * each)) / (2 * step) for each in signs])
-    return float(np.sqrt(np.mean((signs @ gradient - slopes) ** 2)) / np.linalg.norm(gradient))
+    slopes = np.array(
+        [
+            [(npv.moved(h * each) - npv.moved(-h * each)) / (2 * h) for each in signs]
+            for h in STEPS[tolerances]
+        ]
+    )
+    return float(np.sqrt(np.mean((signs @ gradient - slopes) ** 2, axis=1)).min() / np.linalg.norm(gradient))
 
 
 def cost(shared: Path, runs: Runs) -> None:

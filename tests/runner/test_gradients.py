@@ -10,6 +10,7 @@ from runner.commands.context import Context
 from runner.commands.evaluate import evaluate
 from runner.job.building import Prepared
 from runner.job.loading import load_job
+from runner.problem.constraints.outputs import OutputConstraints
 from runner.studies.method import method_for
 from simulators.errors import InputError
 from tests.runner.campaigns import JOBS, Page
@@ -84,6 +85,50 @@ def test_evaluate_gives_the_gradient_of_the_risk_measure_and_the_report_draws_it
     text = Page(flood.folder.report).text("Sensitivity")
     assert "By target and period" in text
     assert "By permeability" in text
+
+
+PRICES = (
+    'objective.oil_price={ unit = "USD/bbl", 2020 = 80, 2033-07-01 = 40 }',
+    'objective.discount_rate={ 2020 = "10%", 2035 = "3%" }',
+    'objective.vector_prices={ "WWPT:P1" = "-9 USD/m3" }',
+    'objective.fixed_cost="2 MMUSD/year"',
+)
+ENERGY = "emissions={ water_injection = 70, liquid_lift = 40, intensity = 0.55, price = 150 }"
+JOBS_TO_DIFFERENTIATE = {
+    "prices by date": (*PRICES, ENERGY),
+    "co2": ("objective={ kind = 'co2' }", ENERGY),
+    "a sum to minimize": (
+        "objective={ kind = 'weighted-sum', weights = { FWPT = 1, FPR = 900 }, sense = 'minimize' }",
+    ),
+    "a variable that follows from others": ("constraints=[{ total = 'I*', equals = 600 }]",),
+    "switching times": ("schedule.variable=true", "schedule.steps=3", "controls.0.start=[300, 150, 400]"),
+    "a start after history": ("schedule.start=365 days", "schedule.length=1460 days"),
+    "a logarithmic multiplier": (
+        "variables=[{ name = 'k', multiplies = 'permeability', scale = 'log', min = 0.2, max = 9, start = 2 }]",
+    ),
+    "limits on outputs": (
+        "constraints=[{ output = 'FOPT', min = 9e6, at = 'final' }, { output = 'FWPR', max = 1, at = 'peak' }]",
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", JOBS_TO_DIFFERENTIATE)
+def test_an_optimizer_gets_the_slopes_of_the_values_that_it_is_told(flood, name):
+    prepared = Prepared.of(load_job(flood.job, ["simulator.tolerances=tight", *JOBS_TO_DIFFERENTIATE[name]]))
+    problem = prepared.problem
+    limits, start = OutputConstraints(problem.output_bounds), problem.space.encode(problem.space.start)
+
+    def simulate(unit, needs_gradients=False):
+        point = problem.space.decode(unit)
+        outputs = prepared.simulator.run(problem.task(problem.plan(point), 1, needs_gradients), flood.path)
+        excesses = limits.read(outputs) / [each.scale for each in limits.limits]
+        values = np.append(problem.sign * (problem.score(outputs) + problem.charge(point)), excesses)
+        return problem.gradients(outputs, point) if needs_gradients else values
+
+    found, step = simulate(start, True), 1e-5 * np.random.default_rng(0).uniform(0.2, 1, start.size)
+    differences = (simulate(start + step) - simulate(start - step)) / 2
+    assert np.append(found.value @ step, found.excesses @ step) == pytest.approx(differences, rel=2e-3)
 
 
 @pytest.mark.slow

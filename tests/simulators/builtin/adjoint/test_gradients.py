@@ -59,6 +59,20 @@ def test_the_derivatives_by_targets_rock_and_switches_are_those_of_the_simulatio
         assert adjoint == pytest.approx(differences, abs=2e-4 * size)
 
 
+@pytest.mark.parametrize(
+    "equipment", [Control("P1", "gas-lift", (9e3, 22e3)), Control("I1", "valve", (0.3, 0.7), layers=(1, 2))]
+)
+def test_so_are_those_by_lift_gas_valves_and_faults(tmp_path, equipment):
+    deck = replace(CASES["gas lift and downtime"], grid="FAULTS\n F1 4 4 1 7 1 4 X /\n/\n")
+    fault = Multiplier("fault", "transmissibility", faults=("F1",))
+    plan = Plan(TIMELINE, parameters={"fault": 0.2}, multipliers=(fault,), equipment=(equipment,))
+    comparison = Comparison(simulator(deck=str(deck.write(tmp_path)), tolerances="tight"), plan, VECTORS)
+    for names in (equipment.variables(2), ["fault"]):
+        adjoint, differences, size = comparison.along(names, 1e-5)
+        assert size > 0
+        assert adjoint == pytest.approx(differences, abs=2e-4 * size)
+
+
 def test_the_sequential_solver_s_gradient_is_within_a_few_percent(tmp_path):
     comparison = compare(tmp_path, Deck(), (INJECTOR,), tolerances="usual")
     adjoint, differences, size = comparison.along([*INJECTOR.variables(2), *ROCK], 1e-2)
