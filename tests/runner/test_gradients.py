@@ -104,10 +104,11 @@ JOBS_TO_DIFFERENTIATE = {
     "switching times": ("schedule.variable=true", "schedule.steps=3", "controls.0.start=[300, 150, 400]"),
     "a start after history": ("schedule.start=365 days", "schedule.length=1460 days"),
     "a logarithmic multiplier": (
-        "variables=[{ name = 'k', multiplies = 'permeability', scale = 'log', min = 0.2, max = 9, start = 2 }]",
+        "variables=[{ name = 'k', multiplies = 'permeability', scale = 'log', min = 0.2, max = 9 }]",
     ),
     "limits on outputs": (
-        "constraints=[{ output = 'FOPT', min = 9e6, at = 'final' }, { output = 'FWPR', max = 1, at = 'peak' }]",
+        "constraints=[{ output = 'FOPT', min = 9e6, at = 'final' }, "
+        "{ output = 'FWPR', max = 1, at = 'peak' }]",
     ),
 }
 
