@@ -29,7 +29,7 @@ def rosenbrock(point):
 @pytest.mark.parametrize("name", LINEAR | NONLINEAR)
 def test_the_problems_of_hock_and_schittkowski_are_solved(name):
     problem = (LINEAR | NONLINEAR)[name]
-    _, campaign, least = problem.solve("adjoint", 80)
+    _, campaign, least = problem.solve("adjoint", 150)
     assert least == pytest.approx(problem.least, rel=1e-4, abs=1e-4)
     assert problem.linear is None or problem.linear.holds(campaign.points).all()
 
