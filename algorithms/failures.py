@@ -24,6 +24,8 @@ LEAST_DECREASE_LEFT = 0.05
 FITTING_DISTANCES = (32.0, 8.0, 2.0)
 # The plane lies this share of the gap away from the successes, since a success teaches more than a failure.
 GAP_SHARE = 0.25
+# Random points that may fail before one has succeeded on all realizations. The later half range over the box.
+START_ATTEMPTS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,11 @@ def _separate(good: Matrix, bad: Matrix) -> FailureBoundary | None:
     normal = segment / width
     near, far = (good @ normal).max(), (bad @ normal).min()
     return FailureBoundary(normal, float(near + GAP_SHARE * (far - near))) if near < far else None
+
+
+def start_reach(radius: float, failures: int) -> float:
+    """How far from a failed start the next random point may lie."""
+    return radius + 2 * failures / START_ATTEMPTS
 
 
 def is_too_restrictive(decrease_inside: float, decrease_across: float) -> bool:

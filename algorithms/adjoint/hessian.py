@@ -9,9 +9,9 @@ from scipy import sparse
 from algorithms.interface import Matrix, Search, Vector
 from algorithms.sqp import DAMPING
 
-# The pairs that are kept. With thousands of variables, each takes the subproblem some 10 ms.
+# The pairs that are kept. With thousands of variables there are fewer, to bound the subproblem's time.
 MEMORY, LEAST_MEMORY, MOST_NUMBERS = 100, 40, 200_000
-# Our own choices, made on generated reservoirs.
+# Our own choices, made on small waterfloods.
 # No control's gradient counts as less than this share of the mean.
 LEAST_SIZE = 0.1
 # So many of the latest pairs set the size of the initial matrix.

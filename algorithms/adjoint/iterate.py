@@ -1,13 +1,14 @@
 """A simulated point with its gradients, and the linear constraints that they give."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from algorithms.interface import Evaluated, Gradients, Indices, Matrix, Search, Vector
 from algorithms.limits import OutputLimit
+from algorithms.penalty import Inequalities
 from algorithms.risk import Risk
 
 
@@ -71,16 +72,9 @@ class Iterate:
 
     def violation(self, among: Indices) -> float:
         """The most by which a limit is violated, in scales; negative if all hold with room to spare."""
-        found, groups = [-np.inf], dict[tuple[Risk, bool], list[int]]()
-        for position, limit in enumerate(self.search.outputs):
-            groups.setdefault((limit.risk, limit.tolerance is None), []).append(position)
-        for (risk, is_inequality), limits in groups.items():
-            combined = OutputLimit(risk.among(among.tolist()), None if is_inequality else 1.0).combine(
-                self.excesses[among][:, limits].T
-            )
-            allowed = [tolerance_of(self.search.outputs[each]) for each in limits]
-            found.append(np.max(combined if is_inequality else np.abs(combined) - allowed))
-        return float(max(found))
+        outputs = tuple(replace(each, risk=each.risk.among(among.tolist())) for each in self.search.outputs)
+        inequalities = Inequalities(replace(self.search, realizations=among.size, outputs=outputs))
+        return float(inequalities.values(self.excesses[among].T).max(initial=-np.inf))
 
     def excess_of(self, cut: Cut) -> float:
         """It is NaN for a realization that has no result here."""

@@ -13,9 +13,10 @@ from algorithms.adjoint.hessian import MEMORY, Bfgs, Hessian
 from algorithms.adjoint.iterate import Cut, Iterate
 from algorithms.adjoint.subproblem import Step, Subproblem, unit_rows
 from algorithms.cases import ranked, spacing
-from algorithms.failures import is_too_restrictive
+from algorithms.failures import START_ATTEMPTS, is_too_restrictive, start_reach
 from algorithms.interface import Candidate, Evaluated, Result, Search, Vector
 from algorithms.options import Options, option
+from algorithms.region import length
 
 # The usual thresholds for the ratio of actual to predicted decrease.
 SUCCESSFUL, VERY_SUCCESSFUL = 0.1, 0.5
@@ -29,8 +30,6 @@ CUT_MEMORY = 6
 # How often one variable may be moved off a plateau, to which it may well belong.
 MOST_PLATEAU_MOVES = 2
 LEAST_MARGIN = 1e-9
-# Random points that are tried if the start fails. The later half range over the box.
-START_ATTEMPTS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +108,7 @@ class Adjoint:
             self._accept(first)
         else:
             self._failed_starts += 1
-            reach = self._options.radius + 2 * self._failed_starts / START_ATTEMPTS
+            reach = start_reach(self._options.radius, self._failed_starts)
             moved = self._search.start + self._random.uniform(-reach, reach, self._first.size)
             self._first = self._search.limits.project(moved)
             self.finished = "Every candidate failed." if self._failed_starts >= START_ATTEMPTS else None
@@ -134,7 +133,7 @@ class Adjoint:
             inside = subproblem.solve(hessian, self._radius, boundary)
             self._crosses_boundary = is_too_restrictive(inside.decrease, steps[0].decrease)
             steps = steps if self._crosses_boundary else [inside]
-        if np.abs(steps[0].point - origin.point).max() < self._options.tolerance:
+        if length(steps[0].point - origin.point) < self._options.tolerance:
             if not origin.is_complete and self._last_complete:
                 self._incumbent, self._radius, self._needs_all = (
                     self._last_complete,
@@ -150,7 +149,7 @@ class Adjoint:
             radius = min(stretch * max(steps[0].length, self._options.tolerance), 1.0)
             step = subproblem.solve(self._varied(hessian, stretch, trial >= len(STRETCHES)), radius, boundary)
             if all(
-                np.abs(step.point - other).max() >= self._options.tolerance
+                length(step.point - other) >= self._options.tolerance
                 for other in (origin.point, *(each.point for each in steps))
             ):
                 steps.append(step)
@@ -174,7 +173,7 @@ class Adjoint:
         return centre if self._search.limits.holds(centre) else self._search.limits.project(centre)
 
     def _conclude(self, origin: Iterate, outcomes: Sequence[tuple[Step, Iterate | None]]) -> None:
-        """2. Learn from every trial point, move to the best if it is better, and set the radius."""
+        """2. Learn from the trial points, move to the best if it is better, and set the radius."""
         verdicts = [
             self._failures.record(
                 step.point, trial.known if trial else np.empty(0, int), self._crosses_boundary

@@ -17,6 +17,7 @@ from algorithms.failures import FailureBoundary
 from algorithms.interface import Matrix, Vector
 from algorithms.interior_point import QuadraticProgram
 from algorithms.limits import LinearLimits
+from algorithms.region import length
 
 # The price of a violation that one radius could remove, in the most that the objective could gain in one.
 VIOLATION_PRICE = 100.0
@@ -30,7 +31,6 @@ class Step:
     centre: Vector
     """The origin's point, with the variables that had no effect moved to where they have."""
     point: Vector
-    radius: float
     decrease: float
     """Of the objective, as predicted."""
     violation: float
@@ -41,7 +41,7 @@ class Step:
 
     @property
     def length(self) -> float:
-        return float(np.abs(self.point - self.centre).max())
+        return length(self.point - self.centre)
 
 
 class Subproblem:
@@ -108,7 +108,6 @@ class Subproblem:
             self._origin,
             centre,
             point,
-            radius,
             decrease=-float(rise + curvature / 2),
             violation=float((self._excesses + self._jacobian @ step).max(initial=-np.inf)),
             weights=weights if costs.size else self._risk.gradient(self._values),

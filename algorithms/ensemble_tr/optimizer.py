@@ -13,7 +13,7 @@ from algorithms.ensemble_tr.models import ModelFitter
 from algorithms.ensemble_tr.observations import Archive, PointResults
 from algorithms.ensemble_tr.sampling import GradientBelief, RealizationPicker, SampleDesign
 from algorithms.ensemble_tr.step import StepSolver, TrialStep
-from algorithms.failures import FailureTracker
+from algorithms.failures import START_ATTEMPTS, FailureTracker, start_reach
 from algorithms.interface import Candidate, Result, Search, Vector
 from algorithms.options import Options, option
 from algorithms.region import Region, length
@@ -24,8 +24,6 @@ SAMPLE_DISTANCE = 0.6
 # The rest are our own choices.
 # A step shorter than this, in radii, is not worth simulating.
 SHORTEST_STEP = 1e-3
-# Trial points that may fail before one has succeeded on all realizations. The later half range over the box.
-START_ATTEMPTS = 100
 # An iteration waits for one new result for each so many running simulations, or for three unless a trial has
 # ended. That bounds the iterations in one simulation's time, however many workers there are.
 WORKERS_PER_RESULT = 12
@@ -290,7 +288,7 @@ class EnsembleTr:
 
     def _random_point(self) -> Vector:
         """A point that lies farther from the start the more trial points have failed."""
-        reach = self._options.radius + 2 * self._schedule.failed_trials / START_ATTEMPTS
+        reach = start_reach(self._options.radius, self._schedule.failed_trials)
         region = Region(self._search.start, reach, self._search.linear)
         return region.point(region.polytope().random_step(self._random))
 

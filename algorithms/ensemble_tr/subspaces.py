@@ -7,6 +7,7 @@ from scipy import sparse
 
 from algorithms.interface import Indices, Matrix, Search, Vector
 from algorithms.limits import LinearLimits
+from algorithms.region import length
 
 # The caller rounds the points that it stores. One this near to the subspace lies in it.
 ROUNDING = 1e-9
@@ -41,7 +42,7 @@ class Subspace:
     def own(self, point: Vector) -> Vector | None:
         """The inverse of `whole`. It is None for a point outside the subspace."""
         own: Vector = (self._start + (point - self._centre)[self._leaders] / self._room).clip(0.0, 1.0)
-        return own if np.abs(self.whole(own) - point).max() <= ROUNDING else None
+        return own if length(self.whole(own) - point) <= ROUNDING else None
 
     def _limits(self, limits: LinearLimits) -> LinearLimits | None:
         """Limits on the steps of one group become equal rows, of which the tightest is kept."""

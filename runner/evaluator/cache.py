@@ -242,8 +242,9 @@ class CaseCache:
     def cost(self, point: Point, realizations: Iterable[int], needs_gradients: bool = False) -> int:
         """What the budget would pay for what is lacking. A failure or an earlier model's run is paid."""
         lacking, source = self.lacking(point, realizations, needs_gradients), self.problem.gradient_source
-        earlier = self.earlier.entries(point).keys() - self.entries(point).keys() if self.earlier else set()
-        forward = sum(each not in earlier and (point, each) not in self._failures for each in lacking)
+        known, paid = self.entries(point), self.earlier.entries(point) if self.earlier else {}
+        unpaid = (each for each in lacking if each in known or each not in paid)
+        forward = sum((point, each) not in self._failures for each in unpaid)
         return forward + (source.cost * len(lacking) if needs_gradients and source else 0)
 
     def _forget_outage(self) -> None:

@@ -4,6 +4,7 @@ import copy
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
@@ -103,9 +104,13 @@ class Space:
     def jacobian(self, point: Point) -> sparse.csr_array:
         """The derivatives of all the variables by the axes of the box."""
         stretch = np.where(self.logarithmic, to_values(point)[self._free], 1.0) * self._width
+        return sparse.csr_array(self._by_free @ sparse.diags_array(stretch))
+
+    @cached_property
+    def _by_free(self) -> sparse.sparray:
+        """The derivatives of all the variables by the free ones."""
         identity = sparse.eye_array(len(self.names), format="csc")
-        following = identity + identity[:, self.ties.tied] @ sparse.csc_array(self.ties.factors)
-        return sparse.csr_array(following[:, self._free] @ sparse.diags_array(stretch))
+        return (identity + identity[:, self.ties.tied] @ sparse.csc_array(self.ties.factors))[:, self._free]
 
     def encode_values(self, values: Vector) -> Vector:
         """A value for each variable, as places on the axes of the box."""

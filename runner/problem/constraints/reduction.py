@@ -72,15 +72,15 @@ class _System:
 
 
 def require_few_limits(variables: int, limits: int) -> None:
-    if variables * limits > MOST_FACTORS and limits <= MOST_LIMITS:
+    if limits > MOST_LIMITS:
+        raise InputError(
+            f"there are more than {MOST_LIMITS:,} linear limits. Use fewer steps.", "constraints"
+        )
+    if variables * limits > MOST_FACTORS:
         raise InputError(
             f"a job with {variables:,} variables can have at most {MOST_FACTORS // variables:,} "
             "linear limits. Use fewer steps.",
             "constraints",
-        )
-    if limits > MOST_LIMITS:
-        raise InputError(
-            f"there are more than {MOST_LIMITS:,} linear limits. Use fewer steps.", "constraints"
         )
 
 
