@@ -37,23 +37,26 @@ def function_job(folder: Path, body: str, variables: int, realizations: int) -> 
     return folder / "job.toml"
 
 
-def command(job: Path, output: Path, ranks: int, settings: Iterable[str]) -> list[str]:
+def command(
+    job: Path, output: Path, ranks: int, settings: Iterable[str], verb: Iterable[str] = ()
+) -> list[str]:
     launcher = [MPIRUN, "-n", str(ranks)] if ranks > 1 else []
-    words = [sys.executable, "-m", "runner", str(job), "--output", str(output)]
+    words = [sys.executable, "-m", "runner", *verb, str(job), "--output", str(output)]
     return [*launcher, *words, *(f"--set={setting}" for setting in settings)]
 
 
 def run(job: Path, output: Path, ranks: int, settings: Iterable[str]) -> dict[str, Any]:
     """Run or resume a campaign, and return its result."""
-    subprocess.run(command(job, output, ranks, settings), check=True, stdout=subprocess.DEVNULL)
-    result: dict[str, Any] = json.loads((output / "result.json").read_text())
-    return result
+    return _result(command(job, output, ranks, settings), output)
 
 
 def evaluate(job: Path, output: Path, settings: Iterable[str], source: Path | None = None) -> dict[str, Any]:
     """The result of the job's start, or of the best plan in the campaign `source`."""
-    words = [sys.executable, "-m", "runner", "evaluate", str(job), "--output", str(output)]
-    words += [*(["--from", str(source)] if source else []), *(f"--set={each}" for each in settings)]
+    words = command(job, output, 1, settings, ["evaluate"])
+    return _result([*words, f"--from={source}"] if source else words, output)
+
+
+def _result(words: list[str], output: Path) -> dict[str, Any]:
     subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
     result: dict[str, Any] = json.loads((output / "result.json").read_text())
     return result

@@ -100,33 +100,34 @@ def run_cobyqa(problem: Problem) -> None:
 SOLVERS = {"`dftr`": run_dftr, "Py-BOBYQA": run_bobyqa, "COBYQA": run_cobyqa}
 
 
-def solve(name: str) -> dict[str, float]:
-    problem, histories = load(name), {}
-    for solver, run in SOLVERS.items():
-        problem.values = histories[solver] = []
-        run(problem)
-    return gradients_needed(problem, histories)
+def solve(name: str, solver: str) -> list[tuple[float, float]]:
+    """The start and each improvement on it: the simplex gradients spent, and the value."""
+    problem = load(name)
+    SOLVERS[solver](problem)
+    found = [(0.0, problem.function(problem.start))]
+    for count, value in enumerate(problem.values[: problem.budget], 1):
+        if value < found[-1][1]:
+            found.append((count / (problem.start.size + 1), value))
+    return found
 
 
-def gradients_needed(problem: Problem, histories: dict[str, list[float]]) -> dict[str, float]:
+def gradients_needed(histories: list[list[tuple[float, float]]]) -> list[float]:
     """For each solver, the simplex gradients until all but TOLERANCE of the best decrease was found."""
-    least = min(min(values[: problem.budget]) for values in histories.values())
-    target = least + TOLERANCE * (problem.function(problem.start) - least)
-    return {
-        solver: next((count for count, value in enumerate(values, 1) if value <= target), math.inf)
-        / (problem.start.size + 1)
-        for solver, values in histories.items()
-    }
+    first, least = histories[0][0][1], min(each[-1][1] for each in histories)
+    target = least + TOLERANCE * (first - least)
+    return [next((spent for spent, value in each if value <= target), math.inf) for each in histories]
 
 
 def main(shared: Path, runs: Runs) -> None:
     warnings.simplefilter("ignore")  # the problems overflow far from their starts
     names = [name for name in s2mpj_select({"ptype": "ub", "maxdim": 10}) if name not in SLOW]
-    needed = [runs.get(name, solve, name) for name in names]
-    rows = (
-        [gradients, *(f"{np.mean([each[solver] <= gradients for each in needed]):.1%}" for solver in SOLVERS)]
-        for gradients in GRADIENTS
+    needed = np.array(
+        [
+            gradients_needed([runs.get(f"{name}, {each}", solve, name, each) for each in SOLVERS])
+            for name in names
+        ]
     )
+    rows = ([most, *(f"{share:.1%}" for share in (needed <= most).mean(axis=0))] for most in GRADIENTS)
     print_table("data_profiles", ["simplex gradients", *SOLVERS], rows)
 
 

@@ -126,13 +126,20 @@ def fit_many(points: InterpolationSet, changes: Matrix) -> Quadratics:
 def fit_sum_of_squares(points: InterpolationSet, at_centre: Vector, at_members: list[Vector]) -> Quadratic:
     """The model of |r|² from a model of each residual r_i (Zhang, Conn and Scheinberg, 2010).
 
-    Its gradient is 2 Jᵀr and its Hessian 2 (JᵀJ + Σ r_i H_i), which on n + 1 points is Gauss-Newton.
+    Its gradient is 2 Jᵀr, and its Hessian is 2 (JᵀJ + C), which on n + 1 points is Gauss-Newton. Their C is
+    Σ r_i H_i. Ours is the positive part of Σ e_i H_i, where e = r - J J⁺ r is what Gauss-Newton expects to
+    be left. The two agree at a minimum, but far from it a large r would magnify the errors of the H_i.
     Each residual's model is a sum of the set's Lagrange polynomials, so only those are fitted.
     """
     changes = np.reshape(at_members, (-1, at_centre.size)) - at_centre
     lagrange = fit_many(points, np.eye(len(changes)))
     jacobian = changes.T @ lagrange.gradients
-    curvature = (lagrange.steps.T * (changes @ at_centre @ lagrange.coefficients)) @ lagrange.steps
+    left = at_centre - jacobian @ np.linalg.lstsq(jacobian, at_centre)[0]
+    # In units of the largest of them, so that the eigenvalues of a wild simulation do not overflow.
+    unit = np.abs(left).max() or 1.0
+    weights = changes @ (left / unit) @ lagrange.coefficients
+    eigenvalues, vectors = np.linalg.eigh((lagrange.steps.T * weights) @ lagrange.steps)
+    curvature = unit * (vectors * eigenvalues.clip(0)) @ vectors.T
     return Quadratic(2 * at_centre @ jacobian, 2 * (jacobian.T @ jacobian + curvature))
 
 

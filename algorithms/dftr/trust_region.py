@@ -25,6 +25,9 @@ CRITICAL_LENGTH, CRITICAL_CONTRACTION, CRITICAL_RADIUS_FACTOR = 0.02, 0.25, 10.0
 SAME_POINT = 1e-3
 # The factor by which a step is shortened when it leads to a point that was tried.
 BACKTRACK = 0.8
+# In a least-squares search, the radius also shrinks after a poor step of a model that is not fully linear, as
+# in DFO-LS (Cartis et al., 2019): by this factor, and so many times before a point goes to improve the model.
+EARLY_CONTRACTION, EARLY_CONTRACTIONS = 0.7, 2
 # The budget may end at any time, so feasibility is restored after this many steps from infeasible centres.
 INFEASIBLE_STEPS = 6
 # A restoration aims inside the limits by these shares of its length in turn, until a point is feasible.
@@ -39,8 +42,9 @@ class TrustRegion:
     def __init__(self, cache: SampleCache, radius: float, tolerance: float) -> None:
         self.iterate = Iterate.build(cache, radius)
         self._cache, self._tolerance = cache, tolerance
-        self._directions_due = 1
+        self._directions_due = cache.search.start.size if cache.search.least_squares else 1
         """How many directions the set must span before the next step."""
+        self._early_contractions = 0
         self._infeasible_steps = 0
         self._failures = FailureTracker()
         self._last_lost: frozenset[int] = frozenset()
@@ -116,8 +120,16 @@ class TrustRegion:
     def _after_unsuccessful_step(self, before: Iterate) -> Batches[None]:
         """Shrink the radius if the model was fully linear. If not, improve it, unless the trial point did."""
         points = self.iterate.points
+        is_early = self._cache.search.least_squares and not (
+            before.points.fully_linear or points.fully_linear
+        )
+        self._early_contractions = (
+            (self._early_contractions + 1) % (EARLY_CONTRACTIONS + 1) if is_early else 0
+        )
         if before.points.fully_linear:
             self._resize(CONTRACTION * self._radius)
+        elif self._early_contractions:
+            self._resize(EARLY_CONTRACTION * self._radius)
         elif not points.fully_linear and points.linear.poised <= before.points.linear.poised:
             yield from self._improve_model()
 

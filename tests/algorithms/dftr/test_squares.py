@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear
 
+from algorithms.dftr.interpolation import choose_set
+from algorithms.dftr.model import fit_sum_of_squares
 from algorithms.interface import Candidate, Evaluated
 from algorithms.limits import LinearLimits, OutputLimit
 from tests.algorithms.driving import create, drive, ensemble
@@ -50,6 +52,17 @@ def test_three_thousand_residuals_of_twelve_variables_are_fitted_in_a_few_simple
     least = 2 * least_squares(function, start, bounds=(0, 1)).cost
     campaign = drive(create("dftr", start, search=SQUARES), squares(function), budget, workers)
     assert campaign.best.value == pytest.approx(least, rel=1e-3)
+
+
+@settings(max_examples=30, deadline=None)
+@given(st.integers(0, 2**32 - 1), st.integers(1, 6), st.integers(1, 20))
+def test_the_model_of_a_sum_of_squares_is_nowhere_negative(seed, size, count):
+    random = np.random.default_rng(seed)
+    points = choose_set(random.uniform(-1, 1, (4 * size, size)))
+    at_centre = random.normal(size=count)
+    model = fit_sum_of_squares(points, at_centre, list(random.normal(size=(points.members.size, count))))
+    steps = random.uniform(-3, 3, (50, size))
+    assert min(map(model.change, steps)) >= -(at_centre @ at_centre) * (1 + 1e-6)
 
 
 def test_residuals_that_stay_large_do_not_slow_the_end():
