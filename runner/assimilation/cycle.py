@@ -2,12 +2,11 @@
 
 import hashlib
 import json
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-
-import numpy as np
 
 from runner.assimilation.matching import naming_update_keys
 from runner.assimilation.measuring import Surveillance
@@ -19,7 +18,6 @@ from runner.job.posterior import Posterior
 from runner.job.tables import Job
 from runner.problem.baselines import Baselines
 from runner.problem.blocks import JobContext
-from runner.problem.constraints.table import Constraint
 from runner.problem.controls import ControlBlock, WaterCutBlock
 from runner.problem.objectives.misfit import Misfit
 from runner.problem.objectives.npv import NetPresentValue
@@ -45,8 +43,6 @@ _FREE_KEYS = {
     "budget": ("walltime", "drain"),
     "loop": ("truth",),
 }
-# A limit that no longer counts is moved by this multiple of its size. Farther would flatten its chart.
-_LOOSENING = 10.0
 
 
 @dataclass(frozen=True)
@@ -89,14 +85,8 @@ class Cycle:
             "exclude": tuple(each for each in ensemble.realizations if each not in posterior.values),
             "validation": (),
         }
-        timeline = self.prior.problem.timeline
-        assert timeline is not None
         document = job.document.model_copy(
-            update={
-                "ensemble": ensemble.model_copy(update=changes),
-                "baselines": (),
-                "constraints": tuple(_from_day(each, timeline, day) for each in job.document.constraints),
-            }
+            update={"ensemble": ensemble.model_copy(update=changes), "baselines": ()}
         )
         return replace(
             job,
@@ -105,6 +95,7 @@ class Cycle:
             posterior=replace(posterior, history=job.posterior.history if job.posterior else ()),
             starts=self._decisions(plan),
             fixed=frozenset(plan).difference(_revisable(self.prior.problem, day)),
+            first_report=_first_revisable_report(self.prior.problem, day),
         )
 
     def _decisions(self, plan: Mapping[str, float]) -> dict[str, float]:
@@ -194,21 +185,11 @@ def _revisable(problem: Problem, day: float) -> list[str]:
     ]
 
 
-def _from_day(table: Constraint, timeline: Timeline, day: float) -> Constraint:
-    """A limit on an output, loosened at the reports that no step from that day on can change.
-
-    A posterior may break it there. No plan would then be feasible, and the search would stay at its start.
-    """
-    is_of_each = table.at == "each" or (table.at, table.min, table.risk.kind) == ("peak", None, "worst")
-    if table.output is None or table.equals is not None or not is_of_each:
-        return table
-    begins = next(each for each in timeline.switches if each >= day - time_tolerance(day))
-    is_past = np.array(timeline.reports) <= begins + time_tolerance(begins)
-    changes: dict[str, object] = {"at": "each"}
-    for side, numbers in table.bounds():
-        shift = _LOOSENING * (np.abs(numbers).max() or 1.0) * (1 if side == "max" else -1)
-        changes[side] = tuple((np.array(numbers) + shift * is_past).tolist())
-    return table.model_copy(update=changes)
+def _first_revisable_report(problem: Problem, day: float) -> int:
+    """A posterior may break a limit before it. If that counted, no plan would be feasible."""
+    assert problem.timeline is not None
+    begins = next(each for each in problem.timeline.switches if each >= day - time_tolerance(day))
+    return bisect_right(problem.timeline.reports, begins + time_tolerance(begins))
 
 
 def _truths(job: Job, table: LoopTable, prior: Prepared, surveillance: Surveillance) -> Prepared:

@@ -290,6 +290,8 @@ class Job:
     """Values for some variables to start from, in place of those in the tables."""
     fixed: frozenset[str] = frozenset()
     """The variables that stay at their start, whatever their bounds. A table's name fixes all its own."""
+    first_report: int = 0
+    """Limits on outputs count from this report on. Those before it are past, and no plan changes them."""
 
     @property
     def path(self) -> Path:

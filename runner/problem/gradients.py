@@ -105,7 +105,8 @@ class BackwardRun:
         """Each with the position of its first limit among all."""
         lumps, first = [], 0
         for bound in self.bounds:
-            lumps += [(lump, first + offset) for lump, offset in _lumped(bound, len(self.timeline.reports))]
+            reports = len(self.timeline.reports) - bound.first_report
+            lumps += [(lump, first + offset) for lump, offset in _lumped(bound, reports)]
             first += bound.bounds.size
         return lumps
 

@@ -1,6 +1,5 @@
 """The top of a page: what a campaign gained and why it stopped, or how several campaigns rank."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -60,12 +59,7 @@ def warnings_on(stored: Stored) -> list[str]:
     }.get(result["status"], [])
     if result["feasible"] is False:
         found.append("This plan breaks a constraint. No plan that keeps them all was found.")
-    # In the log, a warning follows "Warning:", and may begin with a small letter.
-    sentences = (
-        re.sub(r"^(th(e|ese|is)|no) ", lambda word: word[0].capitalize(), each)
-        for each in result["warnings"] or ()
-    )
-    return [*found, *sentences]
+    return [*found, *(f"Warning: {each}" for each in result["warnings"] or ())]
 
 
 def change_style(stored: Stored, best: float | None, start: float | None) -> str:

@@ -45,6 +45,8 @@ class OutputBound:
     timeline: Timeline | None
     lumps: int = 1
     """The most gradients that stand for its numbers."""
+    first_report: int = 0
+    """Those before it do not count, and have no `bounds`."""
 
     def __str__(self) -> str:
         same = bool((self.bounds == self.bounds[0]).all())
@@ -66,7 +68,7 @@ class OutputBound:
             raise ValueError(f"a constraint needs '{self.output}', which the results lack")
         values = outputs[self.output]
         if self.timeline is not None:  # The state at the start is history's, whatever the plan.
-            values = values[-len(self.timeline.reports) :]
+            values = values[self.first_report - len(self.timeline.reports) :]
         if not values.size or not np.isfinite(values).all():
             raise ValueError(f"'{self.output}' is empty, NaN or infinite")
         values = {"each": values, "peak": values.max(keepdims=True), "final": values[-1:]}[self.at]
@@ -108,7 +110,7 @@ class OutputBound:
         if self.at != "each":
             return self.at
         if self.timeline is not None:
-            return f"day {self.timeline.reports[index]:g}"
+            return f"day {self.timeline.reports[self.first_report + index]:g}"
         return f"element {index}" if size > 1 else ""
 
 
@@ -117,6 +119,7 @@ def output_bounds(
     context: JobContext,
     shortest: float | None,
     weights: tuple[float, ...] | None,
+    first_report: int,
 ) -> list[OutputBound]:
     """`shortest` is the least length of a control step, if the steps can move."""
     found, timeline, total, reports_checked = [], context.timeline, 0, False
@@ -137,21 +140,22 @@ def output_bounds(
                     'reports, or limit only the largest value with at = "peak".',
                     "constraints",
                 )
-            bounds, risk = (
-                np.array(spread(numbers, count, f"{key}.{side}")),
-                table.risk.measure(side == "min", weights),
-            )
+            bounds = np.array(spread(numbers, count, f"{key}.{side}"))
+            # The past may have given the peak that a `min` or an `equals` asks for.
+            first = first_report if table.at == "each" or side == "max" else 0
+            risk = table.risk.measure(side == "min", weights)
             found.append(
                 OutputBound(
                     f"{key}: {output}",
                     output,
                     table.at,
                     side,
-                    bounds,
+                    bounds[first:] if table.at == "each" else bounds,
                     table.tolerance,
                     risk,
                     timeline,
                     table.lumps,
+                    first,
                 )
             )
     return found

@@ -130,11 +130,12 @@ def test_an_edited_price_file_is_a_change_of_the_job(closed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("method", ["auto", "adjoint"])
 @pytest.mark.parametrize("at", ["each", "peak"])
-def test_a_limit_that_was_broken_in_the_past_does_not_hold_a_search_at_its_start(closed, tmp_path, at):
-    limit = f'constraints=[{{output="FWIR", max=1150, at="{at}"}}]'
+def test_a_limit_broken_in_the_past_does_not_hold_a_search_at_its_start(closed, tmp_path, at, method):
+    settings = [f'constraints=[{{output="FWIR", max=1150, at="{at}"}}]', f"optimizer.method={method}"]
     cycle = prepare_cycle(
-        load_job(closed.job, [*LOOP, "ensemble.realizations=1-3", "budget.simulations=45", limit])
+        load_job(closed.job, [*LOOP, "ensemble.realizations=1-3", "budget.simulations=45", *settings])
     )
     plan = {f"{well}.bhp[{step}]": bhp for well in ("P1", "P2") for step, bhp in enumerate((120, 185))}
     job = cycle.revising(plan, Posterior({1: {}, 2: {}, 3: {}}), 700)
