@@ -28,10 +28,7 @@ _SENTENCES = {
     (Cause.NEVER_FLOWED, False): "these wells should have flowed, but never flowed or were shut at once",
     (Cause.SHUT, False): "these wells were shut or stopped flowing while they should have flowed",
     (Cause.ON_LIMIT, False): "these wells sat on a limit and missed the job's target",
-    (
-        Cause.OFF_TARGET,
-        False,
-    ): "a limit, a group or an action kept these wells from the job's target",
+    (Cause.OFF_TARGET, False): "a limit, a group or an action kept these wells from the job's target",
     (Cause.NEVER_FLOWED, True): "these groups never flowed",
     (Cause.SHUT, True): "these groups stopped flowing",
     (Cause.ON_LIMIT, True): "these groups sat on a limit and missed the job's target",
@@ -146,17 +143,17 @@ def _details(findings: Sequence[Finding], timeline: Timeline, realizations: Sequ
     limits = dict.fromkeys(limit for each in findings for limit in each.limits)
     parts = [" or ".join(f"{_LIMITS[name]} limit of {value:g}" for name, value in list(limits)[:2])]
     if findings[0].cause is not Cause.NEVER_FLOWED:
-        parts.append(_days(np.any([*intervals.values()], axis=0), timeline, findings[0].cause))
+        parts.append(_days(np.array([*intervals.values()]), timeline, findings[0].cause))
     return ", ".join(filter(None, [*parts, _where(list(intervals), realizations, "in ")]))
 
 
 def _days(intervals: Mask, timeline: Timeline, cause: Cause) -> str:
-    """Days count from the start of the job's schedule, and are only as exact as its reports."""
+    """`intervals` has a row for each realization. Days count from the start of the job's schedule."""
     days = [f"{day - timeline.start:.6g}" for day in (timeline.start, *timeline.reports)]
-    first, last = np.flatnonzero(intervals)[[0, -1]]
-    if cause is Cause.SHUT and last == len(intervals) - 1:
-        return f"by day {days[first + 1]}"
-    at_times = "" if intervals[first:last].all() else "at times "
+    if cause is Cause.SHUT and (intervals[:, :-1] <= intervals[:, 1:]).all():
+        return f"by day {days[intervals.argmax(axis=1).max() + 1]}"
+    first, last = np.flatnonzero(intervals.any(axis=0))[[0, -1]]
+    at_times = "" if intervals[:, first : last + 1].all() else "at times "
     return f"{at_times}between days {days[first]} and {days[last + 1]}"
 
 
@@ -176,6 +173,8 @@ def _without_effect(comparisons: Sequence[Comparison], plan: Plan, problem: Prob
     free = {each.name for block in problem.blocks for each in block.variables if each.lower < each.upper}
     names = []
     for control in plan.controls:
+        if not control.group and plan.drilled.get(control.name) == np.inf:
+            continue
         is_effective = np.any([each.effective_steps[control] for each in comparisons], axis=0)
         stem = f"{control.name}.{control.mode}"
         if steps := [int(step) for step in np.flatnonzero(~is_effective) if f"{stem}[{step}]" in free]:

@@ -170,6 +170,8 @@ class _Subject:
         is_closed = (self._pressure == 0) & (orders.at_reports(orders.is_to_flow) > 0)
         self._is_off, self._is_far_off = self._deviations()
         self._is_shut: Mask = (self._is_still & self._is_to_flow & self._is_resolved()) | is_closed
+        if self._is_shut.any():  # Otherwise it is more likely that an action changed the target.
+            self._is_shut |= self._is_off & self._is_beyond_target()
         self._is_off &= ~self._is_shut
 
     def findings(self) -> Iterator[Finding]:
@@ -221,6 +223,15 @@ class _Subject:
         for asked, _, uncertainty in self._rate_targets():
             resolved &= ~((asked > 0) & (asked <= uncertainty))
         return resolved
+
+    def _is_beyond_target(self) -> Mask:
+        """An injector's BHP above its target, or a producer's below: it stopped before the report."""
+        beyond = np.zeros(self._pressure.shape, bool)
+        for each, pieces in self._orders.pieces.items():
+            if each.quantity == "BHP":
+                target = self._orders.at_reports(pieces * self._orders.targets)
+                beyond |= (target > 0) & (self._pressure > target if each.phase else self._pressure < target)
+        return beyond
 
     def _deviations(self) -> tuple[Mask, Mask]:
         """Where the job's target was missed, and where it was missed for the whole interval."""

@@ -25,11 +25,12 @@ def answer(stored: Stored) -> Section:
         "Answer",
         h.p(".headline")[_headline(stored)],
         why,
-        map(warning, warnings_on(stored)),
+        map(warning, warnings_on_ending(stored)),
         h.div(".tiles")[_tiles(stored)],
         _spread(stored),
         _baselines(stored),
         _validation(stored),
+        listed_warnings(stored.result["warnings"]),
     )
 
 
@@ -49,8 +50,8 @@ def measure_of(stored: Stored) -> str:
     }[risk.kind]
 
 
-def warnings_on(stored: Stored) -> list[str]:
-    """All that a reader should know before trusting the campaign's result."""
+def warnings_on_ending(stored: Stored) -> list[str]:
+    """What a reader must know before any of the campaign's figures."""
     result = stored.result
     found = {
         None: ["No ending is recorded: the campaign is running, or was killed. This is its state so far."],
@@ -59,7 +60,12 @@ def warnings_on(stored: Stored) -> list[str]:
     }.get(result["status"], [])
     if result["feasible"] is False:
         found.append("This plan breaks a constraint. No plan that keeps them all was found.")
-    return [*found, *(f"Warning: {each}" for each in result["warnings"] or ())]
+    return found
+
+
+def listed_warnings(texts: Sequence[str] | None) -> Node:
+    """Those that the campaign logged."""
+    return h.div(".warning")[h.b["Warnings"], h.ul[(h.li[each] for each in texts)]] if texts else None
 
 
 def change_style(stored: Stored, best: float | None, start: float | None) -> str:
@@ -192,9 +198,10 @@ def ranking(campaigns: Sequence[Stored]) -> Section:
     heads = ["Campaign", "Method", "Start", "Best", "Change", *["P10", "P50", "P90"] * has_spread]
     heads += ["Simulations", "Failed", "Time"]
     objectives = "; ".join(dict.fromkeys(str(each.objective) for each in campaigns))
-    warnings = [f"{label}: {text}" for label, stored in named.items() for text in warnings_on(stored)]
-    if unlike := " and ".join(_unlike(campaigns)):
-        warnings.append(f"The campaigns differ in their {unlike}, so their values are not like for like.")
+    warnings = [f"{label}: {text}" for label, stored in named.items() for text in warnings_on_ending(stored)]
+    logged = [f"{label}: {text}" for label, each in named.items() for text in each.result["warnings"] or ()]
+    if unlike := ", ".join(_unlike(campaigns)):
+        warnings.append(f"The values are not like for like, since these differ: {unlike}.")
     return section(
         "Answer",
         h.p(".headline")[_ranking_headline(named)],
@@ -203,6 +210,7 @@ def ranking(campaigns: Sequence[Stored]) -> Section:
         note(f"Values are {objectives}. {SPREAD_NOTE * has_spread}"),
         h.h3["Why each stopped"],
         table([], [[label, stored.result["reason"] or UNKNOWN] for label, stored in named.items()]),
+        listed_warnings(logged),
     )
 
 

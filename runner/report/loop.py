@@ -11,7 +11,7 @@ from htpy import Node
 
 from runner.reading.stored import Stored
 from runner.reading.units import Quantity
-from runner.report.answer import change_style, warnings_on
+from runner.report.answer import change_style, listed_warnings, warnings_on_ending
 from runner.report.chart import HALF, THIRD, Axis, Chart
 from runner.report.execution import provenance
 from runner.report.markup import (
@@ -85,7 +85,8 @@ def answer(stored: Stored) -> Section:
         "Answer",
         h.p(".headline")[headline],
         h.p[h.b["Why it stopped: "], result["reason"]] if result["status"] in ("stopped", "failed") else None,
-        map(warning, warnings_on(stored)),
+        map(warning, warnings_on_ending(stored)),
+        listed_warnings(stored.result["warnings"]),
         table(heads, [row(*each) for each in (truths | {"Mean": means}).items()], range(1, len(heads))),
         _truth_chart(stored, list(truths), columns) if truths else None,
     )

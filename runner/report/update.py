@@ -10,7 +10,7 @@ from htpy import Element
 from runner.assimilation.charts import MOST_FANS, Charts, Fan
 from runner.reading.stored import Stored
 from runner.reading.units import UNKNOWN_UNIT, Quantity, of_output
-from runner.report.answer import warnings_on
+from runner.report.answer import listed_warnings, warnings_on_ending
 from runner.report.chart import HALF, THIRD, Axis, Chart, spans_decades
 from runner.report.execution import failures, provenance, workers
 from runner.report.maps import field_maps
@@ -73,7 +73,8 @@ def answer(update: _Update) -> Section:
         "Answer",
         h.p(".headline")[headline],
         h.p[h.b["Why it stopped: "], result["reason"]] if result["status"] in ("stopped", "failed") else None,
-        map(warning, warnings_on(update.stored)),
+        map(warning, warnings_on_ending(update.stored)),
+        listed_warnings(update.stored.result["warnings"]),
         h.div(".tiles")[(h.div[title, h.b[value], below] for title, value, below in tiles)],
     )
 

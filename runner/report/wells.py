@@ -15,6 +15,8 @@ _MOST_WELLS = 40
 _MOST_WELLS_UNFOLDED = 12
 # Longer runs are averaged over several reports, which keeps the page small.
 _MOST_INTERVALS = 60
+# An injector that gives back less than this share of its highest rate gets no charts of production.
+_BACKFLOW = 1e-4
 # The totals whose increase is each rate, if the well produces.
 _PRODUCED = {"oil-rate": ["WOPT"], "water-rate": ["WWPT"], "gas-rate": ["WGPT"], "reservoir-rate": ["WVPT"]}
 _VECTORS = ("WOPT", "WWPT", "WGPT", "WVPT", "WWIT", "WGIT", "WVIT", "WBHP", "WTHP")
@@ -37,12 +39,13 @@ def wells(traces: Sequence[Trace]) -> Section | None:
     ]
     if not rows:
         return None
+    is_ensemble = len(trace.plan.rows) > 1
     return section(
         "Wells",
         legend(
-            (trace.colour, f"{trace.label} plan, median"),
-            (f"band {trace.colour}", "P10 to P90"),
-            ("limit dashed", "Target"),
+            (trace.colour, f"{trace.label} plan{', median' * is_ensemble}"),
+            *[(f"band {trace.colour}", "P10 to P90")] * is_ensemble,
+            *[("limit dashed", "Target")] * bool(targeted),
         ),
         note("Rates and water cuts are means over report intervals. A well that never flows is left out."),
         *rows[:_MOST_WELLS_UNFOLDED],
@@ -75,10 +78,13 @@ class _Well:
 
     def charts(self) -> Iterator[Element]:
         liquid, water, gas = self._rate("WOPT", "WWPT"), self._rate("WWIT"), self._rate("WGIT")
-        flows = (self._rate("WOPT", "WWPT", "WGPT") + water + gas) > 0
+        produced = self._rate("WOPT", "WWPT", "WGPT")
+        flows = (produced + water + gas) > 0
         if not flows.any():
             return
-        if self._rate("WOPT", "WWPT", "WGPT").any():
+        if produced.max() <= _BACKFLOW * (water + gas).max():
+            liquid = np.zeros_like(liquid)
+        else:
             mode = next(
                 (each for each in _PRODUCED if each in self._targets),
                 "liquid-rate" if liquid.any() else "gas-rate",

@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,6 +17,7 @@ from tests.flow_wheel import with_gas
 from tests.runner.campaigns import Page
 from tests.runner.project import Project
 
+QUICKSTART = Path(__file__).parents[3] / "jobs" / "quickstart.toml"
 DECK = """
 RUNSPEC
 DIMENS
@@ -190,6 +192,33 @@ def test_a_producer_whose_pressure_is_above_the_reservoirs_never_flows(warned, k
     never, no_effect = warned(kind, control("P1", "bhp", 400))
     assert re.fullmatch(r".*never flowed.*: P1\.", never)
     assert no_effect.endswith(": P1.bhp[0-1].")
+
+
+def test_an_injector_that_stops_between_two_reports_is_not_said_to_be_on_a_limit(tmp_path):
+    tables = (
+        "{wells='I2', mode='bhp', min=200, max=400, start=209}, {wells='I1', mode='bhp', min=400, max=400}"
+    )
+    prepared = Prepared.of(load_job(QUICKSTART, [f"controls=[{tables}]"]))
+    problem = prepared.problem
+    outputs = prepared.simulator.run(problem.task(problem.plan(problem.space.start), 4), tmp_path)
+    assert outputs["WWIT:I2"][0] > 0
+    assert outputs["WBHP:I2"][0] > 210
+    found = " ".join(warnings_on(prepared, {4: outputs}))
+    assert "stopped flowing while they should have flowed: I2 (" in found
+    assert "a limit, a group" not in found
+
+
+def test_a_day_by_which_a_well_was_shut_holds_for_each_realization_that_is_named(tmp_path):
+    closing = "WELOPEN\n P2 SHUT /\n/"
+    early = prepare(tmp_path, edit=lambda deck: deck.replace(" 2*30 /", f" 30 /\n{closing}\nTSTEP\n 30 /", 1))
+    shut = {1: simulated(early, tmp_path), 2: simulated(prepare(tmp_path, later=closing), tmp_path)}
+    (warning,) = warnings_on(prepare(tmp_path, settings=["ensemble.realizations=1-2"]), shut)
+    assert warning.endswith("P2 (by day 90, in realizations 1-2).")
+
+
+def test_the_controls_of_a_well_that_is_not_drilled_need_no_warning(warned):
+    drilling = '[drilling]\nwells = ["P1", "P2"]\nduration = 1\ncount = 1\n'
+    assert warned("builtin", drilling + control("P*", "oil-rate", 20)) == []
 
 
 def test_a_job_whose_wells_are_all_shut_says_so(warned):
