@@ -46,39 +46,41 @@ def member(number: int, shared: Path) -> Case:
 
 def generated(shared: Path, runs: Runs) -> None:
     budgets = {STEERED: 40, "adjoint": 600, "ensemble-tr": 600, **dict.fromkeys(PEERS, 1000)}
-    _compare(
-        "family.generated",
-        [member(each, shared) for each in MEMBERS if each % 3],
-        budgets,
-        runs,
-        {"proxy", "adjoint", "ensemble-tr", "peer"},
+    needed = _compare(
+        "family.generated", [member(each, shared) for each in MEMBERS if each % 3], budgets, runs
     )
+    peer = min(PEERS, key=lambda each: median(needed[each]))
+    for label, method in {
+        "proxy": STEERED,
+        "adjoint": "adjoint",
+        "ensemble-tr": "ensemble-tr",
+        "peer": peer,
+    }.items():
+        print_phrase(f"family.generated, {label}", _spread(needed[method], budgets[method]))
 
 
 def egg(shared: Path, runs: Runs) -> None:
     budgets = dict.fromkeys(("adjoint", "ensemble-tr", "ropt SLSQP", "ropt OPT++"), MARKS[-1])
-    _compare(
-        "family.egg",
-        [member(each, shared) for each in MEMBERS if not each % 3],
-        budgets,
-        runs,
-        {"adjoint", "ensemble-tr"},
-    )
+    needed = _compare("family.egg", [member(each, shared) for each in MEMBERS if not each % 3], budgets, runs)
+    for method in ("adjoint", "ensemble-tr"):
+        print_phrase(f"family.egg, {method}", _spread(needed[method], budgets[method]))
+
+
+def _spread(counts: list[float], budget: int) -> str:
+    return with_range(counts, infinite=f"over {budget:,}")
 
 
 def _trace(case: Case, method: str, budget: int, runs: Runs) -> Trace:
     if method in PEERS:
-        return Bench(case, runs.folder, runs.folder / f"{case.name}.csv").trace(Run(method, 1, budget=budget))
+        return Bench(case, runs.folder).trace(Run(method, 1, budget=budget))
     own, settings = ("auto", ["proxy.kind=builtin"]) if method == STEERED else (method, [])
     result = campaign(runs, f"{case.name}, {method}", case.path, own, budget, [*case.settings, *settings])
     counts, objectives = zip(*result["history"], strict=True)
     return Trace(list(objectives), list(counts), result["simulations"])
 
 
-def _compare(
-    name: str, cases: list[Case], budgets: Mapping[str, int], runs: Runs, headlines: set[str]
-) -> None:
-    """A case's gain is that of the best of its searches."""
+def _compare(name: str, cases: list[Case], budgets: Mapping[str, int], runs: Runs) -> dict[str, list[float]]:
+    """Prints a table, and returns each method's simulations to 90% of the best gain of a case's searches."""
     counts, shares = ({method: [] for method in budgets} for _ in range(2))
     for case in cases:
         traces = {method: _trace(case, method, budget, runs) for method, budget in budgets.items()}
@@ -86,11 +88,10 @@ def _compare(
         for method, trace in traces.items():
             counts[method].append(trace.simulations_to(start + 0.9 * (best - start)))
             shares[method].append([(trace.after(mark) - start) / (best - start) for mark in MARKS])
-    needed = {each: with_range(counts[each], infinite=f"over {budget:,}") for each, budget in budgets.items()}
     rows = [
         [
             each if each in (STEERED, *PEERS) else f"`{each}`",
-            needed[each],
+            _spread(counts[each], budget),
             f"{sum(map(math.isfinite, counts[each]))} of {len(cases)}",
             *(
                 with_range(column, "z.0%") if mark <= budget else ""
@@ -104,15 +105,7 @@ def _compare(
         ["method", "simulations to 90%", "cases that get there", *(f"gain at {each}" for each in MARKS)],
         rows,
     )
-    peer = min((each for each in budgets if each in PEERS), key=lambda each: median(counts[each]))
-    for label, method in {
-        "proxy": STEERED,
-        "adjoint": "adjoint",
-        "ensemble-tr": "ensemble-tr",
-        "peer": peer,
-    }.items():
-        if label in headlines:
-            print_phrase(f"{name}, {label}", needed[method])
+    return counts
 
 
 if __name__ == "__main__":

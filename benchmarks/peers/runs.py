@@ -68,12 +68,12 @@ class Finish:
 class Bench:
     """Makes the runs of one job, or finds them in a table."""
 
-    def __init__(self, case: Case, work: Path, peers: Path = FINISHED) -> None:
+    def __init__(self, case: Case, work: Path) -> None:
         self.case, problem = case, f"{case.name}-{case.identity}"
         self._simulate = remembering(case.simulate, work / problem)
         self._ours, self._theirs = (
             TraceTable(work / problem / "runs.csv", problem),
-            TraceTable(peers, problem),
+            TraceTable(FINISHED, problem),
         )
 
     def trace(self, wanted: Run) -> Trace:
