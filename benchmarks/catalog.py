@@ -23,9 +23,9 @@ class Part:
 
 
 PARTS = (
-    Part("family.generated", 50, is_headline=True),
-    Part("family.egg", 30, is_headline=True),
-    Part("proxy.egg", 22, is_headline=True),
+    Part("family.generated", 30, is_headline=True),
+    Part("family.egg", 35, is_headline=True),
+    Part("proxy.egg", 22),
     Part("proxy.quickstart", 8),
     Part("proxy.punq", 17),
     Part("proxy.misleading", 35),
@@ -39,9 +39,9 @@ PARTS = (
     Part("peers.egg", 30),
     Part("peers.quickstart", 6),
     Part("peers.large", 5),
-    Part("choice", 3),
+    Part("choice", 1),
     Part("ensemble_fit", 1, is_timed=True),
-    Part("data_profiles", 60),
+    Part("data_profiles", 45),
     Part("least_squares", 1),
     Part("paper_studies", 35),
     Part("g_suite", 3),
@@ -58,7 +58,7 @@ PARTS = (
     Part("punq.noise", 4),
     Part("banana_functions", 1),
     Part("well_tests", 1),
-    Part("development.enumerated", 3),
+    Part("development.enumerated", 9),
     Part("development.egg", 60),
     Part("development.joint", 20),
     Part("development.front", 20),

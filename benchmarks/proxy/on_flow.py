@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.builtin_cases import FASTEST_FLOW
 from benchmarks.campaigns import evaluate
 from benchmarks.development.cases import JOBS
-from benchmarks.figures import print_phrase, print_table, with_range
+from benchmarks.figures import print_table, with_range
 from benchmarks.gradients.campaigns import Result, campaign, simulations_to_share
 from benchmarks.gradients.egg import BEST_KNOWN
 from benchmarks.proxy.punq import write_job
@@ -26,7 +26,6 @@ def egg(shared: Path, runs: Runs) -> None:
     # The best plan known is a little better than that search's.
     best = max(on_flow + max(BEST_KNOWN - on_builtin, 0), steered["objective"])
     show("proxy.egg", {"`builtin` on the same deck": [steered]}, best)
-    print_phrase("proxy.egg, runs", f"{simulations_to_share(steered, 0.98, best):g}")
 
 
 def quick_start(shared: Path, runs: Runs) -> None:
