@@ -214,7 +214,8 @@ def _limited_outputs(stored: Stored) -> list[Element]:
     charts = {name: profiles.chart(name, extremes=True) for name in profiles.names}
     for limit in filter(lambda each: each.output in charts, stored.outline.limits):
         chart, places = charts[limit.output], profiles.places(limit.output)
-        if limit.at == "final" or len(places) == 1:
+        is_last_report = limit.at == "each" and len(limit.bounds) == 1 and stored.session.units
+        if limit.at == "final" or is_last_report or len(places) == 1:
             chart.dots(places[-1], limit.bounds, "limit")
         else:
             chart.line(places[-len(limit.bounds) :] if limit.bounds[1:] else places, limit.bounds, "limit")

@@ -2,6 +2,7 @@ import re
 import shutil
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from runner.commands import report as command
@@ -13,6 +14,7 @@ from simulators.errors import InputError
 from simulators.interface import Failure, FailureKind
 from tests.runner import campaigns
 from tests.runner.campaigns import FORMAT_1, HOSTILE, Page
+from tests.runner.project import Project
 
 # At 150 a day for 1,460 days and a price of 10, realization 1 is worth this; at the bound, twice as much.
 UNIT = 2_190_000
@@ -57,6 +59,20 @@ def test_controls_realizations_and_margins_are_listed_with_their_units(flood):
         ["at most 400", "300", "100", "kept by 25.0%"],
     )
     assert "seed = 7" in shown.text("Job")
+
+
+@pytest.mark.parametrize(("share", "produces"), [(1e-6, False), (0.01, True)])
+def test_an_injector_has_charts_of_production_only_if_it_really_produces(tmp_path, share, produces):
+    def simulate(task):
+        outputs = campaigns.flood(task)
+        injected, pressure = outputs["FWIT"], np.full(4, 300.0)
+        return outputs | {"WWIT:I1": injected, "WWPT:I1": share * injected, "WBHP:I1": pressure}
+
+    project = Project(tmp_path, job=campaigns.WATERFLOOD)
+    assert project.run_virtually("budget.simulations=10", simulate=simulate) == 0
+    text = Page(project.folder.report).text("Wells")
+    assert "I1: Water injection" in text
+    assert ("I1: Water cut" in text) == produces
 
 
 def test_percentiles_follow_the_ensembles_weights(tmp_path):
