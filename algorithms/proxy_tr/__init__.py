@@ -11,6 +11,7 @@ Throughout, there are n variables and M realizations.
 
 from algorithms.proxy_tr.candidates import ProxyCandidate
 from algorithms.proxy_tr.control import State
-from algorithms.proxy_tr.optimizer import Proxy, ProxyTr
+from algorithms.proxy_tr.optimizer import ProxyTr
+from algorithms.proxy_tr.subproblem import Proxy
 
 __all__ = ["Proxy", "ProxyCandidate", "ProxyTr", "State"]

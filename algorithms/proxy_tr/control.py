@@ -1,12 +1,14 @@
 """The rules of the rounds: when a trial point is given up, the radius, and when the proxy's use ends."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from algorithms.interface import Vector
+from algorithms.limits import OutputLimit
 from algorithms.risk import Risk
 
 # η1 and η2, the usual thresholds for the ratio of actual to predicted decrease.
@@ -22,6 +24,11 @@ GOOD_ERROR = 0.3
 CONFIDENCE = 1.5
 # The least share of its realizations, and the fewest, on which that is judged.
 FIRST_SHARE, FEWEST_JUDGED = 0.2, 2
+# A limit's margin, as a share of its last error: usually, and for the last trial that the budget can pay.
+MARGIN_SHARES = 0.3, 1.0
+LEAST_MARGIN = 1e-5
+# The error, in scales, that is assumed before the first trial point.
+FIRST_ERROR = 0.02
 
 Verdict = Literal["converged", "exhausted", "misleading", "unusable"]
 """After all but the first, the search is for another method to finish."""
@@ -86,6 +93,13 @@ class State:
             return False
         self.count_poor_round(step.error)
         return ratio < SUCCESSFUL
+
+    def margins(self, limits: Sequence[OutputLimit], is_last_trial: bool) -> Vector:
+        """What is added to each excess, in scales. An equality has no safe side."""
+        errors = np.array(self.excess_errors or [FIRST_ERROR] * len(limits))
+        is_inequality = [each.tolerance is None for each in limits]
+        margins: Vector = (MARGIN_SHARES[is_last_trial] * errors + LEAST_MARGIN) * is_inequality
+        return margins
 
     def count_poor_round(self, error: float | None) -> None:
         is_misleading = error is not None and error > 1

@@ -2,16 +2,15 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from algorithms.ensemble_tr.observations import MOST_OBSERVATIONS, Archive, PointResults
-from algorithms.ensemble_tr.refinement import MOST_AT_ONCE
 from algorithms.ensemble_tr.sampling import RealizationPicker
-from algorithms.interface import Candidate, Optimizer, Pondering, Result, Search, Vector
+from algorithms.interface import Candidate, Pondering, Result, Search, Vector
 from algorithms.proxy_tr.candidates import Candidates, ProxyCandidate, Waiting
 from algorithms.proxy_tr.control import (
     State,
@@ -23,16 +22,10 @@ from algorithms.proxy_tr.control import (
     relative_error,
 )
 from algorithms.proxy_tr.correction import Correction
-from algorithms.proxy_tr.subproblem import Subproblem
+from algorithms.proxy_tr.subproblem import Proxy, Subproblem
 from algorithms.region import Region, length
 
 # All of these are our own choices.
-# A subproblem's iterations with gradients; without them, its simulations for each variable or realization.
-ITERATIONS, PER_VARIABLE = 40, 50
-# It ends early if this share of those has brought too little: with gradients, and without.
-STALL_SHARES = 0.1, 0.3
-# More trial points than this in one iteration of a subproblem hardly save iterations.
-MOST_ENSEMBLES = 4
 # A predicted gain below this share of the tolerance is not worth a trial point.
 NEGLIGIBLE = 0.2
 # How far sample points lie at most, as a share of each range.
@@ -46,31 +39,6 @@ ROUNDING = 1e-9
 RESERVED_TRIALS = 5
 # The real runs, nearest first, that the correction is fitted to.
 MOST_COMPARED = 300
-# A limit's margin, as a share of its last error: usually, and for the last trial that the budget can pay.
-MARGIN_SHARES = 0.3, 1.0
-LEAST_MARGIN = 1e-5
-# The error, in scales, that is assumed before the first trial point.
-FIRST_ERROR = 0.02
-
-
-@dataclass(frozen=True)
-class Proxy:
-    """What the method is told of the proxy."""
-
-    create: Callable[[Search], Optimizer]
-    """Makes the optimizer of a subproblem."""
-    has_gradients: bool = False
-    """Whether that optimizer asks for them."""
-    gradient_cost: int = 0
-    takes_partial: bool = False
-    """Whether its warm start may have results of single realizations."""
-    calibrates: bool = False
-    tolerance: float = 0.01
-    """The share of the gain that may be left."""
-    simulations_left: Callable[[], float] = lambda: math.inf
-    """In the proxy's own budget. It is asked only while the proxy runs nothing."""
-    has_failed: Callable[[], bool] = lambda: False
-    """Whether a simulation has. A point that breaks a known limit also gives `Failed`, but is never run."""
 
 
 class ProxyTr:
@@ -182,7 +150,7 @@ class ProxyTr:
 
     def _minimize(self, incumbent: PointResults, correction: Correction) -> Waiting[Subproblem]:
         search, proxy, margins = self._search, self._proxy, self._margins()
-        wanted, window, most_workers = self._subproblem_size()
+        wanted, window, most_workers = proxy.subproblem_size(search, self._runs.workers)
         # Later rounds need their part, and a test of convergence its samples.
         left = proxy.simulations_left() - max(search.realizations, FEWEST_SAMPLES)
         budget = int(min(wanted, left / 2 if self._runs.real_left >= 2 * search.realizations else left))
@@ -227,28 +195,9 @@ class ProxyTr:
         self._subproblem, subproblem.is_cut_short = None, is_limited and budget < 0
         return subproblem
 
-    def _subproblem_size(self) -> tuple[int, int, int]:
-        """The simulations that it may take, those over which a stall is judged, and its most workers."""
-        search, size = self._search, self._search.realizations
-        if self._proxy.has_gradients and search.discrete is None:
-            workers = min(max(self._runs.workers, size), MOST_ENSEMBLES * size) // size * size
-            wanted, share = ITERATIONS * workers * (1 + self._proxy.gradient_cost), STALL_SHARES[0]
-        else:
-            variables, workers = min(search.start.size, MOST_AT_ONCE), self._runs.workers
-            wanted, share = (
-                PER_VARIABLE * max(variables, 2 * size, min(workers, 4 * variables) // 2, 4),
-                STALL_SHARES[1],
-            )
-        return wanted, int(share * wanted), workers
-
     def _margins(self) -> Vector:
-        """What is added to each excess, in scales. An equality has no safe side."""
-        errors = np.array(self._state.excess_errors or [FIRST_ERROR] * len(self._search.outputs))
-        share = MARGIN_SHARES[self._runs.real_left < 2 * self._search.realizations]
-        margins: Vector = (share * errors + LEAST_MARGIN) * [
-            each.tolerance is None for each in self._search.outputs
-        ]
-        return margins
+        is_last_trial = self._runs.real_left < 2 * self._search.realizations
+        return self._state.margins(self._search.outputs, is_last_trial)
 
     def _propose(self, incumbent: PointResults, subproblem: Subproblem) -> bool:
         """Make the subproblem's best point the trial point, if it promises enough."""

@@ -1,15 +1,57 @@
 """The search of the corrected proxy within the trust region, by another method."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from algorithms.ensemble_tr.observations import Archive
+from algorithms.ensemble_tr.refinement import MOST_AT_ONCE
 from algorithms.interface import Candidate, Evaluated, Gradients, Optimizer, Result, Search, Vector
 from algorithms.limits import LinearLimits
+
+# These are our own choices.
+# A subproblem's iterations with gradients; without them, its simulations for each variable or realization.
+ITERATIONS, PER_VARIABLE = 40, 50
+# It ends early if this share of those has brought too little: with gradients, and without.
+STALL_SHARES = 0.1, 0.3
+# More trial points than this in one iteration of a subproblem hardly save iterations.
+MOST_ENSEMBLES = 4
+
+
+@dataclass(frozen=True)
+class Proxy:
+    """What the method is told of the proxy."""
+
+    create: Callable[[Search], Optimizer]
+    """Makes the optimizer of a subproblem."""
+    has_gradients: bool = False
+    """Whether that optimizer asks for them."""
+    gradient_cost: int = 0
+    takes_partial: bool = False
+    """Whether its warm start may have results of single realizations."""
+    calibrates: bool = False
+    tolerance: float = 0.01
+    """The share of the gain that may be left."""
+    simulations_left: Callable[[], float] = lambda: math.inf
+    """In the proxy's own budget. It is asked only while the proxy runs nothing."""
+    has_failed: Callable[[], bool] = lambda: False
+    """Whether a simulation has. A point that breaks a known limit also gives `Failed`, but is never run."""
+
+    def subproblem_size(self, search: Search, workers: int) -> tuple[int, int, int]:
+        """The simulations that it may take, those over which a stall is judged, and its most workers."""
+        size = search.realizations
+        if self.has_gradients and search.discrete is None:
+            workers = min(max(workers, size), MOST_ENSEMBLES * size) // size * size
+            wanted, share = ITERATIONS * workers * (1 + self.gradient_cost), STALL_SHARES[0]
+        else:
+            variables = min(search.start.size, MOST_AT_ONCE)
+            count = max(variables, 2 * size, min(workers, 4 * variables) // 2, 4)
+            wanted, share = PER_VARIABLE * count, STALL_SHARES[1]
+        return wanted, int(share * wanted), workers
 
 
 class Subproblem:
