@@ -25,6 +25,8 @@ SMALL_DECKS = {
     "faulted": "faulted/CP.DATA",
 }
 CONTROL_SETS = 20
+# The realization and the seed of those sets. The constants of the flux shift were chosen on 1.
+RANKED = 12
 # Eight wells in five control steps, as shares of their ranges.
 CONTROLS = (8, 5)
 MIDDLE = np.full(CONTROLS, 0.5)
@@ -98,10 +100,10 @@ def compare_decks(decks: Path, egg: tuple[Simulator, Simulator]) -> None:
 
 
 def rank_controls(egg: tuple[Simulator, Simulator]) -> None:
-    shares = np.random.default_rng(1).uniform(size=(CONTROL_SETS, *CONTROLS))
-    ours, theirs = np.transpose([[npv(each) for each in both(egg, egg_plan(row), 1)] for row in shares])
+    shares = np.random.default_rng(RANKED).uniform(size=(CONTROL_SETS, *CONTROLS))
+    ours, theirs = np.transpose([[npv(each) for each in both(egg, egg_plan(row), RANKED)] for row in shares])
     errors = 100 * (ours / theirs - 1)
-    header = ["random control sets on egg 1", "rank correlation of NPV", "NPV error, %", "spread of NPV, %"]
+    header = ["random control sets", "rank correlation of NPV", "NPV error, %", "spread of NPV, %"]
     row = [str(CONTROL_SETS), f"{spearmanr(ours, theirs).statistic:.4f}"]
     row += [f"{errors.min():+.2f} to {errors.max():+.2f}", f"{100 * np.ptp(theirs) / theirs.mean():.1f}"]
     print_table("builtin_accuracy, ranking", header, [row])
