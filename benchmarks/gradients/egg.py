@@ -10,7 +10,7 @@ from benchmarks.figures import print_phrase, print_table
 from benchmarks.gradients.campaigns import Result, campaign, simulations_to, simulations_to_share
 from benchmarks.runs import Runs
 
-# The best that any run in docs/choosing.md has found.
+# The best that any search of the job has found.
 BEST_KNOWN = 38.92e6
 FIVE_STEPS = ("schedule.report=30 days",)
 MONTHLY = (*FIVE_STEPS, "schedule.steps=120")
