@@ -32,13 +32,13 @@ def against_flow(data: Path, runs: Runs) -> None:
             )
     print_table(
         "black_oil.accuracy",
-        ["deck", *(f"{total}, %" for total in TOTALS), "worst BHP, %", "oil lost, of that produced"],
+        ["deck", *(f"{total}, %" for total in TOTALS), "worst BHP, %", "error of the oil balance"],
         rows,
     )
 
 
 def _row(name: str, found: dict[str, Any]) -> list[str]:
-    totals = ("" if each is None else f"{100 * each:+.2f}" for each in found["totals"])
+    totals = ("" if each is None else f"{100 * each:+z.2f}" for each in found["totals"])
     return [name, *totals, f"{100 * found['pressure']:.2f}", f"{found['balance']:.0e}"]
 
 

@@ -64,7 +64,7 @@ def against_peers(shared: Path, runs: Runs) -> None:
         )
     print_table(
         "development.egg",
-        ["method", "simulations to 90%", "at 100", f"at {EGG_BUDGET}", "at the end"],
+        ["method", "simulations to 90%", "gain at 100", f"gain at {EGG_BUDGET}", "gain at the end"],
         rows,
         f"The gain runs from {start / 1e6:.2f} to {best / 1e6:.2f} million.",
     )

@@ -1,13 +1,12 @@
 """The front of NPV against CO2 on the quick start, against that of pymoo's NSGA-II."""
 
-from statistics import median
 
 import numpy as np
 
 from algorithms.front import nondominated
 from algorithms.interface import Matrix, Vector
 from benchmarks.development.cases import JOBS, Case
-from benchmarks.figures import print_table
+from benchmarks.figures import print_table, with_range
 from benchmarks.runs import Runs
 
 BUDGET, PEER_BUDGET = 1000, 5000
@@ -18,22 +17,18 @@ REFERENCE = 1.1
 
 
 def against_nsga(runs: Runs) -> None:
-    fronts = {f"wellfleet, {BUDGET}": runs.of_seeds("Front, wellfleet", _own_front)}
+    fronts = {("wellfleet", BUDGET): runs.of_seeds("Front, wellfleet", _own_front)}
     for size in POPULATIONS:
-        fronts[f"NSGA-II of {size}, {PEER_BUDGET}"] = runs.of_seeds(
+        fronts[f"NSGA-II, population {size}", PEER_BUDGET] = runs.of_seeds(
             f"Front, NSGA-II of {size}", _nsga_front, size
         )
     union = np.vstack([front for seeds in fronts.values() for front in seeds])
-    best = union[nondominated(union)]
-    scaled = {
-        name: [(each - union.min(axis=0)) / np.ptp(union, axis=0) for each in seeds]
-        for name, seeds in {**fronts, "All runs together": [best]}.items()
-    }
-    rows = []
-    for name, seeds in scaled.items():
-        volumes = [_hypervolume(each) for each in seeds]
-        rows.append([name, f"{median(volumes):.3f} ({', '.join(f'{each:.3f}' for each in volumes)})"])
-    print_table("development.front", ["method, simulations", "hypervolume"], rows)
+    lowest, span, rows = union.min(axis=0), np.ptp(union, axis=0), []
+    for (name, budget), seeds in fronts.items():
+        volumes = [_hypervolume((each - lowest) / span) for each in seeds]
+        rows.append([name, f"{budget:,}", with_range(volumes, ".2f")])
+    rows.append(["All runs together", "", f"{_hypervolume((union - lowest) / span):.2f}"])
+    print_table("development.front", ["method", "simulations", "hypervolume"], rows)
 
 
 def _hypervolume(front: Matrix) -> float:

@@ -52,19 +52,10 @@ def many_multipliers(runs: Runs) -> None:
         result = campaign(runs, f"Misfit {seed}, error {error:g}", job, "auto", 200)
         reached = next((at for at, misfit in result["history"] if misfit <= noise), "never")
         after = min(misfit for at, misfit in result["history"] if at <= 100)
-        rows.append(
-            [
-                error,
-                seed,
-                *(f"{each / count:.2f}" for each in (result["start_objective"], after, noise)),
-                reached,
-            ]
-        )
-    print_table(
-        "gradients.misfit",
-        ["rates' error", "truth", "misfit a measurement", "after 100", "of the truth", "simulations to that"],
-        rows,
-    )
+        misfits = (f"{each / count:,.2f}" for each in (result["start_objective"], after, noise))
+        rows.append([f"{error:g}", seed, *misfits, reached])
+    header = ["rates' error", "reservoir", "misfit at the start", "after 100 simulations"]
+    print_table("gradients.misfit", [*header, "with the true multipliers", "simulations to that"], rows)
 
 
 def _write_job(folder: Path, seed: int, errors: dict[str, float]) -> tuple[Path, float]:
