@@ -2,6 +2,8 @@
 
 import os
 import resource
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -22,6 +24,12 @@ def simulator(kind: str, files: dict[str, str] | None = None, **options: object)
 
 def cpu_seconds() -> float:
     return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+
+
+def compile_kernels() -> None:
+    """In a process of its own, so that the compiler's memory does not count as the simulator's."""
+    words = [sys.executable, "-m", "simulators.builtin", "--adjoint"]
+    subprocess.run(words, check=True, stdout=subprocess.DEVNULL)
 
 
 def peak_megabytes() -> float:

@@ -1,13 +1,12 @@
 """The builtin simulator beside Flow, in CPU seconds on one thread."""
 
 import statistics
-import subprocess
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.builtin_cases import (
     FASTEST_FLOW,
+    compile_kernels,
     liquid_moved,
     peak_megabytes,
     simulator,
@@ -63,8 +62,7 @@ def race(repeats: int, plan: Plan, **options: object) -> Race:
 def main(shared: Path, runs: Runs) -> None:
     decks, years = shared / "data", 20
     timeline = Timeline((0.0,), tuple(365.0 * year for year in range(1, years + 1)))
-    # In a process of its own, so that the compiler's memory does not count as the simulator's.
-    subprocess.run([sys.executable, "-m", "simulators.builtin"], check=True, stdout=subprocess.DEVNULL)
+    compile_kernels()
     # From small to large, since the peak of memory only rises.
     races = {
         "quick start": race(15, Plan(), model={}),

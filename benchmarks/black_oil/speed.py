@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.black_oil.cases import CASES, Case
-from benchmarks.builtin_cases import cpu_seconds, peak_megabytes, simulator, timed_run
+from benchmarks.builtin_cases import compile_kernels, cpu_seconds, peak_megabytes, simulator, timed_run
 from benchmarks.figures import print_phrase, print_table
 from benchmarks.runs import Runs
 from simulators.builtin.simulator import BuiltinSimulator
@@ -47,6 +47,7 @@ def _race(case: Case, data: Path, solvers: tuple[str, ...]) -> tuple[float, dict
 
 
 def growth(runs: Runs) -> None:
+    compile_kernels()
     rows, first = [], None
     for side in _SIDES:
         seconds, megabytes = runs.get(f"Field of side {side}", _in_own_process, side)
@@ -55,7 +56,9 @@ def growth(runs: Runs) -> None:
             [f"{cells:,}", f"{1e6 * seconds:.1f}", f"{seconds / first:.2f}", f"{1e3 * megabytes / cells:.1f}"]
         )
     print_table(
-        "black_oil.growth", ["cells", "µs for a cell and step", "to the first", "peak kB a cell"], rows
+        "black_oil.growth",
+        ["cells", "µs for a cell and step", "relative to the smallest", "peak kB a cell"],
+        rows,
     )
 
 

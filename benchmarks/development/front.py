@@ -1,6 +1,5 @@
 """The front of NPV against CO2 on the quick start, against that of pymoo's NSGA-II."""
 
-
 import numpy as np
 
 from algorithms.front import nondominated

@@ -7,7 +7,7 @@ import numpy as np
 
 from algorithms.interface import Vector
 from benchmarks.black_oil.cases import CASES, REPORTS, Case, Range, npv_weights
-from benchmarks.builtin_cases import peak_megabytes, simulator, timed_run
+from benchmarks.builtin_cases import compile_kernels, peak_megabytes, simulator, timed_run
 from benchmarks.figures import print_table
 from benchmarks.runs import Runs
 from simulators.functionals import GradientRequest, Linear
@@ -87,6 +87,7 @@ def _error(case: Case, data: Path, tolerances: str) -> float:
 
 
 def cost(shared: Path, runs: Runs) -> None:
+    compile_kernels()
     rows = []
     for name, case in (DECKS | {"Reek": CASES["Reek"]}).items():
         forward, backward, megabytes = runs.get(f"{name}, cost", _in_own_process, case, shared / "data")
