@@ -153,7 +153,7 @@ class ProxyTr:
         wanted, window, most_workers = proxy.subproblem_size(search, self._runs.workers)
         # Later rounds need their part, and a test of convergence its samples.
         left = proxy.simulations_left() - max(search.realizations, FEWEST_SAMPLES)
-        budget = int(min(wanted, left / 2 if self._runs.real_left >= 2 * search.realizations else left))
+        budget = int(min(wanted, left if self._is_last_trial() else left / 2))
         is_limited = budget < wanted
         seed = int(self._random.integers(2**32))
         part = replace(
@@ -195,9 +195,11 @@ class ProxyTr:
         self._subproblem, subproblem.is_cut_short = None, is_limited and budget < 0
         return subproblem
 
+    def _is_last_trial(self) -> bool:
+        return self._runs.real_left < 2 * self._search.realizations
+
     def _margins(self) -> Vector:
-        is_last_trial = self._runs.real_left < 2 * self._search.realizations
-        return self._state.margins(self._search.outputs, is_last_trial)
+        return self._state.margins(self._search.outputs, self._is_last_trial())
 
     def _propose(self, incumbent: PointResults, subproblem: Subproblem) -> bool:
         """Make the subproblem's best point the trial point, if it promises enough."""

@@ -214,11 +214,14 @@ def _limited_outputs(stored: Stored) -> list[Element]:
     charts = {name: profiles.chart(name, extremes=True) for name in profiles.names}
     for limit in filter(lambda each: each.output in charts, stored.outline.limits):
         chart, places = charts[limit.output], profiles.places(limit.output)
-        is_last_report = limit.at == "each" and len(limit.bounds) == 1 and stored.session.units
-        if limit.at == "final" or is_last_report or len(places) == 1:
-            chart.dots(places[-1], limit.bounds, "limit")
+        if limit.at == "final":
+            places = places[-1:]
+        elif limit.at == "each" and (stored.session.units or len(limit.bounds) > 1):
+            places = places[-len(limit.bounds) :]  # A function's single bound holds for every element.
+        if len(places) == 1:
+            chart.dots(places[0], limit.bounds, "limit")
         else:
-            chart.line(places[-len(limit.bounds) :] if limit.bounds[1:] else places, limit.bounds, "limit")
+            chart.line(places, limit.bounds, "limit")
     if not charts:
         return []
     words = "Lines are the ensemble's median; bands reach from its lowest realization to its highest."
